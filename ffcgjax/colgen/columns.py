@@ -1,0 +1,94 @@
+"""Sparse columns. Axes: K columns, Z non-zeros, R rows."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Columns:
+    """K columns in compressed form; column k owns entries `starts[k]:starts[k + 1]`.
+
+    Entries keep their order, so a route can list its rows in the order of its visits.
+    """
+
+    starts: np.ndarray  # int32 [K + 1]
+    rows: np.ndarray  # int32 [Z], distinct within a column
+    values: np.ndarray  # float64 [Z]
+    costs: np.ndarray  # float64 [K]
+    features: np.ndarray  # float64 [K], the problem's own network input, of order one
+
+    @classmethod
+    def from_dense(cls, matrix: ArrayLike, costs: ArrayLike, features: ArrayLike = 0.0) -> Self:
+        """Take the lines of a [K, R] matrix as columns."""
+        matrix = np.asarray(matrix)
+        owners, rows = np.nonzero(matrix)
+        count = len(matrix)
+        return cls(
+            np.searchsorted(owners, np.arange(count + 1)).astype(np.int32),
+            rows.astype(np.int32),
+            matrix[owners, rows].astype(np.float64),
+            np.full(count, costs, np.float64),
+            np.full(count, features, np.float64),
+        )
+
+    @classmethod
+    def concatenate(cls, blocks: Sequence["Columns"]) -> Self:
+        return cls(
+            _starts(np.concatenate([block.sizes for block in blocks])),
+            np.concatenate([block.rows for block in blocks]),
+            np.concatenate([block.values for block in blocks]),
+            np.concatenate([block.costs for block in blocks]),
+            np.concatenate([block.features for block in blocks]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """[K] non-zeros in each column."""
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def owners(self) -> np.ndarray:
+        """[Z] the column of each entry."""
+        return np.arange(len(self.costs)).repeat(self.sizes)
+
+    def entries(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and coefficients of one column."""
+        span = slice(self.starts[column], self.starts[column + 1])
+        return self.rows[span], self.values[span]
+
+    def take(self, indices: np.ndarray | Iterable[int]) -> "Columns":
+        if not isinstance(indices, np.ndarray):
+            indices = np.fromiter(indices, np.int64)
+        sizes = self.sizes[indices]
+        starts = _starts(sizes)
+        entries = (self.starts[indices] - starts[:-1]).repeat(sizes) + np.arange(starts[-1])
+        return Columns(
+            starts,
+            self.rows[entries],
+            self.values[entries],
+            self.costs[indices],
+            self.features[indices],
+        )
+
+    def worth(self, duals: np.ndarray) -> np.ndarray:
+        """[K] duals · column; the reduced cost is the cost less this."""
+        return np.bincount(self.owners, self.values * duals[self.rows], len(self.costs))
+
+    def to_dense(self, row_count: int) -> np.ndarray:
+        """[K, R], one line per column."""
+        matrix = np.zeros((len(self), row_count))
+        matrix[self.owners, self.rows] = self.values
+        return matrix
+
+
+def _starts(sizes: np.ndarray) -> np.ndarray:
+    starts = np.zeros(len(sizes) + 1, np.int32)
+    starts[1:] = sizes.cumsum()
+    return starts

@@ -1,0 +1,74 @@
+"""What the loop asks of a problem: min cost · x, lower ≤ A x ≤ upper, x ≥ 0."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.status import Status
+
+
+class Rows(NamedTuple):
+    """R constraints, each ≥ (upper is inf), ≤ (lower is -inf) or = (both equal)."""
+
+    lower: np.ndarray  # float64 [R]
+    upper: np.ndarray  # float64 [R]
+    names: tuple[str, ...] = ()  # for the message on infeasibility, as in "customer 7"
+
+
+@dataclass(frozen=True)
+class PricerSettings:
+    preset: str
+    """`paper`: the best columns, exactly, in every round. `fast`: whatever saves time."""
+    pool: int | None
+    """The most columns to return; None leaves the number to the pricer (`fast` only)."""
+    backend: str = "auto"
+    """`auto`, `numba` or `jax`."""
+
+
+class PricingRequest(NamedTuple):
+    """Asks for columns with cost_weight · cost − duals · column < −tolerance."""
+
+    duals: np.ndarray  # float64 [R]; ≥ 0 on ≥ rows, ≤ 0 on ≤ rows
+    cost_weight: float  # 1, or 0 while phase one looks for a feasible master
+    tolerance: float
+    deadline: float  # on the clock of time.perf_counter; inf without a time limit
+
+
+class Pricing(NamedTuple):
+    """No improving column and no `limit` is a proof: only an exact search may answer so."""
+
+    columns: Columns  # with their true costs, whatever the cost weight
+    lower_bound: float = -math.inf  # on the whole LP; not read in phase one
+    limit: Status | None = None  # what cut the search short
+
+
+Pricer = Callable[[PricingRequest], Pricing]
+
+
+class Problem(Protocol):
+    """A linear programme whose columns come from a pricer. It keeps no state of a solve."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def kind(self) -> str:
+        """Tells which trained weights suit the problem, as in `csp`."""
+
+    def rows(self) -> Rows: ...
+
+    def initial_columns(self) -> Columns:
+        """They need not be feasible: phase one repairs that."""
+
+    def pricer(self, settings: PricerSettings) -> Pricer:
+        """A new pricer for one solve; it may remember earlier rounds."""
+
+    def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
+        """One column in the user's terms, ready for JSON."""
+
+    def details(self) -> dict[str, Any]:
+        """Sizes and conventions for the result to record, ready for JSON."""

@@ -1,0 +1,19 @@
+"""The error that bad input raises."""
+
+from os import PathLike
+
+
+class InputError(ValueError):
+    """A file, checkpoint or argument that cannot be used. Reads `FILE:LINE: cause`."""
+
+    def __init__(
+        self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return self.cause
+        place = f"{self.path}" if self.line is None else f"{self.path}:{self.line}"
+        return f"{place}: {self.cause}"
