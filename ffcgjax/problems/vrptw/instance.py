@@ -1,0 +1,248 @@
+"""Vehicle routing with time windows. Axes: N nodes (node 0 is the depot), K routes, Z visits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
+from ffcgjax.errors import InputError
+
+MAX_CUSTOMERS = 2_000
+MAX_VALUE = 1e12
+RELATIVE_SLACK = 1e-9
+
+
+class NodeError(InputError):
+    """Blames one node, so that a reader can name the node's line."""
+
+    node: int
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class VehicleRouting:
+    """Cover every customer by elementary routes of the least total distance.
+
+    A vehicle leaves the depot at `ready[0]`, starts each service within `[ready, due]`, waiting
+    if it is early, and is back by `due[0]`. Row i - 1 covers customer i; a fleet limit adds a
+    last row. The matrices may be asymmetric and may break the triangle inequality.
+    """
+
+    distances: np.ndarray  # float64 [N, N], from row to column; the diagonal is set to zero
+    travel_times: np.ndarray  # float64 [N, N], without service; the distances by default
+    demands: np.ndarray  # float64 [N], zero at the depot
+    ready: np.ndarray  # float64 [N]
+    due: np.ndarray  # float64 [N]
+    service: np.ndarray  # float64 [N], zero at the depot and by default
+    capacity: float
+    vehicles: int | None  # the fleet limit
+    coordinates: np.ndarray | None  # float64 [N, 2], only to draw and to write files
+    rounding: str  # a record of how the distances were made
+    name: str
+
+    def __init__(
+        self,
+        *,
+        distances: ArrayLike,
+        demands: ArrayLike,
+        ready: ArrayLike,
+        due: ArrayLike,
+        capacity: float,
+        service: ArrayLike | None = None,
+        travel_times: ArrayLike | None = None,
+        vehicles: int | None = None,
+        coordinates: ArrayLike | None = None,
+        rounding: str = "none",
+        name: str = "",
+    ) -> None:
+        demands = _numbers("demands", demands)
+        if demands.ndim != 1 or len(demands) < 2:
+            raise InputError("demands must list the depot and at least one customer")
+        nodes = len(demands)
+        check_customer_count(nodes - 1)
+        distances = _matrix("distances", distances, nodes)
+        if travel_times is not None:
+            travel_times = _matrix("travel_times", travel_times, nodes)
+        if coordinates is not None:
+            coordinates = _numbers("coordinates", coordinates, (nodes, 2))
+        if vehicles is not None and not (is_count(vehicles) and vehicles <= MAX_VALUE):
+            raise InputError(f"vehicles must be a whole number from 1 to {MAX_VALUE:g}")
+        vars(self).update(  # the class is frozen
+            distances=distances,
+            travel_times=distances if travel_times is None else travel_times,
+            demands=demands,
+            ready=_numbers("ready", ready, (nodes,)),
+            due=_numbers("due", due, (nodes,)),
+            service=np.zeros(nodes) if service is None else _numbers("service", service, (nodes,)),
+            capacity=float(_numbers("capacity", capacity, ())),
+            vehicles=None if vehicles is None else int(vehicles),
+            coordinates=coordinates,
+            rounding=rounding,
+            name=name,
+        )
+        self._check_nodes()
+        self._check_windows_are_reachable()
+
+    def __repr__(self) -> str:
+        return f"VehicleRouting(name={self.name!r}, customers={self.customers})"
+
+    @property
+    def kind(self) -> str:
+        return "vrptw"
+
+    @property
+    def customers(self) -> int:
+        return len(self.demands) - 1
+
+    @property
+    def time_slack(self) -> float:
+        """How far past a due time still counts as on time: it absorbs float error in sums."""
+        return RELATIVE_SLACK * float(self.due[0])
+
+    @property
+    def load_slack(self) -> float:
+        return RELATIVE_SLACK * self.capacity
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The mean round trip from the depot, which makes route costs of order one."""
+        return float(np.mean(self.distances[0, 1:] + self.distances[1:, 0])) or 1.0
+
+    def rows(self) -> Rows:
+        lower, upper = np.ones(self.customers), np.full(self.customers, np.inf)
+        names = tuple(f"customer {node}" for node in range(1, self.customers + 1))
+        if self.vehicles is None:
+            return Rows(lower, upper, names)
+        lower, upper = np.append(lower, -np.inf), np.append(upper, self.vehicles)
+        return Rows(lower, upper, (*names, "the fleet limit"))
+
+    def route_columns(self, starts: ArrayLike, customers: ArrayLike) -> Columns:
+        """Route k visits `customers[starts[k]:starts[k + 1]]` in order, and at least one."""
+        starts = np.array(starts, np.int32)  # [K + 1]
+        visits = np.asarray(customers, np.int32)[: starts[-1]]  # [Z]
+        firsts, ends = starts[:-1], starts[1:]
+        previous = np.empty_like(visits)
+        previous[1:] = visits[:-1]
+        previous[firsts] = 0
+        costs = np.add.reduceat(self.distances[previous, visits], firsts)
+        costs += self.distances[visits[ends - 1], 0]
+        rows = visits - 1
+        if self.vehicles is not None:
+            rows = np.insert(rows, ends, self.customers)
+            starts += np.arange(len(starts), dtype=np.int32)
+        return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+
+    def initial_columns(self) -> Columns:
+        """One round trip per customer, less those in time only by way of other customers."""
+        customers = np.flatnonzero(self._has_round_trip()) + 1
+        return self.route_columns(np.arange(len(customers) + 1), customers)
+
+    def pricer(self, settings: PricerSettings) -> Pricer:
+        from ffcgjax.problems.vrptw.pricing import RoutePricer  # loads Numba
+
+        return RoutePricer(self, settings)
+
+    def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
+        return {"route": (rows[rows < self.customers] + 1).tolist()}
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "customers": self.customers,
+            "capacity": self.capacity,
+            "vehicles": self.vehicles,
+            "rounding": self.rounding,
+        }
+
+    def _check_nodes(self) -> None:
+        if self.capacity <= 0:
+            raise InputError(f"the capacity must be positive, not {self.capacity:.12g}")
+        demands, ready, due, service = self.demands, self.ready, self.due, self.service
+        is_depot = np.arange(len(demands)) == 0
+        heavy = demands > self.capacity + self.load_slack
+        for wrong, values, cause in (
+            (demands < 0, demands, "has a negative demand, {}"),
+            (ready < 0, ready, "has a negative ready time, {}"),
+            (service < 0, service, "has a negative service time, {}"),
+            (due < ready, due, "has a window that closes at {}, before it opens"),
+            (is_depot & (demands > 0), demands, "must have no demand, but has {}"),
+            (is_depot & (service > 0), service, "has a service time, {}: add it to the ready time"),
+            (heavy, demands, f"has a demand of {{}}, above the capacity of {self.capacity:.12g}"),
+        ):
+            if wrong.any():
+                node = int(wrong.argmax())
+                raise _blame(node, cause.format(f"{values[node]:.12g}"))
+
+    def _has_round_trip(self) -> np.ndarray:
+        """bool [N - 1]: whether a vehicle can serve that customer alone."""
+        start = np.maximum(self.ready[0] + self.travel_times[0, 1:], self.ready[1:])
+        back = start + self.service[1:] + self.travel_times[1:, 0]
+        return (start <= self.due[1:] + self.time_slack) & (back <= self.due[0] + self.time_slack)
+
+    def _check_windows_are_reachable(self) -> None:
+        """A necessary condition only: the way out and the way back may share a customer."""
+        if self._has_round_trip().all():
+            return
+        legs = self.travel_times + self.service[:, None]
+        due = self.due + self.time_slack
+        earliest = _earliest_starts(legs, self.ready, due)
+        latest = -_earliest_starts(legs.T, -due, -self.ready)  # the same search, back in time
+        for node in np.flatnonzero(earliest > latest).tolist():
+            reason = (
+                f"its window closes at {self.due[node]:.12g}"
+                if earliest[node] > due[node]
+                else f"no vehicle is then back at the depot by {self.due[0]:.12g}"
+            )
+            start = f"service starts at {earliest[node]:.12g} at the earliest"
+            raise _blame(node, f"cannot be served: {start}, and {reason}")
+
+
+def is_count(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= 1
+
+
+def check_customer_count(customers: int) -> None:
+    if customers > MAX_CUSTOMERS:
+        raise InputError(f"{customers:,} customers are more than the limit of {MAX_CUSTOMERS:,}")
+
+
+def _earliest_starts(legs: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """[N] by Dijkstra's method from the depot, passing only through nodes reached in time."""
+    starts = np.full(len(ready), np.inf)
+    starts[0] = ready[0]
+    waiting = np.ones(len(ready), bool)
+    for _ in ready:
+        node = np.where(waiting, starts, np.inf).argmin()
+        waiting[node] = False
+        if starts[node] <= due[node]:
+            starts = np.minimum(starts, np.maximum(starts[node] + legs[node], ready))
+    return starts
+
+
+def _blame(node: int, cause: str) -> NodeError:
+    error = NodeError(f"customer {node} {cause}" if node else f"the depot {cause}")
+    error.node = node
+    return error
+
+
+def _numbers(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    try:
+        array = np.array(values, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numeric, with rows of equal length") from None
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
+    if not (np.abs(array) <= MAX_VALUE).all():
+        raise InputError(f"{name} must be finite and at most {MAX_VALUE:g}")
+    return array
+
+
+def _matrix(name: str, values: ArrayLike, nodes: int) -> np.ndarray:
+    matrix = _numbers(name, values, (nodes, nodes))
+    np.fill_diagonal(matrix, 0)
+    if (matrix < 0).any():
+        origin, target = np.argwhere(matrix < 0)[0]
+        raise InputError(f"{name} must not be negative, as from node {origin} to node {target}")
+    return matrix
