@@ -1,0 +1,94 @@
+"""A cutting stock instance: cover the demands with as few rolls as possible."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
+from ffcgjax.errors import InputError
+
+MAX_ROLL_LENGTH = 20_000_000
+MAX_ITEM_TYPES = 10_000
+MAX_DEMAND = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class CuttingStock:
+    """The Gilmore-Gomory LP: one ≥ row per width, one column per pattern that fits the roll.
+
+    Repeated widths merge into the row of their first appearance.
+    """
+
+    kind: ClassVar[str] = "csp"
+    roll_length: int
+    widths: np.ndarray  # int64 [R]
+    demands: np.ndarray  # int64 [R]
+    name: str
+
+    def __init__(
+        self, roll_length: int, widths: ArrayLike, demands: ArrayLike, name: str = ""
+    ) -> None:
+        roll_length = int(_whole_numbers("the roll length", [roll_length], 1, MAX_ROLL_LENGTH)[0])
+        widths = _whole_numbers("a width", widths, 1, roll_length)
+        demands = _whole_numbers("a demand", demands, 0, MAX_DEMAND)
+        if len(widths) != len(demands):
+            raise InputError(f"there are {len(widths)} widths but {len(demands)} demands")
+        merged: dict[int, int] = {}
+        for width, demand in zip(widths.tolist(), demands.tolist(), strict=True):
+            merged[width] = merged.get(width, 0) + demand
+        if not 1 <= len(merged) <= MAX_ITEM_TYPES:
+            raise InputError(f"there must be 1 to {MAX_ITEM_TYPES} item types, not {len(merged)}")
+        object.__setattr__(self, "roll_length", roll_length)
+        object.__setattr__(self, "widths", np.array(list(merged), np.int64))
+        object.__setattr__(self, "demands", np.array(list(merged.values()), np.int64))
+        object.__setattr__(self, "name", name)
+
+    def rows(self) -> Rows:
+        return Rows(self.demands.astype(np.float64), np.full(len(self.demands), np.inf))
+
+    def initial_columns(self) -> Columns:
+        """One pattern per width, with as many copies as fit."""
+        starts = np.arange(len(self.widths) + 1, dtype=np.int32)
+        copies, waste = np.divmod(self.roll_length, self.widths)
+        return self.pattern_columns(starts, starts[:-1], copies.astype(np.float64), waste)
+
+    def pattern_columns(
+        self, starts: np.ndarray, items: np.ndarray, copies: np.ndarray, waste: np.ndarray
+    ) -> Columns:
+        """Patterns cost one roll each; their feature is the wasted share of the roll."""
+        return Columns(starts, items, copies, np.ones(len(waste)), waste / self.roll_length)
+
+    def pricer(self, settings: PricerSettings) -> Pricer:
+        # Imported here so that reading a file does not wait for Numba.
+        from ffcgjax.problems.cutting_stock.pricing import PatternPricer
+
+        return PatternPricer(self, settings)
+
+    def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
+        cuts = sorted(zip(self.widths[rows].tolist(), values.tolist(), strict=True), reverse=True)
+        return {"widths": [width for width, _ in cuts], "copies": [int(n) for _, n in cuts]}
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "roll_length": self.roll_length,
+            "item_types": len(self.widths),
+            "pieces": int(self.demands.sum()),
+        }
+
+
+def _whole_numbers(what: str, given: ArrayLike, least: int, most: int) -> np.ndarray:
+    try:
+        numbers = np.asarray(given, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be a number: {error}") from None
+    if numbers.ndim != 1:
+        raise InputError(f"{what} must come in a flat list, not in the shape {numbers.shape}")
+    valid = (numbers >= least) & (numbers <= most) & (numbers == np.floor(numbers))
+    if not valid.all():
+        raise InputError(
+            f"{what} must be a whole number from {least} to {most}, not {numbers[~valid][0]:.12g}"
+        )
+    return numbers.astype(np.int64)
