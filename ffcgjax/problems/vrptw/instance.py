@@ -17,9 +17,10 @@ RELATIVE_SLACK = 1e-9
 
 
 class NodeError(InputError):
-    """Blames one node, so that a reader can name the node's line."""
+    """Blames one node, so that a reader can name the line at fault."""
 
     node: int
+    field: str  # of VehicleRouting
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -160,20 +161,20 @@ class VehicleRouting:
         if self.capacity <= 0:
             raise InputError(f"the capacity must be positive, not {self.capacity:.12g}")
         demands, ready, due, service = self.demands, self.ready, self.due, self.service
-        is_depot = np.arange(len(demands)) == 0
+        depot = np.arange(len(demands)) == 0
         heavy = demands > self.capacity + self.load_slack
-        for wrong, values, cause in (
-            (demands < 0, demands, "has a negative demand, {}"),
-            (ready < 0, ready, "has a negative ready time, {}"),
-            (service < 0, service, "has a negative service time, {}"),
-            (due < ready, due, "has a window that closes at {}, before it opens"),
-            (is_depot & (demands > 0), demands, "must have no demand, but has {}"),
-            (is_depot & (service > 0), service, "has a service time, {}: add it to the ready time"),
-            (heavy, demands, f"has a demand of {{}}, above the capacity of {self.capacity:.12g}"),
+        for wrong, field, cause in (
+            (demands < 0, "demands", "has a negative demand, {}"),
+            (ready < 0, "ready", "has a negative ready time, {}"),
+            (service < 0, "service", "has a negative service time, {}"),
+            (due < ready, "due", "has a window that closes at {}, before it opens"),
+            (depot & (demands > 0), "demands", "must have no demand, but has {}"),
+            (depot & (service > 0), "service", "has a service time, {}: add it to the ready time"),
+            (heavy, "demands", f"has a demand of {{}}, above the capacity of {self.capacity:.12g}"),
         ):
             if wrong.any():
                 node = int(wrong.argmax())
-                raise _blame(node, cause.format(f"{values[node]:.12g}"))
+                raise _blame(node, field, cause.format(f"{getattr(self, field)[node]:.12g}"))
 
     def _has_round_trip(self) -> np.ndarray:
         """bool [N - 1]: whether a vehicle can serve that customer alone."""
@@ -196,7 +197,7 @@ class VehicleRouting:
                 else f"no vehicle is then back at the depot by {self.due[0]:.12g}"
             )
             start = f"service starts at {earliest[node]:.12g} at the earliest"
-            raise _blame(node, f"cannot be served: {start}, and {reason}")
+            raise _blame(node, "due", f"cannot be served: {start}, and {reason}")
 
 
 def is_count(value: object) -> bool:
@@ -221,9 +222,9 @@ def _earliest_starts(legs: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np
     return starts
 
 
-def _blame(node: int, cause: str) -> NodeError:
+def _blame(node: int, field: str, cause: str) -> NodeError:
     error = NodeError(f"customer {node} {cause}" if node else f"the depot {cause}")
-    error.node = node
+    error.node, error.field = node, field
     return error
 
 

@@ -1,0 +1,159 @@
+"""The one place that turns a file, however it was saved, into numbered lines of fields."""
+
+import codecs
+import math
+import re
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ffcgjax.errors import InputError
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_LINES = 1_000_000
+MAX_NUMBER = 1e12
+
+_MARKS = (  # UTF-32 comes first, since its mark begins like that of UTF-16
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_CONTAINERS = {b"PK\3\4": "a zip archive or a workbook", b"\x1f\x8b": "a gzip archive"}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Cell separators, quotes, the DOS end-of-file mark and invisible characters count as spaces.
+_SPACES = ';"\x1a\ufeff\u200b'
+_NUMERIC = re.compile(r"[-+.]{0,2}\d[-+.,\deE\s]*")
+_SEPARATING_COMMA = re.compile(r",(?!\d)|,[\d.]++,")
+_DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)|\b0,|\d{4},")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Line(NamedTuple):
+    """A line that is not blank. Its errors carry no path: `read` adds that."""
+
+    number: int
+    text: str
+    decimal_comma: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        """Tells data from titles, headings and keywords."""
+        return _NUMERIC.fullmatch(self.text) is not None
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, line=self.number)
+
+    def count_fields(self) -> int:
+        """Counts no further than 100, since one line can hold a whole file."""
+        return len(self.text.split(maxsplit=99))
+
+    def fields(self, *names: str) -> list[str]:
+        """Exactly one field for each name."""
+        fields = self.text.split(maxsplit=len(names))
+        if len(fields) != len(names):
+            wanted = f"{len(names)} values ({', '.join(names)})" if names[1:] else f"the {names[0]}"
+            raise self.error(f"expected {wanted}, found {quote(self.text)}")
+        return fields
+
+    def reals(self, *names: str) -> list[float]:
+        return [self.real(*pair) for pair in zip(self.fields(*names), names, strict=True)]
+
+    def real(self, field: str, name: str, limit: float = MAX_NUMBER) -> float:
+        try:
+            value = float(field.replace(",", ".") if self.decimal_comma else field)
+        except ValueError:
+            value = math.nan
+        if math.isnan(value):
+            self._refuse_thousands(field, name)
+            raise self.error(f"the {name} must be a number, not {quote(field)}")
+        if abs(value) > limit:
+            raise self.error(f"the {name} {quote(field)} is past the limit of {limit:,.0f}")
+        return value
+
+    def whole(self, field: str, name: str, least: int = 1, limit: float = MAX_NUMBER) -> int:
+        """Takes `12.0` and `1.2e1` for 12."""
+        self._refuse_thousands(field, name)
+        value = self.real(field, name, limit)
+        if not value.is_integer():
+            hint = " (put a space between two values)" if "," in field else ""
+            raise self.error(f"the {name} must be a whole number, not {quote(field)}{hint}")
+        if value < least:
+            raise self.error(f"the {name} must be at least {least}, not {quote(field)}")
+        return int(value)
+
+    def _refuse_thousands(self, field: str, name: str) -> None:
+        if _MAYBE_THOUSANDS.fullmatch(field):
+            digits = re.sub("[.,]", "", field)
+            decimal = float(field.replace(",", "."))
+            raise self.error(
+                f"the {name} {quote(field)} is ambiguous: write {digits} or {decimal:g}"
+            )
+
+
+def quote(text: str) -> str:
+    """A short, printable excerpt for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def read_lines(path: Path) -> list[Line]:
+    """At least one line, without `#` comments, and with spaces between the fields."""
+    text = _decode(_read_bytes(path)).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    for end in "\r\x85\u2028\u2029":
+        text = text.replace(end, "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
+    for space in _SPACES:
+        text = text.replace(space, " ")
+    rows = (row.partition("#")[0].strip() for row in text.replace("\u2212", "-").split("\n"))
+    lines = [Line(number, row) for number, row in enumerate(rows, 1) if row]
+    if "," in text:
+        lines = _settle_commas(lines)
+    if not lines:
+        raise InputError("the file is empty", line=1)
+    return lines
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # a pipe does not tell its size
+    except (OSError, ValueError) as error:  # ValueError: a name that no file can have
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot read the file: {reason.lower()}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def _decode(data: bytes) -> str:
+    """Data and keywords are ASCII, so a wrong guess at a code page can only garble a title."""
+    for magic, container in _CONTAINERS.items():
+        if data.startswith(magic):
+            raise InputError(f"this is {container}, not a text file", line=1)
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+    if encoding is None and b"\0" in data[:200]:  # UTF-16 without a mark, or binary
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        if data[:200].count(0) < len(data[:200]) // 4:
+            encoding = None
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252", errors="replace")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError("the file holds binary data, not text", line=line)
+    return text
+
+
+def _settle_commas(lines: list[Line]) -> list[Line]:
+    """Decide once for the file whether commas part fields or mark decimals.
+
+    If every comma could also group thousands, they stay, and reading such a number fails.
+    """
+    numeric = "\n".join(islice((line.text for line in lines if line.is_numeric), 10_000))
+    if _SEPARATING_COMMA.search(numeric):
+        lines = [Line(line.number, line.text.replace(",", " ").strip()) for line in lines]
+    elif "." not in numeric and _DECIMAL_COMMA.search(numeric):
+        lines = [Line(line.number, line.text, decimal_comma=True) for line in lines]
+    return [line for line in lines if line.text.strip(",")]
