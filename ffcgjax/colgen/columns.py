@@ -22,6 +22,10 @@ class Columns:
     features: np.ndarray  # float64 [K], the problem's own network input, of order one
 
     @classmethod
+    def empty(cls) -> Self:
+        return cls.from_dense(np.zeros((0, 0)), 0.0)
+
+    @classmethod
     def from_dense(cls, matrix: ArrayLike, costs: ArrayLike, features: ArrayLike = 0.0) -> Self:
         """Take the lines of a [K, R] matrix as columns."""
         matrix = np.asarray(matrix)

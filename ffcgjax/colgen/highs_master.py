@@ -1,0 +1,85 @@
+"""The default master: one live HiGHS model that keeps its basis between solves."""
+
+import math
+import time
+
+import highspy
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.master import SOLVER_TOLERANCE, Solution
+from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.status import Status
+
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+# `threads` stays unset: HiGHS has one pool per process, and users run HiGHS beside us.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_strategy": _PRIMAL_SIMPLEX,  # new columns leave the old basis primal feasible
+    "dual_feasibility_tolerance": SOLVER_TOLERANCE,
+}
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+}
+
+
+class HighsMaster:
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self._column_count = 0
+        self._lp = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._lp.setOptionValue(name, value)
+        nothing = np.zeros(0, np.int32)
+        self._lp.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
+
+    def add(self, columns: Columns) -> None:
+        count = len(columns)
+        bounds = np.zeros(count), np.full(count, np.inf)
+        entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
+        if self._lp.addCols(count, columns.costs, *bounds, *entries) == highspy.HighsStatus.kError:
+            raise ValueError("a column repeats a row, names a missing row or has a huge entry")
+        self._column_count += count
+
+    def cap(self, columns: np.ndarray, upper: np.ndarray) -> None:
+        """Set the upper bounds of some columns; 0 switches a column off."""
+        self._lp.changeColsBounds(
+            len(columns), columns.astype(np.int32), np.zeros(len(columns)), upper
+        )
+
+    def start_from(self, primal: np.ndarray) -> None:
+        """Let the next solve begin at a basis of this feasible point, [N]."""
+        point = highspy.HighsSolution()
+        point.col_value = primal.tolist()
+        self._lp.setSolution(point)
+
+    def solve(self, deadline: float = math.inf) -> Solution:
+        if not self._column_count:
+            return Solution.without_columns(self._rows)
+        status = self._run(deadline)
+        if status is Status.MASTER_FAILED:
+            self._lp.clearSolver()
+            self._lp.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+            status = self._run(deadline)
+            self._lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        if status is not Status.OPTIMAL:
+            return Solution.failed(status)
+        point = self._lp.getSolution()
+        basic = np.zeros(self._column_count, bool)
+        if self._lp.getNumNz():  # an all-zero matrix is solved without a factorisation
+            variables = self._lp.getBasicVariables()[1]
+            basic[variables[variables >= 0]] = True  # negative entries are slacks
+        primal = np.fromiter(point.col_value, np.float64, self._column_count)
+        duals = np.fromiter(point.row_dual, np.float64, len(self._rows.lower))
+        return Solution(status, self._lp.getObjectiveValue(), primal, duals, basic)
+
+    def _run(self, deadline: float) -> Status:
+        # HiGHS counts its limit over the life of the model.
+        remaining = max(deadline - time.perf_counter(), 0.0)
+        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
+        self._lp.run()
+        return _STATUSES.get(self._lp.getModelStatus(), Status.MASTER_FAILED)

@@ -1,0 +1,265 @@
+"""The step of column generation: solve the master, price, select, grow.
+
+Solving, training and batch evaluation all drive a `Run`:
+
+    while (state := run.next_state()) is not None:
+        run.add(selector(state))
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ffcgjax.colgen.clock import Stopwatch
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.highs_master import HighsMaster
+from ffcgjax.colgen.master import Master, Solution
+from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.phase_one import NO_SHORTFALL, PhaseOneMaster
+from ffcgjax.colgen.problem import Pricing, PricingRequest, Problem
+from ffcgjax.colgen.result import Result, Round
+from ffcgjax.colgen.state import Selector, State, checked_choice
+from ffcgjax.colgen.status import Status
+
+PRICING_TOLERANCE = 1e-7
+"""A column improves if its reduced cost is below minus this, times a typical column's cost."""
+
+_MESSAGES = {
+    Status.UNBOUNDED: "the objective falls without bound",
+    Status.TIME_LIMIT: "stopped at the time limit; the optimum lies between the two bounds",
+    Status.ITERATION_LIMIT: "stopped at the iteration limit; the optimum lies between the bounds",
+    Status.PRICING_LIMIT: "pricing spent its memory budget; the optimum lies between the bounds",
+    Status.STALLED: "pricing repeats columns that the master leaves unused; try rescaling the data",
+    Status.MASTER_FAILED: "the LP solver failed; try the other master, or rescale the data",
+}
+
+
+class Run:
+    """One solve in progress. `status` is None until it ends."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._began = time.perf_counter()
+        self.problem, self.options = problem, options
+        self.stopwatch = Stopwatch()
+        self.status: Status | None = None
+        self.history: list[Round] = []
+        self.iterations = self.columns_added = 0
+        self.lower_bound = -math.inf
+        self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
+        self._message = ""
+        self._rng = np.random.default_rng(options.seed)
+        self._rows, self._columns = problem.rows(), problem.initial_columns()
+        self._candidates = Columns.empty()
+        self._was_basic, self._streak = np.zeros(0, bool), np.zeros(0, np.int64)
+        self._initial_objective = math.inf
+        self._duals = np.zeros(0)  # of the last solve, in either phase
+        costs = np.abs(self._columns.costs)
+        typical_cost = float(costs.mean()) if len(costs) else 1.0
+        self._tolerance = PRICING_TOLERANCE * max(typical_cost, 0.1)
+        with self.stopwatch("pricing"):
+            self.pricer = problem.pricer(options.pricer_settings)
+        with self.stopwatch("master"):
+            self._master = self._filled(self._new_master())
+
+    def finish(self, selector: Selector) -> None:
+        """Step until the run ends."""
+        while (state := self.next_state()) is not None:
+            with self.stopwatch("selection"):
+                choice = selector(state)
+            self.add(choice)
+
+    def next_state(self) -> State | None:
+        """Solve and price up to the next choice; None once the run has ended."""
+        while (request := self.solve_master()) is not None:
+            if (state := self.offer(self.price(request))) is not None:
+                return state
+        return None
+
+    def solve_master(self) -> PricingRequest | None:
+        """Solve the master and say what to price; None once the run has ended."""
+        if self.status is not None:
+            return None
+        with self.stopwatch("master"):
+            solution = self._solve_either_phase()
+        if solution.status is not Status.OPTIMAL:
+            if solution.status is Status.UNBOUNDED:
+                self.solution = solution
+            self._record(0)
+            self.status = solution.status
+            return None
+        if self._in_phase_one:
+            request = PricingRequest(solution.duals, 0.0, PRICING_TOLERANCE, self._deadline)
+        else:
+            self._track_basis(solution)
+            request = PricingRequest(solution.duals, 1.0, self._tolerance, self._deadline)
+        # An improving column always moves the duals, unless the solver ignored it.
+        if np.array_equal(solution.duals, self._duals):
+            self._record(0)
+            self.status = Status.STALLED
+            return None
+        self._duals = solution.duals
+        return request
+
+    def price(self, request: PricingRequest) -> Pricing:
+        with self.stopwatch("pricing"):
+            pricing = self.pricer(request)
+        if pricing.limit is Status.TIME_LIMIT and time.perf_counter() < self._deadline:
+            # Compiling inside the call used up a deadline that has since moved.
+            with self.stopwatch("pricing"):
+                pricing = self.pricer(request._replace(deadline=self._deadline))
+        return pricing
+
+    def offer(self, pricing: Pricing) -> State | None:
+        """Take the pricer's answer. None if there is nothing for a selector to choose."""
+        with self.stopwatch("pricing"):
+            candidates, reduced_costs = self._improving(pricing.columns)
+        if not self._in_phase_one:
+            bound = min(float(pricing.lower_bound), self.solution.objective)
+            self.lower_bound = max(self.lower_bound, bound)
+        self.status = self._reason_to_end(len(candidates), pricing.limit)
+        if self.status is Status.OPTIMAL:
+            self.lower_bound = self.solution.objective
+        elif self.status is Status.INFEASIBLE and isinstance(self._master, PhaseOneMaster):
+            self.lower_bound, self._message = math.inf, self._master.explain(self._duals)
+        self._record(len(candidates))
+        if self.status is not None:
+            return None
+        self._candidates = candidates
+        if self._in_phase_one:  # selectors judge progress in cost, and there is none yet
+            self.add(np.arange(len(candidates)))
+            return None
+        return State(
+            self.problem,
+            self._rows,
+            self.iterations,
+            self.solution.objective,
+            self._initial_objective,
+            self._duals,
+            candidates,
+            reduced_costs,
+            self._columns,
+            self.solution.primal,
+            self.solution.basic,
+            self._was_basic,
+            self._streak,
+            self._rng,
+        )
+
+    def add(self, choice: Sequence[int] | np.ndarray) -> None:
+        """Grow the master by the chosen candidates of the last state."""
+        with self.stopwatch("master"):
+            chosen = self._candidates
+            positions = checked_choice(choice, len(chosen))
+            if len(positions) < len(chosen):
+                chosen = chosen.take(positions)
+            self._master.add(chosen)
+            self._columns = Columns.concatenate([self._columns, chosen])
+        self.iterations += 1
+        self.columns_added += len(chosen)
+        self.history[-1] = self.history[-1]._replace(columns_added=len(chosen))
+
+    def result(self, selector_name: str) -> Result:
+        assert self.status is not None, "the run has not ended"
+        primal, costs = self.solution.primal, self._columns.costs
+        in_use = [
+            {
+                "value": float(primal[column]),
+                "cost": float(costs[column]),
+                **self.problem.describe(*self._columns.entries(column)),
+            }
+            for column in np.flatnonzero(primal > 1e-9).tolist()
+        ]
+        return Result(
+            instance=self.problem.name,
+            problem=self.problem.kind,
+            selector=selector_name,
+            preset=self.options.preset,
+            status=self.status,
+            message=self._message or _MESSAGES.get(self.status, ""),
+            objective=self.solution.objective,
+            lower_bound=self.lower_bound,
+            iterations=self.iterations,
+            columns_added=self.columns_added,
+            seconds=replace(self.stopwatch.seconds, total=time.perf_counter() - self._began),
+            details=self.problem.details(),
+            columns=in_use,
+            duals=self.solution.duals + 0.0,  # turns the solver's -0.0 into 0.0
+            history=self.history,
+        )
+
+    @property
+    def _in_phase_one(self) -> bool:
+        return isinstance(self._master, PhaseOneMaster)
+
+    @property
+    def _deadline(self) -> float:
+        """Compilation does not count, so a first run gets as far as any later one."""
+        limit = math.inf if self.options.time_limit is None else self.options.time_limit
+        return self._began + self.stopwatch.seconds.compile + limit
+
+    def _new_master(self) -> Master:
+        if self.options.master == "scipy":
+            from ffcgjax.colgen.scipy_master import ScipyMaster  # slow to import
+
+            return ScipyMaster(self._rows)
+        return HighsMaster(self._rows)
+
+    def _filled(self, master: Master) -> Master:
+        master.add(self._columns)
+        return master
+
+    def _solve_either_phase(self) -> Solution:
+        # The first solve ignores the deadline, so that every result has a point to report.
+        solution = self._master.solve(self._deadline if self.history else math.inf)
+        if solution.status is Status.INFEASIBLE and not self.history:
+            self._master = self._filled(PhaseOneMaster(self._new_master(), self._rows))
+            solution = self._master.solve()
+        if self._in_phase_one and solution.objective <= NO_SHORTFALL:
+            self._master, self._duals = self._filled(self._new_master()), np.zeros(0)
+            solution = self._master.solve()
+        if solution.status is Status.INFEASIBLE:  # only pricing can prove that
+            return Solution.failed(Status.MASTER_FAILED)
+        return solution
+
+    def _track_basis(self, solution: Solution) -> None:
+        known = len(self.solution.basic)
+        self._was_basic = np.zeros(len(solution.basic), bool)
+        self._was_basic[:known] = self.solution.basic
+        streak = np.zeros(len(solution.basic), np.int64)
+        streak[:known] = (self._streak + 1) * (solution.basic[:known] == self.solution.basic)
+        self._streak, self.solution = streak, solution
+        if self._initial_objective == math.inf:
+            self._initial_objective = solution.objective
+
+    def _improving(self, columns: Columns) -> tuple[Columns, np.ndarray]:
+        """The columns that improve in float64, best first, and their reduced costs."""
+        if self._in_phase_one:
+            reduced_costs, tolerance = -columns.worth(self._duals), PRICING_TOLERANCE
+        else:
+            reduced_costs, tolerance = columns.costs - columns.worth(self._duals), self._tolerance
+        if np.isnan(reduced_costs).any():
+            raise ValueError("the pricer returned a column whose cost or entries are not numbers")
+        # Rounding leaves ties in the pricer's order, whatever the order of summation.
+        order = np.rint(reduced_costs * (1e3 / tolerance)).argsort(kind="stable")
+        order = order[reduced_costs[order] < -tolerance][: self.options.pricer_settings.pool]
+        if order.tolist() == list(range(len(columns))):
+            return columns, reduced_costs
+        return columns.take(order), reduced_costs[order]
+
+    def _reason_to_end(self, candidates: int, limit: Status | None) -> Status | None:
+        if not candidates:
+            return limit or (Status.INFEASIBLE if self._in_phase_one else Status.OPTIMAL)
+        if time.perf_counter() >= self._deadline:
+            return Status.TIME_LIMIT
+        if self.iterations == self.options.iteration_limit:
+            return Status.ITERATION_LIMIT
+        return None
+
+    def _record(self, candidates: int) -> None:
+        seconds = time.perf_counter() - self._began - self.stopwatch.seconds.compile
+        self.history.append(
+            Round(self.solution.objective, self.lower_bound, candidates, 0, seconds)
+        )

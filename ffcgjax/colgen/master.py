@@ -1,0 +1,44 @@
+"""The contract of a restricted master. Axes: N columns, R rows."""
+
+import math
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.status import Status
+
+SOLVER_TOLERANCE = 1e-9
+"""On reduced costs. Pricing is looser, or it would propose columns that the solver ignores."""
+
+
+class Solution(NamedTuple):
+    """With status `optimal`: cost − duals · A ≥ 0, duals ≥ 0 on ≥ rows and ≤ 0 on ≤ rows."""
+
+    status: Status
+    objective: float
+    primal: np.ndarray  # float64 [N]
+    duals: np.ndarray  # float64 [R]
+    basic: np.ndarray  # bool [N]
+
+    @classmethod
+    def failed(cls, status: Status) -> Self:
+        objective = -math.inf if status is Status.UNBOUNDED else math.inf
+        return cls(status, objective, np.zeros(0), np.zeros(0), np.zeros(0, bool))
+
+    @classmethod
+    def without_columns(cls, rows: Rows) -> Self:
+        """Solvers refuse an LP with no variables."""
+        if (rows.lower > 0).any() or (rows.upper < 0).any():
+            return cls.failed(Status.INFEASIBLE)
+        return cls(Status.OPTIMAL, 0.0, np.zeros(0), np.zeros(len(rows.lower)), np.zeros(0, bool))
+
+
+class Master(Protocol):
+    """An LP over fixed rows that grows by columns."""
+
+    def add(self, columns: Columns) -> None: ...
+
+    def solve(self, deadline: float = math.inf) -> Solution:
+        """`deadline` is on the clock of time.perf_counter."""

@@ -1,0 +1,56 @@
+"""The settings of one solve, checked when they are made."""
+
+import numbers
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ffcgjax.colgen.problem import PricerSettings
+from ffcgjax.errors import InputError
+
+PRESETS = ("paper", "fast")
+DEFAULT_PRESET = "paper"
+MASTERS = ("highs", "scipy")
+BACKENDS = ("auto", "numba", "jax")
+PAPER_POOL = 10
+MAX_POOL = 10_000
+
+
+@dataclass(frozen=True)
+class Options:
+    preset: str = DEFAULT_PRESET
+    pool: int | None = None
+    master: str = "highs"
+    pricer: str = "auto"
+    time_limit: float | None = None
+    iteration_limit: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("preset", self.preset, PRESETS)
+        check_choice("master", self.master, MASTERS)
+        check_choice("pricer", self.pricer, BACKENDS)
+        if self.pool is not None:
+            check_count("the pool", self.pool, 1, MAX_POOL)
+        if self.iteration_limit is not None:
+            check_count("the iteration limit", self.iteration_limit, 0)
+        check_count("the seed", self.seed, 0)
+        limit = self.time_limit
+        if limit is not None and not (isinstance(limit, numbers.Real) and limit >= 0):
+            raise InputError(f"the time limit must be 0 or more seconds, not {limit!r}")
+
+    @property
+    def pricer_settings(self) -> PricerSettings:
+        pool = self.pool or (PAPER_POOL if self.preset == "paper" else None)
+        return PricerSettings(self.preset, pool, self.pricer)
+
+
+def check_choice(what: str, given: object, choices: Collection[str]) -> None:
+    if given not in choices:
+        raise InputError(f"unknown {what} {given!r}; choose from {', '.join(choices)}")
+
+
+def check_count(what: str, given: object, least: int, most: int | None = None) -> None:
+    whole = isinstance(given, numbers.Integral) and not isinstance(given, bool)
+    if not whole or int(given) < least or (most is not None and int(given) > most):  # type: ignore[call-overload]
+        span = f"of {least} or more" if most is None else f"from {least} to {most}"
+        raise InputError(f"{what} must be a whole number {span}, not {given!r}")

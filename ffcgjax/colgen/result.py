@@ -1,0 +1,62 @@
+"""What a solve returns."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffcgjax.colgen.clock import Seconds
+from ffcgjax.colgen.status import Status
+
+FORMAT_VERSION = 1
+
+
+class Round(NamedTuple):
+    """One master solve and what followed it."""
+
+    objective: float  # inf while the master is infeasible
+    lower_bound: float  # the best so far
+    candidates: int
+    columns_added: int
+    seconds: float  # since the start, compilation left out
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Whatever the status, `lower_bound` ≤ the LP optimum ≤ `objective`."""
+
+    instance: str
+    problem: str
+    selector: str
+    preset: str
+    status: Status
+    message: str  # says more on any status but `optimal`
+    objective: float
+    lower_bound: float
+    iterations: int  # rounds that added columns
+    columns_added: int  # starting columns left out
+    seconds: Seconds
+    details: dict[str, Any]  # the instance's sizes and conventions
+    columns: list[dict[str, Any]] = field(repr=False)  # in use: value, cost and description
+    duals: np.ndarray = field(repr=False)  # float64 [R]; empty without a feasible master
+    history: list[Round] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values: an infinite bound becomes None."""
+        values = {item.name: _finite(getattr(self, item.name)) for item in fields(self)}
+        return {
+            "format_version": FORMAT_VERSION,
+            **values,
+            "status": self.status.value,
+            "seconds": asdict(self.seconds),
+            "duals": self.duals.tolist(),
+            "history": [
+                {name: _finite(value) for name, value in entry._asdict().items()}
+                for entry in self.history
+            ],
+        }
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

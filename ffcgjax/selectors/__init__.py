@@ -1,0 +1,1 @@
+"""Selectors: callables from a `State` to the positions of the candidates to add."""

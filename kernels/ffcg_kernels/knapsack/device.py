@@ -1,0 +1,128 @@
+"""K best patterns as a vectorised JAX programme. It computes in the dtype of `profits`.
+
+Axes: M items, K patterns, C rooms (the static `max_capacity` + 1).
+"""
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+
+def best_patterns(
+    capacity: jax.Array,
+    widths: jax.Array,
+    profits: jax.Array,
+    threshold: jax.Array,
+    *,
+    pool: int,
+    max_capacity: int,
+    max_copies: int,
+) -> tuple[jax.Array, jax.Array]:
+    """Return copies [K, M] and values [K]; unused places have the value -inf.
+
+    It needs `capacity` ≤ `max_capacity` and `capacity // widths` ≤ `max_copies`. Pad with items
+    wider than `max_capacity`. Memory is M × C; see `best_patterns_long` for long rolls.
+    """
+    chex.assert_rank([capacity, widths, profits, threshold], [0, 1, 1, 0])
+    chex.assert_equal_shape([widths, profits])
+
+    def add_item(best: jax.Array, item: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        return _with_item(best, *item, max_copies), best
+
+    empty = jnp.zeros(max_capacity + 1, profits.dtype)
+    _, completions = lax.scan(add_item, empty, (widths, profits), reverse=True)  # [M, C]
+    beam = _first_beam(capacity, pool, profits.dtype)
+    beam, choices = lax.scan(
+        lambda beam, item: _extend(beam, *item, max_copies), beam, (widths, profits, completions)
+    )
+    return _trace(beam, choices, threshold)
+
+
+def best_patterns_long(
+    capacity: jax.Array,
+    widths: jax.Array,
+    profits: jax.Array,
+    threshold: jax.Array,
+    *,
+    pool: int,
+    max_capacity: int,
+    max_copies: int,
+    stored: int = 8,
+) -> tuple[jax.Array, jax.Array]:
+    """The same answer in memory 3 × `stored` × C, by computing completions again.
+
+    The items split into `stored` parts, and each part likewise: a constant number of lines per
+    level, and log(M) / log(stored) levels (three for 512 items), each one pass over the items.
+    """
+    count, levels = len(widths), 1
+    while stored**levels < count:
+        levels += 1
+    shape = (-(-count // stored ** (levels - 1)),) + (stored,) * (levels - 1)
+    padding = shape[0] * stored ** (levels - 1) - count
+    widths = jnp.pad(widths, (0, padding), constant_values=max_capacity + 1).reshape(shape)
+    profits = jnp.pad(profits, (0, padding)).reshape(shape)
+
+    def with_items(best: jax.Array, part: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        flat = part[0].ravel(), part[1].ravel()
+        grown, _ = lax.scan(
+            lambda best, item: (_with_item(best, *item, max_copies), None), best, flat, reverse=True
+        )
+        return grown, best
+
+    def decide(beam: "_Beam", part: tuple[jax.Array, ...]) -> tuple["_Beam", "_Choices"]:
+        widths, profits, completion = part
+        if not widths.ndim:
+            return _extend(beam, widths, profits, completion, max_copies)
+        _, completions = lax.scan(with_items, completion, (widths, profits), reverse=True)
+        return lax.scan(decide, beam, (widths, profits, completions))
+
+    empty = jnp.zeros(max_capacity + 1, profits.dtype)
+    beam, choices = decide(_first_beam(capacity, pool, profits.dtype), (widths, profits, empty))
+    parents, taken = (choice.reshape(-1, pool) for choice in choices)
+    copies, values = _trace(beam, (parents, taken), threshold)
+    return copies[:, :count], values
+
+
+_Beam = tuple[jax.Array, jax.Array]  # room [K] and gain [K] of each prefix; -inf marks none
+_Choices = tuple[jax.Array, jax.Array]  # parent [K] and copies [K] of each prefix
+
+
+def _with_item(best: jax.Array, width: jax.Array, profit: jax.Array, max_copies: int) -> jax.Array:
+    """Allow any number of one more item: bundles of 1, 2, 4, ... copies, each one shift."""
+    size = len(best)
+    nothing = jnp.full(size, -jnp.inf, best.dtype)
+    shift = jnp.minimum(width, size)
+    for _ in range(max_copies.bit_length()):
+        shifted = lax.dynamic_slice(jnp.concatenate([nothing, best]), (size - shift,), (size,))
+        best = jnp.maximum(best, shifted + profit)
+        shift, profit = jnp.minimum(2 * shift, size), 2 * profit
+    return best
+
+
+def _first_beam(capacity: jax.Array, pool: int, dtype: jnp.dtype) -> _Beam:
+    return jnp.full(pool, capacity, jnp.int32), jnp.full(pool, -jnp.inf, dtype).at[0].set(0)
+
+
+def _extend(
+    beam: _Beam, width: jax.Array, profit: jax.Array, completion: jax.Array, max_copies: int
+) -> tuple[_Beam, _Choices]:
+    """Decide one item, keeping the K prefixes of best completed value."""
+    room, gain = beam
+    width = width.astype(jnp.int32)
+    copies = jnp.arange(max_copies + 1, dtype=jnp.int32)
+    fits = copies <= (room // width)[:, None]  # [K, copies]
+    rooms = jnp.where(fits, room[:, None] - copies * width, 0)
+    gains = jnp.where(fits, gain[:, None] + copies.astype(gain.dtype) * profit, -jnp.inf)
+    _, kept = lax.top_k((gains + completion[rooms]).ravel(), len(room))
+    return (rooms.ravel()[kept], gains.ravel()[kept]), jnp.divmod(kept, max_copies + 1)
+
+
+def _trace(beam: _Beam, choices: _Choices, threshold: jax.Array) -> tuple[jax.Array, jax.Array]:
+    _, gain = beam
+    slots = jnp.arange(len(gain), dtype=jnp.int32)
+    _, copies = lax.scan(
+        lambda slots, choice: (choice[0][slots], choice[1][slots]), slots, choices, reverse=True
+    )
+    above = gain > threshold
+    return jnp.where(above[:, None], copies.T, 0), jnp.where(above, gain, -jnp.inf)
