@@ -21,6 +21,8 @@ _CONTAINERS = {b"PK\3\4": "a zip archive or a workbook", b"\x1f\x8b": "a gzip ar
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Cell separators, quotes, the DOS end-of-file mark and invisible characters count as spaces.
 _SPACES = ';"\x1a\ufeff\u200b'
+# A spreadsheet's #N/A or #REF! is a bad value, not a comment. A Markdown fence is one.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?]).*|```.*")
 _NUMERIC = re.compile(r"[-+.]{0,2}\d[-+.,\deE\s]*")
 _SEPARATING_COMMA = re.compile(r",(?!\d)|,[\d.]++,")
 _DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)|\b0,|\d{4},")
@@ -103,7 +105,7 @@ def read_lines(path: Path) -> list[Line]:
         raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
     for space in _SPACES:
         text = text.replace(space, " ")
-    rows = (row.partition("#")[0].strip() for row in text.replace("\u2212", "-").split("\n"))
+    rows = map(str.strip, _COMMENT.sub("", text).replace("\u2212", "-").split("\n"))
     lines = [Line(number, row) for number, row in enumerate(rows, 1) if row]
     if "," in text:
         lines = _settle_commas(lines)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from itertools import dropwhile
+from statistics import median_high
 
 from ffcgjax.errors import InputError
 from ffcgjax.problems.cutting_stock.instance import (
@@ -25,7 +26,9 @@ def parse(lines: list[Line], name: str) -> CuttingStock:
         note = f"{quote(title.text)} on line {title.number} is not a number and counts as a title"
         raise InputError(f"{error.cause} ({note})", line=error.line) from None
 
-    columns = ("width",) if items[0].count_fields() == 1 else ("width", "demand")
+    # The majority sets the layout, so that the odd line takes the blame.
+    usual_fields = median_high(line.count_fields() for line in items[:99])
+    columns = ("width",) if usual_fields == 1 else ("width", "demand")
     demands: Counter[int] = Counter()
     for line in items:
         fields = line.fields(*columns)

@@ -5,17 +5,19 @@ import re
 import numpy as np
 
 from ffcgjax.errors import InputError
-from ffcgjax.problems.text import Line
+from ffcgjax.problems.text import Line, quote
 from ffcgjax.problems.vrptw.distances import ROUNDINGS, euclidean
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.table import MAX_NODES, NodeTable, parse_capacity
 
+_FLEET = ("vehicles", "capacity")
 _COLUMNS = ("number", "x", "y", "demand", "ready time", "due date", "service time")
 _HEADINGS = ("CUST NO.", "XCOORD.", "YCOORD.", "DEMAND", "READY TIME", "DUE DATE", "SERVICE TIME")
 _HEADING_WORDS = ("XCOORD", "YCOORD", "DEMAND", "READY", "DUE", "SERVICE")
 _FLEET_HEADING = re.compile(r"(VEHICLES?\s+)?NUMBER\s+CAPACITY$", re.IGNORECASE)
 _TABLE_HEADING = re.compile(r"CUST\S*\s+NO\b.*XCOORD", re.IGNORECASE)
 _LABELLED = re.compile(r"(VEHICLE\s+NUMBER|NUMBER|VEHICLES|CAPACITY)[\s:]+(?=\d)", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _HEAD = 100  # the table starts within so many lines
 
 
@@ -96,25 +98,26 @@ def _table_start(lines: list[Line]) -> int:
 
 
 def _fleet(head: list[Line], depot: Line) -> tuple[int | None, float]:
-    """Both numbers share a line, or each follows its label."""
-    labelled = {
-        label[1].upper() == "CAPACITY": (line, line.text[label.end() :])
-        for line in head
-        if (label := _LABELLED.match(line.text))
-    }
-    if True in labelled:
-        line, field = labelled.get(False, (depot, ""))
-        vehicles = line.whole(field, "number of vehicles") if field else None
-        return vehicles, parse_capacity(*labelled[True])
-
-    under = [head[at] for at in range(1, len(head)) if _FLEET_HEADING.match(head[at - 1].text)]
-    candidates = under or [line for line in head if line.is_numeric]
-    if not candidates:
+    """The vehicles and the capacity, on one line or each after its label."""
+    titles = next((at for at, line in enumerate(head) if _FLEET_HEADING.match(line.text)), 0)
+    stated: dict[str, tuple[Line, str]] = {}
+    for line in head[titles:]:
+        if label := _LABELLED.match(line.text):
+            key = "capacity" if label[1].upper() == "CAPACITY" else "vehicles"
+            fields = {key: line.text[label.end() :]}
+        elif line.is_numeric or (titles and not stated and _DIGIT.search(line.text)):
+            if line.count_fields() == 4:
+                raise line.error("Cordeau's layout (several depots or periods) is not supported")
+            fields = dict(zip(_FLEET, line.fields(*_FLEET), strict=True))
+        elif stated and _DIGIT.search(line.text):
+            raise line.error(f"expected the table of customers, found {quote(line.text)}")
+        else:
+            continue
+        if fields.keys() & stated.keys():
+            raise line.error("a second line for the fleet: vehicles that differ are not supported")
+        stated |= {key: (line, field) for key, field in fields.items()}
+    if "capacity" not in stated:
         raise depot.error("the number of vehicles and the capacity are missing above the table")
-    line = candidates[0]
-    if not under and line.count_fields() == 4:
-        raise line.error("Cordeau's layout (several depots or periods) is not supported")
-    if len(candidates) > 1:
-        raise candidates[1].error("expected one line for the fleet, then the table of customers")
-    field, capacity = line.fields("number of vehicles", "capacity")
-    return line.whole(field, "number of vehicles"), parse_capacity(line, capacity)
+    line, field = stated.get("vehicles", (depot, ""))
+    vehicles = line.whole(field, "number of vehicles") if field else None
+    return vehicles, parse_capacity(*stated["capacity"])

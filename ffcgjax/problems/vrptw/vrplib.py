@@ -120,9 +120,9 @@ class _Keywords:
             elif rows is not None and (not match or keyword in ("INF", "NAN")):
                 rows.append(line)
             elif self.values or _SETTING.fullmatch(line.text):
-                raise line.error(
-                    _refusal(keyword) if match else f"expected a keyword, found {quote(line.text)}"
-                )
+                if match and (match[1].isupper() or "_" in keyword or ":" in match[0]):
+                    raise line.error(_refusal(keyword))
+                raise line.error(f"found {quote(line.text)} where a keyword or its data belongs")
             # Anything else stands above the first keyword, and is a title.
 
     def _add(self, keyword: str, value: Line) -> list[Line] | None:
