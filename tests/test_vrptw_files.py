@@ -88,8 +88,9 @@ def test_solomon_values(load):
         f"2 50\n{TABLE}",
         f"THREE\nVEHICLE NUMBER 2\nCAPACITY: 50\n{TABLE}",
         SOLOMON.replace("THREE", "2031"),
+        SOLOMON.replace("YCOORD.", "YCOORD. DEMAND (m3)"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_other_forms_of_the_same_instance(load, content):
     assert_same(load(content, vehicles="file"), load(SOLOMON, vehicles=2))

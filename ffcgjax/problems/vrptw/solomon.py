@@ -109,7 +109,7 @@ def _fleet(head: list[Line], depot: Line) -> tuple[int | None, float]:
             if line.count_fields() == 4:
                 raise line.error("Cordeau's layout (several depots or periods) is not supported")
             fields = dict(zip(_FLEET, line.fields(*_FLEET), strict=True))
-        elif stated and _DIGIT.search(line.text):
+        elif stated and _DIGIT.search(line.text) and not _TABLE_HEADING.search(line.text):
             raise line.error(f"expected the table of customers, found {quote(line.text)}")
         else:
             continue
