@@ -1,0 +1,57 @@
+"""The routes that a pricer has proposed, as starting points for local search.
+
+Axes: N nodes (node 0 is the depot), K routes.
+"""
+
+import numpy as np
+
+from ffcg_kernels.labelling import Route, improve_routes
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import PricingRequest
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.network import Network
+
+_KEPT_PER_CUSTOMER = 20
+_SEEDS = 1
+
+
+class Archive:
+    """Its routes of least reduced cost are the master's basis, and candidates passed over."""
+
+    def __init__(self, instance: VehicleRouting, network: Network) -> None:
+        self._instance, self._network = instance, network
+        self._columns = instance.initial_columns()
+        # Random duals give each route a signature, which keeps out repeats.
+        self._salt = np.random.default_rng(0).random(instance.customers + 1)
+        self._signatures = self._sign(self._columns)  # [K]
+
+    def add(self, columns: Columns) -> None:
+        signatures = self._sign(columns)
+        new = np.flatnonzero(~np.isin(signatures, self._signatures))
+        self._columns = Columns.concatenate([self._columns, columns.take(new)])
+        self._signatures = np.append(self._signatures, signatures[new])
+
+    def search(self, costs: np.ndarray, request: PricingRequest) -> list[Route]:
+        """Improving routes near the best known ones, at reduced arc `costs` [N, N]."""
+        customers, graph = self._instance.customers, self._network.forward
+        reduced = request.cost_weight * self._columns.costs - self._columns.worth(request.duals)
+        order = reduced.argsort()
+        seeds = self._columns.take(order[: int(_SEEDS * customers)])
+        if len(order) > 2 * _KEPT_PER_CUSTOMER * customers:
+            kept = order[: _KEPT_PER_CUSTOMER * customers]
+            self._columns, self._signatures = self._columns.take(kept), self._signatures[kept]
+
+        routes = np.zeros((len(seeds), graph.max_visits + 1), np.int64)
+        is_entry = np.arange(routes.shape[1]) < seeds.sizes[:, None]
+        routes[is_entry] = np.where(seeds.rows < customers, seeds.rows + 1, 0)
+        route_costs = improve_routes(
+            graph, costs, self._instance.demands, self._network.capacity, routes, request.deadline
+        )
+        sizes = np.count_nonzero(routes, axis=1)
+        return [
+            Route(float(route_costs[route]), routes[route, : sizes[route]].tolist())
+            for route in np.flatnonzero(route_costs < -request.tolerance).tolist()
+        ]
+
+    def _sign(self, columns: Columns) -> np.ndarray:
+        return columns.worth(self._salt) + columns.costs / self._instance.cost_scale

@@ -1,0 +1,205 @@
+"""The route pricer: heuristics, then relaxations that tighten until their best path is a route.
+
+Axes: N nodes (node 0 is the depot), W words of a bit set.
+"""
+
+import math
+import time
+from dataclasses import dataclass, field
+from itertools import accumulate, chain
+
+import numpy as np
+
+from ffcg_kernels.labelling import UNLIMITED, Ending, Pass, Route, Search, pack_sets
+from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
+from ffcgjax.colgen.status import Status
+from ffcgjax.errors import InputError
+from ffcgjax.problems.vrptw.archive import Archive
+from ffcgjax.problems.vrptw.bounds import LowerBounds
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.network import build_network
+
+MAX_BYTES = 1_400_000_000  # for the labels of both directions
+
+_BEAMS = {"paper": ((8, 8),), "fast": ((64, 12),)}  # (width, fanout), tried in turn
+_ENOUGH = 10  # routes that make a dearer heuristic needless
+_ROUTES_PER_CUSTOMER = 3  # spreads a wide pool
+_NEIGHBOURS = 6  # that a path remembers at first
+_CYCLIC_PATHS = 10  # that each tightening rules out
+_LIMITS = {Ending.OUT_OF_TIME: Status.TIME_LIMIT, Ending.OUT_OF_MEMORY: Status.PRICING_LIMIT}
+_RESET = 99
+_LOADS = True
+
+
+@dataclass
+class _Round:
+    """One request, and the best routes found for it: the cheapest for each set of customers."""
+
+    request: PricingRequest
+    costs: dict[Search, np.ndarray]  # [N, N] reduced arc costs for each direction
+    size: int
+    routes: list[Route] = field(default_factory=list)  # cheapest first
+    limit: Status | None = None
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.routes) == self.size
+
+    @property
+    def threshold(self) -> float:
+        """What a route must undercut to be of use."""
+        return self.routes[-1].cost if self.is_full else -self.request.tolerance
+
+    def add(self, routes: list[Route]) -> None:
+        cheapest: dict[frozenset[int], Route] = {}
+        for route in sorted(self.routes + routes):
+            cheapest.setdefault(frozenset(route.customers), route)
+        self.routes = list(cheapest.values())[: self.size]
+
+
+class RoutePricer:
+    """Prices one solve of `instance`. Between rounds it remembers how tight a relaxation it needs."""
+
+    def __init__(
+        self, instance: VehicleRouting, settings: PricerSettings, max_bytes: int = MAX_BYTES
+    ) -> None:
+        if settings.backend == "jax":
+            raise InputError("vehicle routing has no JAX pricer: use the numba pricer")
+        self._instance = instance
+        self._is_always_exact = settings.preset == "paper"
+        self._beams = _BEAMS[settings.preset]
+        self._pool_size = settings.pool or 2 * instance.customers
+        self._per_customer = UNLIMITED if self._is_always_exact else _ROUTES_PER_CUSTOMER
+        self._network = network = build_network(instance)
+        self._bounds = LowerBounds(instance, network)
+        self._archive = None if self._is_always_exact else Archive(instance, network)
+        self._forward = Search(network.forward, max_bytes // 2)
+        self._backward = Search(network.backward, max_bytes // 2)
+        self._midpoint = float(network.forward.due[0]) / 2
+
+        self._everyone = _nearest(instance, instance.customers)  # [N, W]
+        # The relaxation: what a path remembers at each node, and no load until that matters.
+        self._nearest = _nearest(instance, _NEIGHBOURS + 1)
+        self._neighbourhoods = self._nearest.copy()  # [N, W]
+        self._demands = np.zeros(instance.customers + 1)  # [N]
+
+    def __call__(self, request: PricingRequest) -> Pricing:
+        costs = self._arc_costs(request)
+        directions = {self._forward: costs, self._backward: np.ascontiguousarray(costs.T)}
+        found = _Round(request, directions, self._pool_size)
+        if self._archive:
+            found.add(self._archive.search(costs, request))
+        for width, fanout in self._beams:
+            if found.limit is None and len(found.routes) < min(_ENOUGH, found.size):
+                self._search_beam(found, width, fanout)
+        if found.limit is None and (self._is_always_exact or not found.routes):
+            self._search_exactly(found)
+
+        visits = [route.customers for route in found.routes]
+        starts = [0, *accumulate(map(len, visits))]
+        columns = self._instance.route_columns(starts, list(chain.from_iterable(visits)))
+        if self._archive:
+            self._archive.add(columns)
+        return Pricing(columns, self._bounds.best, found.limit)
+
+    def _arc_costs(self, request: PricingRequest) -> np.ndarray:
+        """[N, N]. An arc earns half the dual of each end, so that two half routes add up."""
+        instance = self._instance
+        halves = np.empty(instance.customers + 1)
+        halves[0] = 0 if instance.vehicles is None else request.duals[-1] / 2
+        halves[1:] = request.duals[: instance.customers] / 2
+        costs = request.cost_weight * instance.distances + self._network.missing
+        costs -= halves[:, None] + halves
+        return costs
+
+    def _run(self, found: _Round, search: Search, task: Pass, guide: Search | None) -> Ending:
+        """Make a pass, and note its routes and its limit."""
+        if time.perf_counter() >= found.request.deadline:
+            found.limit = Status.TIME_LIMIT
+            return Ending.OUT_OF_TIME
+        ending = search.run(task, found.request.deadline, guide)
+        found.limit = _LIMITS.get(ending)
+        if search.has_paths():
+            demands, capacity = self._instance.demands, self._network.capacity
+            routes = search.routes(demands, capacity, found.size, self._per_customer)
+            if search is self._backward:
+                for route in routes:
+                    route.customers.reverse()
+            found.add(routes)
+        return ending
+
+    def _search_beam(self, found: _Round, width: int, fanout: int) -> None:
+        """Elementary paths from both ends, which meet in the middle."""
+        halves = (self._forward, self._midpoint, None), (self._backward, math.inf, self._forward)
+        for search, until, guide in halves:
+            task = Pass(
+                found.costs[search],
+                self._everyone,
+                self._instance.demands,
+                self._network.capacity,
+                found.threshold,
+                until,
+                width,
+                fanout,
+                compare_loads=_LOADS and self._demands is self._instance.demands,
+                compared=self._neighbourhoods,
+            )
+            if self._run(found, search, task, guide) is not Ending.COMPLETE:
+                return
+
+    def _search_exactly(self, found: _Round) -> None:
+        """Half a pass, then whole passes in alternate directions, each bounding the next."""
+        search, other, is_guided = self._forward, self._backward, False
+        if np.bitwise_count(self._neighbourhoods.view("u8")).sum() > _RESET * len(self._demands):
+            self._neighbourhoods = self._nearest.copy()
+        while True:
+            task = Pass(
+                found.costs[search],
+                self._neighbourhoods,
+                self._demands,
+                self._network.capacity,
+                found.threshold,
+                math.inf if is_guided else self._midpoint,
+            )
+            ending = self._run(found, search, task, other if is_guided else None)
+            if found.limit:
+                return
+            if ending is Ending.RUNAWAY:
+                self._tighten(search)
+                continue
+            if is_guided:
+                least = min(search.best_cost(), task.threshold)
+                if found.request.cost_weight == 1:
+                    self._bounds.record(found.request.duals, least)
+                if self._is_settled(found, least) or not self._tighten(search):
+                    return
+            search, other, is_guided = other, search, True
+
+    def _is_settled(self, found: _Round, least: float) -> bool:
+        """Whether the routes at hand will do, given that none costs less than `least` < 0."""
+        if not self._is_always_exact:
+            return bool(found.routes)
+        return found.is_full and found.routes[0].cost <= least * (1 - 1e-12)
+
+    def _tighten(self, search: Search) -> bool:
+        """Rule out the best paths of the last pass that are not routes; False if all are routes."""
+        if not search.has_paths():
+            return False
+        demands, capacity = self._instance.demands, self._network.capacity
+        had_cycles = search.forbid_cycles(self._neighbourhoods, _CYCLIC_PATHS)
+        if self._demands is demands:
+            return had_cycles
+        # A cheap path that repeats customers says little about the capacity, unless it is the best.
+        if search.has_overload(demands, capacity, 1 if had_cycles else UNLIMITED):
+            self._demands = demands
+            return True
+        return had_cycles
+
+
+def _nearest(instance: VehicleRouting, count: int) -> np.ndarray:
+    """[N, W] the `count` customers with the shortest round trip from each node."""
+    round_trips = (instance.distances + instance.distances.T)[:, 1:]
+    nearest = round_trips.argsort(axis=1, kind="stable")[:, :count] + 1
+    members = np.zeros(instance.distances.shape, bool)
+    np.put_along_axis(members, nearest, True, axis=1)
+    return pack_sets(members)
