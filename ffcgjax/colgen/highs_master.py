@@ -51,11 +51,16 @@ class HighsMaster:
             len(columns), columns.astype(np.int32), np.zeros(len(columns)), upper
         )
 
-    def start_from(self, primal: np.ndarray) -> None:
-        """Let the next solve begin at a basis of this feasible point, [N]."""
-        point = highspy.HighsSolution()
-        point.col_value = primal.tolist()
-        self._lp.setSolution(point)
+    def start_from(self, basic: np.ndarray, basic_slacks: np.ndarray) -> None:
+        """Let the next solve begin at this basis, bool [N] and [R]. HiGHS completes a short one."""
+        kinds = highspy.HighsBasisStatus
+        lower, inside, upper = kinds.kLower, kinds.kBasic, kinds.kUpper
+        sides = zip(basic_slacks.tolist(), np.isinf(self._rows.lower).tolist(), strict=True)
+        basis = highspy.HighsBasis()
+        basis.col_status = [inside if flag else lower for flag in basic.tolist()]
+        basis.row_status = [inside if flag else upper if cap else lower for flag, cap in sides]
+        basis.alien = bool(basic.sum() + basic_slacks.sum() != len(basic_slacks))
+        self._lp.setBasis(basis)
 
     def solve(self, deadline: float = math.inf) -> Solution:
         if not self._column_count:
@@ -69,13 +74,17 @@ class HighsMaster:
         if status is not Status.OPTIMAL:
             return Solution.failed(status)
         point = self._lp.getSolution()
-        basic = np.zeros(self._column_count, bool)
-        if self._lp.getNumNz():  # an all-zero matrix is solved without a factorisation
-            variables = self._lp.getBasicVariables()[1]
-            basic[variables[variables >= 0]] = True  # negative entries are slacks
-        primal = np.fromiter(point.col_value, np.float64, self._column_count)
-        duals = np.fromiter(point.row_dual, np.float64, len(self._rows.lower))
-        return Solution(status, self._lp.getObjectiveValue(), primal, duals, basic)
+        count, row_count = self._column_count, len(self._rows.lower)
+        # HiGHS numbers the slack of row i as -1 - i, so slacks land at the end, reversed.
+        basic = np.zeros(count + row_count, bool)
+        if self._lp.getNumNz():
+            basic[self._lp.getBasicVariables()[1]] = True
+        else:  # an all-zero matrix is solved without a factorisation to ask
+            basic[count:] = True
+        primal = np.fromiter(point.col_value, np.float64, count)
+        duals = np.fromiter(point.row_dual, np.float64, row_count)
+        objective = self._lp.getObjectiveValue()
+        return Solution(status, objective, primal, duals, basic[:count], basic[count:][::-1])
 
     def _run(self, deadline: float) -> Status:
         # HiGHS counts its limit over the life of the model.

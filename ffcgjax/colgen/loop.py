@@ -143,6 +143,7 @@ class Run:
             self._columns,
             self.solution.primal,
             self.solution.basic,
+            self.solution.basic_slacks,
             self._was_basic,
             self._streak,
             self._rng,

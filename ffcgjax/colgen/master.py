@@ -21,18 +21,22 @@ class Solution(NamedTuple):
     primal: np.ndarray  # float64 [N]
     duals: np.ndarray  # float64 [R]
     basic: np.ndarray  # bool [N]
+    basic_slacks: np.ndarray  # bool [R]
 
     @classmethod
     def failed(cls, status: Status) -> Self:
         objective = -math.inf if status is Status.UNBOUNDED else math.inf
-        return cls(status, objective, np.zeros(0), np.zeros(0), np.zeros(0, bool))
+        return cls(
+            status, objective, np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0, bool)
+        )
 
     @classmethod
     def without_columns(cls, rows: Rows) -> Self:
         """Solvers refuse an LP with no variables."""
         if (rows.lower > 0).any() or (rows.upper < 0).any():
             return cls.failed(Status.INFEASIBLE)
-        return cls(Status.OPTIMAL, 0.0, np.zeros(0), np.zeros(len(rows.lower)), np.zeros(0, bool))
+        duals, slacks = np.zeros(len(rows.lower)), np.ones(len(rows.lower), bool)
+        return cls(Status.OPTIMAL, 0.0, np.zeros(0), duals, np.zeros(0, bool), slacks)
 
 
 class Master(Protocol):

@@ -53,4 +53,5 @@ class ScipyMaster:
         duals = np.empty(len(equal))
         duals[~equal], duals[equal] = answer.ineqlin.marginals, answer.eqlin.marginals
         support = answer.x > SOLVER_TOLERANCE
-        return Solution(status, float(answer.fun), answer.x, duals * self._signs, support)
+        slack = self._sides - matrix @ answer.x > SOLVER_TOLERANCE
+        return Solution(status, float(answer.fun), answer.x, duals * self._signs, support, slack)

@@ -24,6 +24,7 @@ class State:
     columns: Columns  # the N columns of the master
     primal: np.ndarray  # float64 [N]
     basic: np.ndarray  # bool [N]
+    basic_slacks: np.ndarray  # bool [R]
     was_basic: np.ndarray  # bool [N], one solve earlier
     streak: np.ndarray  # int64 [N], solves since `basic` changed or the column came
     rng: np.random.Generator  # seeded for each solve

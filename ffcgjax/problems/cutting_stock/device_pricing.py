@@ -24,7 +24,7 @@ def price_on_device(
     pricers: Sequence[PatternPricer], requests: Sequence[PricingRequest]
 ) -> list[Pricing]:
     longest = max(pricer.capacity for pricer in pricers)
-    most_copies = max(pricer.capacity // int(pricer.widths[-1]) for pricer in pricers)
+    most_copies = max(pricer.capacity // int(pricer.widths[0]) for pricer in pricers)
     is_long = any(pricer.is_long for pricer in pricers)
     static = {
         "is_long": is_long,

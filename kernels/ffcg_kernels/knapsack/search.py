@@ -17,14 +17,14 @@ _FORCE, _DROP = 1, -1
 
 @njit(cache=True, nogil=True)
 def best_fills(
-    capacity: int, widths: np.ndarray, profits: np.ndarray, narrow_first: np.ndarray
+    capacity: int, widths: np.ndarray, profits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each room: the best value, and one item of that filling (-1 if it is empty).
 
-    `narrow_first` lists the items by width, so that one which narrower ones beat is skipped.
+    An item that earlier ones beat is skipped, so it pays to list the narrowest first.
     """
     best, last = np.zeros(capacity + 1), np.full(capacity + 1, -1, np.int32)
-    for item in narrow_first:
+    for item in range(len(widths)):
         width, profit = widths[item], profits[item]
         if width > capacity or best[width] >= profit:
             continue
@@ -58,12 +58,11 @@ def best_patterns(
     capacity: int,
     widths: np.ndarray,
     profits: np.ndarray,
-    narrow_first: np.ndarray,
     pool: int,
     threshold: float,
 ) -> Patterns:
     count = len(widths)
-    best, last = best_fills(capacity, widths, profits, narrow_first)
+    best, last = best_fills(capacity, widths, profits)
     found = np.zeros((pool, count), np.int32)
     waste, values = np.empty(pool, np.int64), np.empty(pool)
     # Per expanded node: its forced copies, its pattern, and the value of each child not yet

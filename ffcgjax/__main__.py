@@ -1,0 +1,4 @@
+from ffcgjax.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""`ffcgjax train`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ffcgjax.cli.options import PATH
+from ffcgjax.learning.settings import METHODS, REWARDS, Settings
+
+
+@click.command()
+@click.argument("problem", type=click.Choice(["csp", "vrptw"]))
+@click.option("--method", type=click.Choice(METHODS), default="ffcg", help="The selector to train.")
+@click.option(
+    "--data", type=PATH, metavar="DIR", help="Instance files, in place of generated ones."
+)
+@click.option("--out", type=PATH, help="The checkpoint.  [default: runs/PROBLEM-METHOD.npz]")
+@click.option("--seed", default=0, metavar="N", help="Of the instances, weights and exploration.")
+@click.option("--quick", is_flag=True, help="A short run on a few small instances.")
+@click.option("--resume", is_flag=True, help="Continue an interrupted run.")
+@click.option("--passes", type=int, metavar="N", help="Over the instances.")
+@click.option("--width", type=int, metavar="N", help="Of the network's layers.")
+@click.option("--depth", type=int, metavar="N", help="Rounds of messages.")
+@click.option("--reward", type=click.Choice(REWARDS), help="What ffcg's values are fitted to.")
+@click.option("--alpha", type=float, help="The weight of the objective's fall.")
+@click.option("--beta", type=float, help="The penalty for a redundant column.")
+@click.option("--discount", type=float, help="Of the next state's value.")
+def train(
+    problem: str, data: Path | None, out: Path | None, quick: bool, resume: bool, **given: Any
+) -> None:
+    """Train a selector for cutting stock (csp) or routing (vrptw).
+
+    The metrics and a learning curve are written beside the checkpoint.
+    """
+    began = time.perf_counter()
+    given = {name: value for name, value in given.items() if value is not None}
+    settings = Settings(**given)
+    out = out or Path("runs", f"{problem}-{settings.method}.npz")
+    flags = [f"--{name} {value}" for name, value in given.items()]
+    flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])
+
+    from ffcgjax import training
+
+    checkpoint = training.train(
+        training.curriculum_for(problem, data, settings.seed, quick),
+        settings,
+        out,
+        quick=quick,
+        resume=resume,
+        command=" ".join(["ffcgjax train", problem, *flags]),
+    )
+    click.echo(
+        "{episodes} instances, {steps} rounds, {updates} updates".format(**checkpoint.training)
+        + f", {time.perf_counter() - began:.0f} s\n"
+        + "validation, over greedy-m: iterations {iterations:.3f}, columns {columns:.3f}\n".format(
+            **checkpoint.training["validation"]
+        )
+        + f"use it with: ffcgjax solve FILE --selector {settings.method} --model {out}"
+    )

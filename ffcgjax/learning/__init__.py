@@ -1,0 +1,1 @@
+"""Graph features, networks, rewards, trainers and checkpoints."""

@@ -1,0 +1,106 @@
+"""The state as a bipartite graph of rows and columns.
+
+Axes: R rows, N master columns, P candidates, E master edges, Z candidate edges.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffcg_kernels import neighbourhood as kernel
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.compiled import bucket
+from ffcgjax.colgen.state import State
+
+WHOLE = 0
+"""The depth that keeps every row."""
+NOWHERE = 2**30
+"""Both ends of a padding edge: segment sums drop it."""
+
+
+class Sizes(NamedTuple):
+    rows: int
+    columns: int
+    candidates: int
+    master_edges: int
+    candidate_edges: int
+
+
+class Graph(NamedTuple):
+    """NumPy or JAX arrays. A candidate can be picked while its STATUS feature is OPEN."""
+
+    rows: Any  # float32 [R, 2]
+    columns: Any  # float32 [N, 9]
+    candidates: Any  # float32 [P, 9]
+    master_edges: Any  # int32 [E, 2]: row, column
+    master_weights: Any  # float32 [E]: of the message to the row
+    candidate_edges: Any  # int32 [Z, 2]: row, candidate
+
+    @property
+    def sizes(self) -> Sizes:
+        nodes = len(self.rows), len(self.columns), len(self.candidates)
+        return Sizes(*nodes, len(self.master_edges), len(self.candidate_edges))
+
+    def after_picking(self, picked: np.ndarray) -> "Graph":
+        candidates = self.candidates.copy()
+        candidates[:, kernel.STATUS][picked] = kernel.PICKED
+        return Graph(self.rows, self.columns, candidates, *self[3:])
+
+
+def observe(state: State, depth: int) -> Graph:
+    """The nodes that reach a candidate in `depth` rounds of messages, or the WHOLE graph."""
+    return Graph(
+        *kernel.neighbourhood(
+            _arrays(state.columns),
+            _arrays(state.candidates),
+            state.duals,
+            -float(state.reduced_costs[0]),
+            state.primal,
+            state.basic,
+            state.was_basic,
+            state.streak,
+            depth,
+        )
+    )
+
+
+def _arrays(columns: Columns) -> kernel.SparseColumns:
+    return columns.starts, columns.rows, columns.values, columns.costs, columns.features
+
+
+def bucket_sizes(sizes: Sizes) -> Sizes:
+    """The padded sizes of one graph. Axes grow together, so that few shapes ever compile."""
+    candidates = bucket(sizes.candidates, 10, 4)
+    near = bucket(max(sizes.candidate_edges, sizes.rows, 4 * candidates), 48, 3)
+    edges = bucket(max(sizes.master_edges, 2 * near), 128)
+    return Sizes(near, edges, candidates, edges, near)
+
+
+def empty_graph(sizes: Sizes, batch: tuple[int, ...] = ()) -> Graph:
+    """Padding alone, with `batch` as leading axes."""
+    return Graph(
+        np.zeros((*batch, sizes.rows, kernel.ROW_FEATURES), np.float32),
+        np.zeros((*batch, sizes.columns, kernel.COLUMN_FEATURES), np.float32),
+        np.zeros((*batch, sizes.candidates, kernel.COLUMN_FEATURES), np.float32),
+        np.full((*batch, sizes.master_edges, 2), NOWHERE, np.int32),
+        np.zeros((*batch, sizes.master_edges), np.float32),
+        np.full((*batch, sizes.candidate_edges, 2), NOWHERE, np.int32),
+    )
+
+
+def padded(graph: Graph, sizes: Sizes) -> Graph:
+    result = empty_graph(sizes)
+    for target, source in zip(result, graph, strict=True):
+        target[: len(source)] = source
+    return result
+
+
+def joined(graphs: Sequence[Graph]) -> Graph:
+    """The disjoint union: one graph whose candidates are those of `graphs`, in order."""
+    sizes = np.array([graph.sizes for graph in graphs], np.int32)
+    offsets = sizes.cumsum(axis=0, dtype=np.int32) - sizes
+    union = Graph(*(np.concatenate(parts) for parts in zip(*graphs, strict=True)))
+    union.master_edges[:] += offsets[:, [0, 1]].repeat(sizes[:, 3], axis=0)
+    union.candidate_edges[:] += offsets[:, [0, 2]].repeat(sizes[:, 4], axis=0)
+    return union

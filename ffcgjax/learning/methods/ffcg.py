@@ -1,0 +1,53 @@
+"""Algorithm 2 of the paper: marginal values, learned ε-greedily over subsets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ffcgjax.colgen.state import State
+from ffcgjax.learning.graph import Graph
+from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.replay import Transition
+from ffcgjax.learning.rewards import rewards
+from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.validation import Ratios, Validation
+from ffcgjax.learning.value_learner import ValueLearner
+
+COLUMN_PRICE = 0.5
+"""Near the budget, a point of columns trades for about half a point of iterations."""
+
+
+class FfcgLearner(ValueLearner):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.stop_offset = -0.8 * settings.beta  # until the first calibration
+
+    def selector(self) -> ValuePolicy:
+        return replace(super().selector(), stop=self.stop_offset)
+
+    def play(self, state: State, graph: Graph, policy: ValuePolicy) -> tuple[Transition, float]:
+        pool = len(state.candidates)
+        if self.rng.random() < self.settings.epsilon:
+            order = self.rng.permutation(pool)[: self.rng.integers(1, pool + 1)]
+        else:
+            order = policy.pick(graph).order
+        reward = rewards(state, order, self.settings.alpha, self.settings.beta)
+        labels = reward.marginal.astype(np.float32)
+        if self.settings.reward == "total":
+            labels[order] = reward.total
+        return Transition(graph, order, labels, reward.shares.astype(np.float32)), reward.total
+
+    def example(self, transition: Transition) -> tuple[Graph, np.ndarray]:
+        """The state after a random number of the picks, with every open candidate labelled."""
+        picked = transition.order[: self.rng.integers(len(transition.order) + 1)]
+        labels = transition.labels.copy()
+        labels[picked] = np.nan
+        return transition.graph.after_picking(picked), labels
+
+    def validate(self, validation: Validation, trials: int = 1) -> Ratios:
+        budget = self.settings.column_budget
+        self.stop_offset, ratios = validation.calibrate(self.selector(), budget, trials)
+        return ratios
+
+    def badness(self, ratios: Ratios) -> float:
+        return ratios.iterations + COLUMN_PRICE * ratios.columns

@@ -1,0 +1,24 @@
+"""What one run of Algorithm 1 returns."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffcg_kernels.selection import NEVER
+from ffcgjax.learning.graph import Graph
+
+
+class Picks(NamedTuple):
+    step: Any  # int32 [P]: when each candidate was picked, or NEVER
+    value: Any  # float32 [P]: its value at that step
+
+    @property
+    def order(self) -> np.ndarray:
+        """The picked candidates, first pick first."""
+        order = self.step.argsort(kind="stable")
+        return order[self.step[order] != NEVER]
+
+
+Engine = Callable[[Graph, float, int], Picks]
+"""Algorithm 1 on a graph, given STOP's value and the picks per step."""

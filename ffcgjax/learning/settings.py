@@ -1,0 +1,47 @@
+"""The settings of one training run, checked when they are made."""
+
+import math
+from dataclasses import dataclass
+
+from ffcgjax.colgen.options import check_choice, check_count
+from ffcgjax.errors import InputError
+
+MAX_WIDTH, MAX_DEPTH = 1024, 8
+METHODS = ("ffcg",)
+REWARDS = ("marginal", "total")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "ffcg"
+    seed: int = 0
+    passes: int = 1  # over the curriculum
+    width: int = 32
+    depth: int = 1
+    reward: str = "marginal"
+    alpha: float = 2000.0
+    beta: float = 0.3
+    discount: float = 0.0
+    epsilon: float = 0.1
+    learning_rate: float = 2e-3
+    batch_size: int = 32
+    replay_capacity: int = 20_000
+    updates_per_step: float = 1.0
+    target_period: int = 200  # updates between copies to the target network
+    validations: int = 5
+    column_budget: float = 0.63  # STOP is set so that this share of greedy-m's columns is added
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("reward", self.reward, REWARDS)
+        check_count("the seed", self.seed, 0, 2**31 - 1)
+        check_count("the width", self.width, 1, MAX_WIDTH)
+        check_count("the depth", self.depth, 1, MAX_DEPTH)
+        for name in ("passes", "batch_size", "replay_capacity", "target_period", "validations"):
+            check_count(name, getattr(self, name), 1)
+        for name in ("alpha", "beta", "learning_rate", "updates_per_step"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
+        for name in ("discount", "epsilon", "column_budget"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise InputError(f"{name} must lie from 0 to 1, not {getattr(self, name)}")

@@ -1,0 +1,187 @@
+"""Takes a learner through a curriculum: validation, metrics, the checkpoint and resuming."""
+
+import csv
+import io
+import math
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from ffcgjax import atomic
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.options import Options
+from ffcgjax.errors import InputError
+from ffcgjax.learning.archive import read_archive, write_archive
+from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
+from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.learner import Learner, prefixed, under
+from ffcgjax.learning.methods.ffcg import FfcgLearner
+from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.validation import Validation
+
+STATE_VERSION = METRICS_VERSION = 1
+SECONDS_BETWEEN_SAVES = 20.0
+FINAL_TRIALS = 4
+LEARNERS: dict[str, Any] = {"ffcg": FfcgLearner}
+METRICS = (
+    *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
+    *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),
+)
+
+
+def side_file(checkpoint: Path, ending: str) -> Path:
+    """`model.npz` has `model.metrics.csv`, `model.curve.png` and `model.state.npz` beside it."""
+    return checkpoint.with_name(f"{checkpoint.name.removesuffix('.npz')}.{ending}")
+
+
+class Trainer:
+    def __init__(self, curriculum: Curriculum, settings: Settings, out: Path, command: str) -> None:
+        self.curriculum, self.settings, self.out = curriculum, settings, checkpoint_path(out)
+        self.metrics: list[dict[str, Any]] = []  # one line for each episode so far
+        self._state_path = side_file(self.out, "state.npz")
+        self._command = command
+        self._identity = {**asdict(settings), "instances": curriculum.fingerprint()}
+        self._options = Options("paper")
+        self._learner: Learner = LEARNERS[settings.method](settings)
+        self._best_weights, self._best_badness = self._learner.host_weights(), math.inf
+
+    def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
+        """Train, or with `resume` continue from the last saved episode; the result is the same."""
+        if finished := self._prepare(resume):
+            return finished
+        episodes = list(self.curriculum.training) * self.settings.passes
+        checks = np.linspace(0, len(episodes), self.settings.validations + 1)[1:].round()
+        saved = time.perf_counter()
+        began = saved - (self.metrics[-1]["seconds"] if self.metrics else 0.0)
+        with tqdm(
+            desc=f"training {self.settings.method}",
+            total=len(episodes),
+            initial=len(self.metrics),
+            unit="instance",
+            disable=not progress,
+            mininterval=0.1 if sys.stderr.isatty() else 10,
+        ) as bar:
+            validation = Validation(self.curriculum.validation, self._options, self.settings.depth)
+            for done in range(len(self.metrics), len(episodes)):
+                line = self._episode(Run(episodes[done], self._options), done / len(episodes))
+                if validates := done + 1 in checks:
+                    line |= self._validate(validation)
+                    bar.set_postfix_str(
+                        "over greedy-m: iterations {validation_iterations:.2f}, "
+                        "columns {validation_columns:.2f}".format(**line),
+                        refresh=False,
+                    )
+                self.metrics.append({**line, "seconds": time.perf_counter() - began})
+                if validates or time.perf_counter() - saved > SECONDS_BETWEEN_SAVES:
+                    self._save_state()
+                    saved = time.perf_counter()
+                bar.update()
+            checkpoint = self._best_checkpoint(validation)
+        checkpoint.save(self.out)
+        self._state_path.unlink(missing_ok=True)
+        return checkpoint
+
+    def _prepare(self, resume: bool) -> Checkpoint | None:
+        """Refuse to destroy anything. Returns the checkpoint if there is nothing left to resume."""
+        earlier = None
+        if self.out.exists():
+            try:
+                earlier = load_checkpoint(self.out)
+            except InputError as error:
+                raise InputError(f"will not overwrite this file: {error.cause}", self.out) from None
+        if self._state_path.exists():
+            if not resume:
+                cause = "an unfinished run is saved here; pass --resume, or delete this file"
+                raise InputError(cause, self._state_path)
+            self._restore_state()
+        elif resume and earlier:
+            self._check_same_run(earlier.training.get("settings", {}), self.out)
+            return earlier
+        self._write_metrics()  # also finds an unwritable folder before any work is done
+        return None
+
+    def _episode(self, run: Run, progress: float) -> dict[str, Any]:
+        rate = self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
+        lesson = self._learner.episode(run, rate)
+        return {
+            "format_version": METRICS_VERSION,
+            "episode": len(self.metrics) + 1,
+            "instance": run.problem.name,
+            "iterations": run.iterations,
+            "columns_added": run.columns_added,
+            **lesson._asdict(),
+            "updates": self._learner.updates,
+        }
+
+    def _validate(self, validation: Validation) -> dict[str, float]:
+        ratios = self._learner.validate(validation)
+        if (badness := self._learner.badness(ratios)) <= self._best_badness:
+            self._best_weights, self._best_badness = self._learner.host_weights(), badness
+        return {
+            "validation_iterations": ratios.iterations,
+            "validation_columns": ratios.columns,
+            "stop_offset": self._learner.stop_offset,
+        }
+
+    def _best_checkpoint(self, validation: Validation) -> Checkpoint:
+        learner, settings = self._learner, self.settings
+        learner.optimised = learner.optimised._replace(weights=jax.device_put(self._best_weights))
+        ratios = learner.validate(validation, FINAL_TRIALS)
+        training = {
+            "command": self._command,
+            "settings": self._identity,
+            "episodes": len(self.metrics),
+            "steps": learner.steps,
+            "updates": learner.updates,
+            "validation": ratios._asdict(),
+        }
+        return Checkpoint(
+            self.curriculum.kind,
+            settings.method,
+            settings.width,
+            settings.depth,
+            learner.stop_offset,
+            training,
+            self._best_weights,
+        )
+
+    def _write_metrics(self) -> None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, METRICS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.metrics)
+        atomic.write_text(side_file(self.out, "metrics.csv"), text.getvalue())
+
+    def _save_state(self) -> None:
+        values, arrays = self._learner.snapshot()
+        header = {
+            "settings": self._identity,
+            "metrics": self.metrics,
+            "best_badness": self._best_badness,
+            "learner": values,
+        }
+        arrays |= prefixed("best", self._best_weights)
+        write_archive(self._state_path, "training state", STATE_VERSION, header, arrays)
+        self._write_metrics()
+
+    def _restore_state(self) -> None:
+        header, arrays = read_archive(self._state_path, "training state", STATE_VERSION)
+        try:
+            self._check_same_run(header["settings"], self._state_path)
+            self._learner.restore(header["learner"], arrays)
+            self.metrics, self._best_badness = header["metrics"], header["best_badness"]
+        except KeyError as error:
+            raise InputError(f"the training state lacks {error}", self._state_path) from None
+        self._best_weights = under("best", arrays)
+
+    def _check_same_run(self, saved: dict[str, Any], path: Path) -> None:
+        if differing := [
+            name for name, now in self._identity.items() if saved.get(name, now) != now
+        ]:
+            raise InputError(f"cannot resume: that run differs in {', '.join(differing)}", path)

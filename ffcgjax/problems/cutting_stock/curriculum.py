@@ -1,0 +1,36 @@
+"""Generated instances of the paper's sizes."""
+
+import numpy as np
+
+from ffcgjax.problems.cutting_stock.generator import WIDTH_RANGES, generate
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+
+# (items, roll length), easy to hard
+TRAINING_SIZES = (
+    *((50, 50), (50, 75), (50, 100), (50, 120)),
+    *((100, 75), (100, 100), (100, 120), (100, 150)),
+    *((200, 125), (200, 150)),
+)
+VALIDATION_SIZES = ((50, 150), (100, 125), (200, 120))
+
+
+def instances(
+    rng: np.random.Generator, sizes: tuple[tuple[int, int], ...], each: int
+) -> list[CuttingStock]:
+    """`each` instances of every size, cycling through BPPLIB's ranges of widths."""
+    made = []
+    for items, roll in sizes:
+        for index in range(each):
+            low, high = WIDTH_RANGES[index % len(WIDTH_RANGES)]
+            name = f"csp_{items}_{roll}_{low}_{high}_{index // len(WIDTH_RANGES)}"
+            made.append(generate(rng, items, roll, low, high, name))
+    return made
+
+
+def generated(
+    rng: np.random.Generator, quick: bool
+) -> tuple[list[CuttingStock], list[CuttingStock]]:
+    """Training and validation instances."""
+    if quick:
+        return instances(rng, TRAINING_SIZES[:4], 12), instances(rng, VALIDATION_SIZES[:1], 8)
+    return instances(rng, TRAINING_SIZES, 40), instances(rng, VALIDATION_SIZES, 20)

@@ -1,0 +1,59 @@
+"""Training instances as in the paper: small ones of the C1, R1 and RC1 kinds."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from ffcgjax.problems.vrptw.generator import LAYOUTS, generate
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+
+Stage = tuple[int, int, int]  # instances, fewest customers, most customers
+
+PAPER: Stage = (240, 5, 16)
+LARGER: Stage = (120, 17, 40)
+VALIDATION: Stage = (36, 15, 40)
+QUICK: Stage = (48, 5, 12)
+QUICK_VALIDATION: Stage = (6, 8, 14)
+
+
+def instances(
+    rng: np.random.Generator, stages: Sequence[Stage], sources: Sequence[VehicleRouting] = ()
+) -> list[VehicleRouting]:
+    """Generated instances with narrow windows, or prefixes of `sources`; fewest customers first."""
+    made = []
+    for count, fewest, most in stages:
+        for index, size in enumerate(np.sort(rng.integers(fewest, most + 1, count)).tolist()):
+            if sources:
+                made.append(_prefix(sources[index % len(sources)], size))
+            else:
+                layout = LAYOUTS[index % len(LAYOUTS)]
+                made.append(generate(rng, size, layout, "narrow", f"{layout}_{size}_{index}"))  # type: ignore[arg-type]
+    return made
+
+
+def generated(
+    rng: np.random.Generator, quick: bool
+) -> tuple[list[VehicleRouting], list[VehicleRouting]]:
+    """Training and validation instances."""
+    return cut_from(rng, quick, (), ())
+
+
+def cut_from(
+    rng: np.random.Generator,
+    quick: bool,
+    training: Sequence[VehicleRouting],
+    validation: Sequence[VehicleRouting],
+) -> tuple[list[VehicleRouting], list[VehicleRouting]]:
+    """The same sizes, as the first customers of the given instances."""
+    stages, held_out = ([QUICK], QUICK_VALIDATION) if quick else ([PAPER, LARGER], VALIDATION)
+    return instances(rng, stages, training), instances(rng, [held_out], validation)
+
+
+def _prefix(source: VehicleRouting, customers: int) -> VehicleRouting:
+    nodes = slice(customers + 1)
+    parts = {item.name: getattr(source, item.name) for item in fields(source)}
+    parts |= {name: part[nodes] for name, part in parts.items() if isinstance(part, np.ndarray)}
+    parts |= {name: parts[name][:, nodes] for name in ("distances", "travel_times")}
+    parts["name"] = f"{source.name}_{min(customers, source.customers)}"
+    return VehicleRouting(**parts)

@@ -1,0 +1,69 @@
+"""`train`: instances, a trainer and a learning curve, put together."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ffcgjax.errors import InputError
+from ffcgjax.evaluation.plots import learning_curve, save_figure
+from ffcgjax.learning.checkpoint import Checkpoint
+from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.trainer import Trainer, side_file
+from ffcgjax.problems.cutting_stock import curriculum as csp
+from ffcgjax.problems.folders import instance_files
+from ffcgjax.problems.reading import read
+from ffcgjax.problems.vrptw import curriculum as vrptw
+
+QUICK_FILES = 48, 8  # for training and for validation
+
+
+def curriculum_for(kind: str, data: Path | None, seed: int, quick: bool) -> Curriculum:
+    """Generated instances, or those under `data`.
+
+    If `data` has a `train` folder, only that and `validation` are read, so tests stay unseen.
+    """
+    rng = np.random.default_rng([seed, 1])  # apart from the learner's stream
+    if data is None:
+        return Curriculum(*(csp if kind == "csp" else vrptw).generated(rng, quick))
+    split = (data / "train").is_dir()
+    held_out = _read_all(data / "validation", kind) if (data / "validation").is_dir() else None
+    if held_out and not split:
+        raise InputError("a `validation` folder needs a `train` folder beside it", data)
+    given = Curriculum.ordered(_read_all(data / "train" if split else data, kind), held_out)
+    if kind == "vrptw":
+        return Curriculum(*vrptw.cut_from(rng, quick, given.training, given.validation))  # type: ignore[arg-type]
+    if quick:
+        return Curriculum(given.training[: QUICK_FILES[0]], given.validation[: QUICK_FILES[1]])
+    return given
+
+
+def _read_all(folder: Path, kind: str) -> list[Any]:
+    problems = []
+    for file in instance_files([folder]):
+        problems.append(read(file))
+        if problems[-1].kind != kind:
+            raise InputError(f"this is a {problems[-1].kind} file, but {kind} is in training", file)
+    return problems
+
+
+def train(
+    curriculum: Curriculum,
+    settings: Settings,
+    out: Path,
+    *,
+    quick: bool = False,
+    resume: bool = False,
+    command: str = "",
+    progress: bool = True,
+) -> Checkpoint:
+    """Write the checkpoint to `out`, with the metrics and the learning curve beside it."""
+    if quick:
+        settings = replace(settings, validations=3)
+    trainer = Trainer(curriculum, settings, out, command)
+    checkpoint = trainer.run(resume, progress)
+    if trainer.metrics:
+        save_figure(learning_curve(trainer.metrics), side_file(trainer.out, "curve.png"))
+    return checkpoint
