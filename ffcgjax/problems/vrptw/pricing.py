@@ -27,8 +27,8 @@ _ROUTES_PER_CUSTOMER = 3  # spreads a wide pool
 _NEIGHBOURS = 6  # that a path remembers at first
 _CYCLIC_PATHS = 10  # that each tightening rules out
 _LIMITS = {Ending.OUT_OF_TIME: Status.TIME_LIMIT, Ending.OUT_OF_MEMORY: Status.PRICING_LIMIT}
-_RESET = 99
 _LOADS = True
+_STEP=.02
 
 
 @dataclass
@@ -146,12 +146,18 @@ class RoutePricer:
             )
             if self._run(found, search, task, guide) is not Ending.COMPLETE:
                 return
+        self._balance_halves()
+
+    def _balance_halves(self) -> None:
+        """Move the midpoint into the half that had more labels, since they multiply with time."""
+        horizon = float(self._network.forward.due[0])
+        ratio = self._backward.labels_until(horizon - self._midpoint) / self._forward.label_count
+        step = _STEP * horizon * min(max(math.log2(ratio), -2), 2)
+        self._midpoint = min(max(self._midpoint + step, 0), horizon)
 
     def _search_exactly(self, found: _Round) -> None:
         """Half a pass, then whole passes in alternate directions, each bounding the next."""
         search, other, is_guided = self._forward, self._backward, False
-        if np.bitwise_count(self._neighbourhoods.view("u8")).sum() > _RESET * len(self._demands):
-            self._neighbourhoods = self._nearest.copy()
         while True:
             task = Pass(
                 found.costs[search],
@@ -168,6 +174,7 @@ class RoutePricer:
                 self._tighten(search)
                 continue
             if is_guided:
+                if other._until < math.inf: self._balance_halves()
                 least = min(search.best_cost(), task.threshold)
                 if found.request.cost_weight == 1:
                     self._bounds.record(found.request.duals, least)

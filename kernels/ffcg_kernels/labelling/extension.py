@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit
 
 from ffcg_kernels.labelling.graph import Graph
+from ffcg_kernels.labelling.lanes import LANES, count_misses
 from ffcg_kernels.labelling.store import NONE, Store
 
 # Why `advance` returned.
@@ -58,9 +59,11 @@ def _dominance(
 ) -> int:
     """The number of labels read, negated if they rule out this extension of `parent`."""
     entries, memories, front = store.entries, store.memories, store.fronts[node]
-    position = front.stop - 1
-    if position < front.start:
+    stop = front.stop
+    if stop == front.start:
         return 1
+    if stop - front.start >= rules.width and entries[stop - rules.width].cost <= cost:
+        return -1
     unreachable = graph.unreachable[node, _bucket(graph, time)]
     load = store.labels[parent].load + rules.demands[node] if rules.compare_loads else np.inf
     # The nodes still open to the extension; a label that dominates it remembers none of them.
@@ -78,21 +81,19 @@ def _dominance(
     ) and _agrees_beyond_two_words(rules, store, unreachable, parent, node, hint):  # fmt: skip
         return -1
 
-    rivals = 0
-    while position >= front.start and entries[position].cost <= cost:
-        entry = entries[position]
-        position -= 1
-        is_rival = (entry.time <= time) & (entry.load <= load)
-        rivals += is_rival
-        if rivals >= rules.width:
-            return position - front.stop
-        may_dominate = is_rival & (entry.low & low | entry.high & high == 0)
-        if may_dominate and _agrees_beyond_two_words(
+    while stop > front.start and entries[stop - 1].cost <= cost:
+        misses = count_misses(store.lows, store.highs, store.loads, stop, low, high, load)
+        stop -= misses
+        if misses == LANES or stop <= front.start:
+            continue
+        stop -= 1
+        entry = entries[stop]
+        if (entry.cost <= cost) & (entry.time <= time) and _agrees_beyond_two_words(
             rules, store, unreachable, parent, node, entry.label
         ):
             store.hints[origin, node] = entry.label
-            return position - front.stop
-    return front.stop - position
+            return stop - front.stop
+    return front.stop - stop
 
 
 @_helper
@@ -100,22 +101,25 @@ def _completion(
     graph: Graph, rules: Rules, guide: Store, memory: np.ndarray, node: int, cost: float,
     time: float, load: float,
 ) -> int:  # fmt: skip
-    """The number of entries read, negated if none completes the path below the threshold."""
-    time_left = graph.due[0] - time
+    """The number of labels read, negated if none completes the path below the threshold."""
+    time_left, cost_left = graph.due[0] - time, rules.threshold - cost
     load_left = rules.capacity - load + rules.demands[node]  # both halves carry this node
-    first = position = guide.cheapest[node, _bucket(graph, time_left)].position
-    start = guide.fronts[node].start
-    while position >= start and cost + guide.entries[position].cost < rules.threshold:
-        entry = guide.entries[position]
-        position -= 1
-        disjoint = entry.low & memory[0] | entry.high & memory[1] == 0
-        if disjoint & (entry.time <= time_left) & (entry.load <= load_left):
+    first = stop = guide.cheapest[node, _bucket(graph, time_left)].position + 1
+    start, low, high = guide.fronts[node].start, memory[0], memory[1]
+    while stop > start and guide.entries[stop - 1].cost < cost_left:
+        misses = count_misses(guide.lows, guide.highs, guide.loads, stop, low, high, load_left)
+        stop -= misses
+        if misses == LANES or stop <= start:
+            continue
+        stop -= 1
+        entry = guide.entries[stop]
+        if (entry.cost < cost_left) & (entry.time <= time_left):
             for word in range(2, len(memory)):
                 if guide.memories[entry.label, word] & memory[word]:
                     break
             else:
-                return first - position
-    return position - first - 1
+                return first - stop
+    return stop - first - 1
 
 
 @_helper
@@ -156,23 +160,29 @@ def _enqueue(graph: Graph, store: Store, parent: int, node: int, cost: float, ti
 
 
 @_helper
+def _move_entry(store: Store, source: int, target: int) -> None:
+    store.entries[target], store.loads[target] = store.entries[source], store.loads[source]
+    store.lows[target], store.highs[target] = store.lows[source], store.highs[source]
+
+
+@_helper
 def _insert(store: Store, label: int, node: int, cost: float, time: float, load: float) -> None:
     """Later labels tend to be cheaper, so with the cheapest last few entries have to move."""
-    entries, front, counters = store.entries, store.fronts[node], store.counters[0]
+    front, counters = store.fronts[node], store.counters[0]
     if front.stop == front.end:
         size, start = front.stop - front.start, counters.entries
         for offset in range(size):
-            entries[start + offset] = entries[front.start + offset]
+            _move_entry(store, front.start + offset, start + offset)
         counters.entries += 2 * size + 8
         front.start, front.stop, front.end = start, start + size, counters.entries
     position = front.stop
     front.stop += 1
-    while position > front.start and entries[position - 1].cost < cost:
-        entries[position] = entries[position - 1]
+    while position > front.start and store.entries[position - 1].cost < cost:
+        _move_entry(store, position - 1, position)
         position -= 1
-    entry = entries[position]
-    entry.cost, entry.time, entry.load, entry.label = cost, time, load, label
-    entry.low, entry.high = store.memories[label, 0], store.memories[label, 1]
+    entry = store.entries[position]
+    entry.cost, entry.time, entry.label, store.loads[position] = cost, time, label, load
+    store.lows[position], store.highs[position] = store.memories[label, 0], store.memories[label, 1]
 
 
 @_helper
@@ -209,7 +219,7 @@ def _extend(
 @_helper
 def _reset(graph: Graph, store: Store) -> None:
     counters = store.counters[0]
-    counters.labels, counters.entries, counters.queue, counters.heap = 1, 0, 0, 0
+    counters.labels, counters.entries, counters.queue, counters.heap = 1, LANES, 0, 0
     counters.free, counters.bucket = NONE, 0
     store.labels[0].visits, store.labels[0].route_cost = -1, np.inf
     for node in range(len(store.fronts)):

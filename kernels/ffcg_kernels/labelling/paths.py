@@ -54,7 +54,7 @@ def choose_routes(
 def forbid_cycles(
     labels: np.ndarray, ends: np.ndarray, neighbourhoods: np.ndarray, most: int
 ) -> int:
-    """Make the nodes inside each cycle remember the node that closes it.
+    """Make the nodes inside the shortest cycle of a path remember the node that closes it.
 
     Stops after `most` paths that change `neighbourhoods` [N, W], and returns how many did.
     """
@@ -62,18 +62,22 @@ def forbid_cycles(
     for end in ends:
         if count == most:
             break
-        label, has_changed = end, False
+        label, closing, shortest = end, 0, len(neighbourhoods) + 1
         while labels[label].node:
-            customer, inner = labels[label].node, labels[label].parent
-            label = earlier = inner
-            while labels[earlier].node and labels[earlier].node != customer:
-                earlier = labels[earlier].parent
+            earlier, length = labels[label].parent, 0
+            while labels[earlier].node and length < shortest:
+                if labels[earlier].node == labels[label].node:
+                    closing, shortest = label, length
+                earlier, length = labels[earlier].parent, length + 1
+            label = labels[label].parent
+        if closing:
+            customer, inner, has_changed = labels[closing].node, closing, False
             word, bit = customer >> 6, 1 << (customer & 63)
-            while labels[earlier].node and inner != earlier:
+            for _ in range(shortest):
+                inner = labels[inner].parent
                 has_changed |= neighbourhoods[labels[inner].node, word] & bit == 0
                 neighbourhoods[labels[inner].node, word] |= bit
-                inner = labels[inner].parent
-        count += has_changed
+            count += has_changed
     return count
 
 

@@ -19,7 +19,7 @@ _SLICE = 5_000_000  # steps between looks at the clock: some tens of millisecond
 _MOST_ENDS = 20_000  # paths that are read back after a pass
 _ARRAYS_TO_GROW = {
     extension.LABELS_FULL: ("labels", "memories"),
-    extension.ENTRIES_FULL: ("entries",),
+    extension.ENTRIES_FULL: ("entries", "lows", "highs", "loads"),
     extension.QUEUE_FULL: ("queue",),
     extension.HEAP_FULL: ("heap",),
 }
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
     capacity: float
     threshold: float  # only routes that cost less are of interest
     until: float = math.inf  # no label is later than this
-    width: int = UNLIMITED  # a label goes when this many at its node are cheaper and earlier
+    width: int = UNLIMITED  # a label goes when this many at its node are cheaper
     fanout: int = UNLIMITED  # a label takes this many of its cheapest feasible arcs
     compare_loads: bool = True  # a beam may let a heavier label displace a lighter one
     compared: np.ndarray | None = None  # int64 [N, W]: a beam may compare only these memories
@@ -119,6 +119,9 @@ class Search:
                 if store is None:
                     return Ending.OUT_OF_MEMORY
                 self._store = store
+
+    def labels_until(self, time: float) -> int:
+        return int(np.count_nonzero(self._store.labels["time"][: self.label_count] <= time))
 
     def has_paths(self) -> bool:
         return len(self._ends) > 0

@@ -17,10 +17,8 @@ LABEL = np.dtype(
     + [(name, "i4") for name in ("node", "parent", "visits")],
     align=True,
 )
-# What dominance reads of a label, side by side; `low` and `high` are its first two memory words.
-ENTRY = np.dtype(
-    [("cost", "f8"), ("low", "i8"), ("high", "i8"), ("time", "f8"), ("load", "f8"), ("label", "i8")]
-)
+# A label in the list of its node.
+ENTRY = np.dtype([("cost", "f8"), ("time", "f8"), ("label", "i8")])
 # The extension of a label by one arc, waiting for its turn.
 CANDIDATE = np.dtype(
     [("cost", "f8"), ("time", "f8"), ("node", "i4"), ("parent", "i4"), ("next", "i4")], align=True
@@ -38,7 +36,10 @@ COUNTERS = np.dtype(
 class Store(NamedTuple):
     labels: np.ndarray  # LABEL [L]; label 0 is a blank parent for the label at the depot
     memories: np.ndarray  # int64 [L, W], the nodes that a label may not visit again
-    entries: np.ndarray  # ENTRY [F]
+    entries: np.ndarray  # ENTRY [F]; the first LANES are padding for the vector reads
+    lows: np.ndarray  # int64 [F], the first memory word of each entry
+    highs: np.ndarray  # int64 [F], the second
+    loads: np.ndarray  # float64 [F]
     queue: np.ndarray  # CANDIDATE [C], one linked list per bucket
     heap: np.ndarray  # CANDIDATE [C'], those of the open bucket, cheapest first
     fronts: np.ndarray  # FRONT [N]
@@ -56,6 +57,9 @@ def new_store(graph: Graph) -> Store:
         np.zeros(size, LABEL),
         np.zeros((size, words), np.int64),
         np.empty(size, ENTRY),
+        np.zeros(size, np.int64),
+        np.zeros(size, np.int64),
+        np.zeros(size),
         np.empty(size, CANDIDATE),
         np.empty(size, CANDIDATE),
         np.zeros(nodes, FRONT),
