@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 import highspy
 import numpy as np
@@ -31,7 +32,7 @@ class HighsMaster:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._column_count = 0
-        self._lp = highspy.Highs()
+        self._lp: Any = highspy.Highs()  # its type stubs lack part of the interface
         for name, value in _OPTIONS.items():
             self._lp.setOptionValue(name, value)
         nothing = np.zeros(0, np.int32)

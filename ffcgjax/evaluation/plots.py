@@ -66,8 +66,8 @@ def draw_routes(
             linestyle=DASHES[turn % len(DASHES)],
             linewidth=0.3 + 1.4 * min(value, 1),
         )
-    axis.scatter(*coordinates[1:].T, s=8, color=GREY, zorder=3)
-    axis.scatter(*coordinates[0], s=60, marker="s", color=BLACK, zorder=4, label="depot")
+    axis.scatter(coordinates[1:, 0], coordinates[1:, 1], s=8, color=GREY, zorder=3)
+    axis.scatter(coordinates[0, 0], coordinates[0, 1], s=60, marker="s", color=BLACK, zorder=4, label="depot")
     axis.set(xlabel="x", ylabel="y")
     axis.set_aspect("equal", adjustable="datalim")
     axis.legend()

@@ -20,8 +20,9 @@ def write_archive(
 ) -> None:
     text = json.dumps({"format": f"ffcgjax {what}", "format_version": version, **header})
     contents: dict[str, Any] = {name: np.asarray(array) for name, array in arrays.items()}
+    contents[_HEADER] = np.frombuffer(text.encode(), np.uint8)
     with atomic.replacing(path) as file:
-        np.savez(file, **{_HEADER: np.frombuffer(text.encode(), np.uint8)}, **contents)
+        np.savez(file, **contents)
 
 
 def read_archive(

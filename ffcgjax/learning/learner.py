@@ -80,7 +80,7 @@ class Learner(ABC):
         self.stop_offset = values["stop_offset"]
         self.rng.bit_generator.state = values["rng"]
         structure, leaves = jax.tree.structure(self.optimised), under("optimised", arrays)
-        ordered = [leaves[str(index)] for index in range(structure.num_leaves)]
+        ordered = [leaves[str(index)] for index in range(len(leaves))]
         self.optimised = jax.device_put(jax.tree.unflatten(structure, ordered))
 
 

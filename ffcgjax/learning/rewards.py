@@ -25,7 +25,7 @@ def rewards(state: State, order: np.ndarray, alpha: float, beta: float) -> Rewar
     chosen[order] = True
     after = look(chosen)
     marginal = np.full(len(chosen), -beta)
-    for candidate in np.flatnonzero(after.tempting & ~chosen):
+    for candidate in np.flatnonzero(after.tempting & ~chosen).tolist():
         if look(_toggled(chosen, candidate)).objective < after.objective - look.noise:
             marginal[candidate] = beta
 

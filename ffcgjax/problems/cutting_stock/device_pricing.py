@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,7 +16,7 @@ from ffcgjax.problems.cutting_stock.pricing import PatternPricer
 
 @Compiled
 @partial(jax.jit, static_argnames=("is_long", "pool", "max_capacity", "max_copies"))
-def best_patterns(*arrays: jax.Array, is_long: bool, **sizes: int) -> tuple[jax.Array, jax.Array]:
+def best_patterns(*arrays: jax.Array, is_long: bool, **sizes: Any) -> tuple[jax.Array, jax.Array]:
     kernel = device.best_patterns_long if is_long else device.best_patterns
     return jax.vmap(partial(kernel, **sizes))(*arrays)
 
