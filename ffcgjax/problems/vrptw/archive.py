@@ -12,7 +12,6 @@ from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.network import Network
 
 _KEPT_PER_CUSTOMER = 20
-_SEEDS = 1
 
 
 class Archive:
@@ -36,7 +35,7 @@ class Archive:
         customers, graph = self._instance.customers, self._network.forward
         reduced = request.cost_weight * self._columns.costs - self._columns.worth(request.duals)
         order = reduced.argsort()
-        seeds = self._columns.take(order[: int(_SEEDS * customers)])
+        seeds = self._columns.take(order[:customers])
         if len(order) > 2 * _KEPT_PER_CUSTOMER * customers:
             kept = order[: _KEPT_PER_CUSTOMER * customers]
             self._columns, self._signatures = self._columns.take(kept), self._signatures[kept]

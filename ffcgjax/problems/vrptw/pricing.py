@@ -21,14 +21,14 @@ from ffcgjax.problems.vrptw.network import build_network
 
 MAX_BYTES = 1_400_000_000  # for the labels of both directions
 
-_BEAMS = {"paper": ((8, 8),), "fast": ((64, 12),)}  # (width, fanout), tried in turn
-_ENOUGH = 10  # routes that make a dearer heuristic needless
+_EXACT_BEAM, _FAST_BEAM = (8, 8), (64, 12)  # width and fanout; the first only sets a threshold
+_ENOUGH = 10  # routes from the local search that make a beam needless
 _ROUTES_PER_CUSTOMER = 3  # spreads a wide pool
-_NEIGHBOURS = 6  # that a path remembers at first
-_CYCLIC_PATHS = 10  # that each tightening rules out
+_NEIGHBOURS = 7  # customers remembered at a node at first, itself among them
+_CYCLIC_PATHS = 10  # ruled out by each tightening
+_FEW_LABELS = 1000  # so few that a beam, or a second half, costs more than it saves
+_MIDPOINT_STEP = 0.02  # of the horizon, when one half has twice the labels of the other
 _LIMITS = {Ending.OUT_OF_TIME: Status.TIME_LIMIT, Ending.OUT_OF_MEMORY: Status.PRICING_LIMIT}
-_LOADS = True
-_STEP=.02
 
 
 @dataclass
@@ -58,7 +58,7 @@ class _Round:
 
 
 class RoutePricer:
-    """Prices one solve of `instance`. Between rounds it remembers how tight a relaxation it needs."""
+    """Prices one solve of `instance`, and remembers between rounds what each one taught it."""
 
     def __init__(
         self, instance: VehicleRouting, settings: PricerSettings, max_bytes: int = MAX_BYTES
@@ -67,7 +67,6 @@ class RoutePricer:
             raise InputError("vehicle routing has no JAX pricer: use the numba pricer")
         self._instance = instance
         self._is_always_exact = settings.preset == "paper"
-        self._beams = _BEAMS[settings.preset]
         self._pool_size = settings.pool or 2 * instance.customers
         self._per_customer = UNLIMITED if self._is_always_exact else _ROUTES_PER_CUSTOMER
         self._network = network = build_network(instance)
@@ -76,11 +75,11 @@ class RoutePricer:
         self._forward = Search(network.forward, max_bytes // 2)
         self._backward = Search(network.backward, max_bytes // 2)
         self._midpoint = float(network.forward.due[0]) / 2
+        self._is_easy = False  # whether the last exact search needed few labels
 
         self._everyone = _nearest(instance, instance.customers)  # [N, W]
         # The relaxation: what a path remembers at each node, and no load until that matters.
-        self._nearest = _nearest(instance, _NEIGHBOURS + 1)
-        self._neighbourhoods = self._nearest.copy()  # [N, W]
+        self._neighbourhoods = _nearest(instance, _NEIGHBOURS)  # [N, W]
         self._demands = np.zeros(instance.customers + 1)  # [N]
 
     def __call__(self, request: PricingRequest) -> Pricing:
@@ -89,9 +88,8 @@ class RoutePricer:
         found = _Round(request, directions, self._pool_size)
         if self._archive:
             found.add(self._archive.search(costs, request))
-        for width, fanout in self._beams:
-            if found.limit is None and len(found.routes) < min(_ENOUGH, found.size):
-                self._search_beam(found, width, fanout)
+        if len(found.routes) < min(_ENOUGH, found.size) and not self._is_easy:
+            self._search_beam(found)
         if found.limit is None and (self._is_always_exact or not found.routes):
             self._search_exactly(found)
 
@@ -128,8 +126,9 @@ class RoutePricer:
             found.add(routes)
         return ending
 
-    def _search_beam(self, found: _Round, width: int, fanout: int) -> None:
+    def _search_beam(self, found: _Round) -> None:
         """Elementary paths from both ends, which meet in the middle."""
+        width, fanout = _EXACT_BEAM if self._is_always_exact else _FAST_BEAM
         halves = (self._forward, self._midpoint, None), (self._backward, math.inf, self._forward)
         for search, until, guide in halves:
             task = Pass(
@@ -141,46 +140,65 @@ class RoutePricer:
                 until,
                 width,
                 fanout,
-                compare_loads=_LOADS and self._demands is self._instance.demands,
+                compare_loads=self._demands is self._instance.demands,
                 compared=self._neighbourhoods,
             )
             if self._run(found, search, task, guide) is not Ending.COMPLETE:
                 return
         self._balance_halves()
 
-    def _balance_halves(self) -> None:
-        """Move the midpoint into the half that had more labels, since they multiply with time."""
-        horizon = float(self._network.forward.due[0])
-        ratio = self._backward.labels_until(horizon - self._midpoint) / self._forward.label_count
-        step = _STEP * horizon * min(max(math.log2(ratio), -2), 2)
-        self._midpoint = min(max(self._midpoint + step, 0), horizon)
-
     def _search_exactly(self, found: _Round) -> None:
-        """Half a pass, then whole passes in alternate directions, each bounding the next."""
-        search, other, is_guided = self._forward, self._backward, False
-        while True:
+        """Solve and tighten the relaxation, each pass guiding the next in the other direction."""
+        search, other = self._forward, self._backward
+        if self._is_easy:
+            least = self._relax(found, search)
+        else:
+            self._relax(found, search, until=self._midpoint)
+            search, other = other, search
+            least = self._relax(found, search, other)
+        if found.limit:
+            return
+        if not self._is_easy:
+            self._balance_halves()
+        self._is_easy = search.label_count + other.label_count * (not self._is_easy) < _FEW_LABELS
+
+        while not found.limit:
+            if found.request.cost_weight == 1:
+                self._bounds.record(found.request.duals, least)
+            if self._is_settled(found, least) or not self._tighten(search):
+                return
+            search, other = other, search
+            least = self._relax(found, search, other)
+
+    def _relax(
+        self, found: _Round, search: Search, guide: Search | None = None, until: float = math.inf
+    ) -> float:
+        """Complete a pass over the relaxation, and return what no route undercuts.
+
+        The value means nothing after a limit, or for a pass that stops at `until`.
+        """
+        while not found.limit:
             task = Pass(
                 found.costs[search],
                 self._neighbourhoods,
                 self._demands,
                 self._network.capacity,
                 found.threshold,
-                math.inf if is_guided else self._midpoint,
+                until,
             )
-            ending = self._run(found, search, task, other if is_guided else None)
-            if found.limit:
-                return
+            ending = self._run(found, search, task, guide)
+            if ending is Ending.COMPLETE:
+                return min(search.best_cost(), task.threshold)
             if ending is Ending.RUNAWAY:
                 self._tighten(search)
-                continue
-            if is_guided:
-                if other._until < math.inf: self._balance_halves()
-                least = min(search.best_cost(), task.threshold)
-                if found.request.cost_weight == 1:
-                    self._bounds.record(found.request.duals, least)
-                if self._is_settled(found, least) or not self._tighten(search):
-                    return
-            search, other, is_guided = other, search, True
+        return -math.inf
+
+    def _balance_halves(self) -> None:
+        """Move the midpoint into the half that had more labels, since they multiply with time."""
+        horizon = float(self._network.forward.due[0])
+        ratio = self._backward.labels_until(horizon - self._midpoint) / self._forward.label_count
+        step = _MIDPOINT_STEP * horizon * min(max(math.log2(ratio), -2), 2)
+        self._midpoint = min(max(self._midpoint + step, 0), horizon)
 
     def _is_settled(self, found: _Round, least: float) -> bool:
         """Whether the routes at hand will do, given that none costs less than `least` < 0."""

@@ -6,18 +6,14 @@ Axes: N nodes, W words of a bit set.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ffcg_kernels.labelling.compiling import helper, kernel
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.lanes import LANES, count_misses
 from ffcg_kernels.labelling.store import NONE, Store
 
 # Why `advance` returned.
 COMPLETE, PAUSED, RUNAWAY, LABELS_FULL, ENTRIES_FULL, QUEUE_FULL, HEAP_FULL = range(7)
-
-# Nothing here allocates, and counting references to the arrays would dominate the helpers.
-_kernel = njit(cache=True, nogil=True, _nrt=False)
-_helper = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Rules(NamedTuple):
@@ -37,12 +33,12 @@ class Rules(NamedTuple):
     compare_loads: bool
 
 
-@_helper
+@helper
 def _bucket(graph: Graph, time: float) -> int:
     return max(0, min(int(time * graph.buckets_per_time), graph.unreachable.shape[1] - 1))
 
 
-@_helper
+@helper
 def _agrees_beyond_two_words(
     rules: Rules, store: Store, unreachable: np.ndarray, parent: int, node: int, rival: int
 ) -> bool:
@@ -53,7 +49,7 @@ def _agrees_beyond_two_words(
     return True
 
 
-@_helper
+@helper
 def _dominance(
     graph: Graph, rules: Rules, store: Store, parent: int, node: int, cost: float, time: float
 ) -> int:
@@ -96,7 +92,7 @@ def _dominance(
     return front.stop - stop
 
 
-@_helper
+@helper
 def _completion(
     graph: Graph, rules: Rules, guide: Store, memory: np.ndarray, node: int, cost: float,
     time: float, load: float,
@@ -122,7 +118,7 @@ def _completion(
     return stop - first - 1
 
 
-@_helper
+@helper
 def _push(heap: np.ndarray, size: int, source: np.ndarray, index: int) -> None:
     cost = source[index].cost
     while size and heap[(size - 1) >> 1].cost > cost:
@@ -131,7 +127,7 @@ def _push(heap: np.ndarray, size: int, source: np.ndarray, index: int) -> None:
     heap[size] = source[index]
 
 
-@_helper
+@helper
 def _drop_top(heap: np.ndarray, last: int) -> None:
     cost, hole, child = heap[last].cost, 0, 1
     while child < last:
@@ -143,7 +139,7 @@ def _drop_top(heap: np.ndarray, last: int) -> None:
     heap[hole] = heap[last]
 
 
-@_helper
+@helper
 def _enqueue(graph: Graph, store: Store, parent: int, node: int, cost: float, time: float) -> None:
     counters = store.counters[0]
     index = counters.free
@@ -159,13 +155,13 @@ def _enqueue(graph: Graph, store: Store, parent: int, node: int, cost: float, ti
     store.heads[bucket] = index
 
 
-@_helper
+@helper
 def _move_entry(store: Store, source: int, target: int) -> None:
     store.entries[target], store.loads[target] = store.entries[source], store.loads[source]
     store.lows[target], store.highs[target] = store.lows[source], store.highs[source]
 
 
-@_helper
+@helper
 def _insert(store: Store, label: int, node: int, cost: float, time: float, load: float) -> None:
     """Later labels tend to be cheaper, so with the cheapest last few entries have to move."""
     front, counters = store.fronts[node], store.counters[0]
@@ -185,7 +181,7 @@ def _insert(store: Store, label: int, node: int, cost: float, time: float, load:
     store.lows[position], store.highs[position] = store.memories[label, 0], store.memories[label, 1]
 
 
-@_helper
+@helper
 def _extend(
     graph: Graph, rules: Rules, store: Store, guide: Store, label: int, cost: float, time: float
 ) -> int:
@@ -216,7 +212,7 @@ def _extend(
     return work
 
 
-@_helper
+@helper
 def _reset(graph: Graph, store: Store) -> None:
     counters = store.counters[0]
     counters.labels, counters.entries, counters.queue, counters.heap = 1, LANES, 0, 0
@@ -230,7 +226,7 @@ def _reset(graph: Graph, store: Store) -> None:
     _enqueue(graph, store, np.int64(0), np.int64(0), 0.0, 0.0)
 
 
-@_helper
+@helper
 def _index_cheapest(graph: Graph, store: Store) -> None:
     for node in range(len(store.fronts)):
         unset = len(store.heads)  # the buckets from here on have their entry
@@ -245,7 +241,7 @@ def _index_cheapest(graph: Graph, store: Store) -> None:
             cell.cost, cell.position = np.inf, NONE
 
 
-@_kernel
+@kernel
 def advance(graph: Graph, rules: Rules, store: Store, guide: Store, work: int) -> int:
     """Search for about `work` steps. A store whose open bucket is NONE begins a new pass."""
     counters, heap, memory = store.counters[0], store.heap, store.scratch

@@ -10,7 +10,14 @@ LANES = 16
 
 
 def _count_misses(
-    typing_context: Any, lows: Any, highs: Any, loads: Any, stop: Any, low: Any, high: Any, load: Any
+    typing_context: Any,
+    lows: Any,
+    highs: Any,
+    loads: Any,
+    stop: Any,
+    low: Any,
+    high: Any,
+    load: Any,
 ) -> Any:
     """How many positions, from `stop - 1` down and LANES at most, precede the first match.
 

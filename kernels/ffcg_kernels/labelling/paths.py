@@ -1,12 +1,11 @@
 """Reading paths back from their last labels. Axes: N nodes, W words of a bit set."""
 
 import numpy as np
-from numba import njit
 
-_kernel = njit(cache=True, nogil=True, _nrt=False)
+from ffcg_kernels.labelling.compiling import kernel
 
 
-@_kernel
+@kernel
 def choose_routes(
     labels: np.ndarray,
     ends: np.ndarray,
@@ -50,25 +49,27 @@ def choose_routes(
     return count
 
 
-@_kernel
+@kernel
 def forbid_cycles(
-    labels: np.ndarray, ends: np.ndarray, neighbourhoods: np.ndarray, most: int
+    labels: np.ndarray, ends: np.ndarray, neighbourhoods: np.ndarray, most: int, seen: np.ndarray
 ) -> int:
     """Make the nodes inside the shortest cycle of a path remember the node that closes it.
 
     Stops after `most` paths that change `neighbourhoods` [N, W], and returns how many did.
+    `seen` [N, 2] is scratch, given as zeros: the path and the label that last met a customer.
     """
     count = 0
     for end in ends:
         if count == most:
             break
-        label, closing, shortest = end, 0, len(neighbourhoods) + 1
+        label, closing, shortest = end, 0, len(neighbourhoods)
         while labels[label].node:
-            earlier, length = labels[label].parent, 0
-            while labels[earlier].node and length < shortest:
-                if labels[earlier].node == labels[label].node:
-                    closing, shortest = label, length
-                earlier, length = labels[earlier].parent, length + 1
+            customer = labels[label].node
+            if seen[customer, 0] == end:
+                inside = labels[seen[customer, 1]].visits - labels[label].visits - 1
+                if inside < shortest:
+                    closing, shortest = seen[customer, 1], inside
+            seen[customer, 0], seen[customer, 1] = end, label
             label = labels[label].parent
         if closing:
             customer, inner, has_changed = labels[closing].node, closing, False
@@ -81,7 +82,7 @@ def forbid_cycles(
     return count
 
 
-@_kernel
+@kernel
 def heaviest(
     labels: np.ndarray, ends: np.ndarray, demands: np.ndarray, seen_in: np.ndarray
 ) -> float:

@@ -72,9 +72,9 @@ class Search:
     def run(self, task: Pass, deadline: float, guide: "Search | None" = None) -> Ending:
         """Make a pass; `deadline` is on the clock of `time.perf_counter`.
 
-        The `guide` has just completed a pass on the reversed graph, with the transposed costs,
-        no beam, and neighbourhoods, demands and a threshold that are no tighter than these.
-        A label is dropped when no label of the guide completes it below the threshold.
+        The `guide` has completed a pass on the reversed graph, with the transposed costs. A label
+        is dropped when no label of the guide completes it below the threshold. That loses no route
+        if the guide's pass was no beam, and had neither a lower threshold nor higher demands.
         """
         if task.costs is not self._costs:
             self._costs, self._successors = task.costs, task.costs[:, 1:].argsort(axis=1) + 1
@@ -160,4 +160,7 @@ class Search:
 
     def forbid_cycles(self, neighbourhoods: np.ndarray, most: int) -> bool:
         """Grow `neighbourhoods` against the `most` best paths with cycles; False if none has."""
-        return paths.forbid_cycles(self._store.labels, self._ends, neighbourhoods, most) > 0
+        scratch = np.zeros((len(neighbourhoods), 2), np.int64)
+        return (
+            paths.forbid_cycles(self._store.labels, self._ends, neighbourhoods, most, scratch) > 0
+        )

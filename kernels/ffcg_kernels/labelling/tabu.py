@@ -7,12 +7,9 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ffcg_kernels.labelling.compiling import helper, kernel
 from ffcg_kernels.labelling.graph import Graph
-
-_kernel = njit(cache=True, nogil=True, _nrt=False)
-_helper = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 _STEPS = 10
 _TENURE = 4  # steps before a move may be undone
@@ -61,7 +58,7 @@ def improve_routes(
     return route_costs
 
 
-@_helper
+@helper
 def _schedule(
     graph: Graph, costs: np.ndarray, demands: np.ndarray, walk: _Walk, size: int
 ) -> tuple[float, float]:
@@ -81,7 +78,7 @@ def _schedule(
     return cost, load
 
 
-@_helper
+@helper
 def _best_move(
     graph: Graph, costs: np.ndarray, successors: np.ndarray, demands: np.ndarray, room: float,
     walk: _Walk, size: int, step: int,
@@ -124,7 +121,7 @@ def _best_move(
     return best
 
 
-@_kernel
+@kernel
 def _improve(
     graph: Graph, costs: np.ndarray, successors: np.ndarray, demands: np.ndarray, capacity: float,
     steps: int, tenure: int, walk: _Walk, routes: np.ndarray, route_costs: np.ndarray,
