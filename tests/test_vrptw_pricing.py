@@ -4,6 +4,7 @@ import csv
 import math
 import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ import ffcgjax
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest
 from ffcgjax.colgen.status import Status
 from ffcgjax.errors import InputError
+from ffcgjax.problems.vrptw import penalties, pricing
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.pricing import RoutePricer
 
@@ -126,12 +128,24 @@ def test_small_instances_match_enumeration(preset, seed, customers, **shape):
     check_rounds(random_instance(seed, customers, **shape), preset, seed)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_penalties_find_the_best_route(seed, monkeypatch):
+    monkeypatch.setattr(pricing, "_MANY_LABELS", 0)
+    monkeypatch.setattr(pricing, "_NEIGHBOURS", 2)
+    monkeypatch.setattr(penalties, "_STEPS", [0, 5, 150][seed % 3])  # any penalties are valid
+    raise_bound = Mock(wraps=penalties.raise_bound)
+    monkeypatch.setattr(pricing, "raise_bound", raise_bound)
+    instance = random_instance(seed, 7, width=150, longest=6, capacity=15)
+    check_rounds(instance, "paper", seed)
+    assert raise_bound.called
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("customers", [20, 64, 135])
 def test_many_customers_match_enumeration(preset, customers):
     instance = random_instance(customers, customers, width=25, horizon=60, longest=40, fleet=999)
     demands = np.where(np.arange(customers + 1) > 0, 0.4 if customers < 30 else 0.5, 0)
-    demands[2::22] = 0.2
+    demands[2::64] = 0.2
     instance = VehicleRouting(**{**fields(instance), "demands": demands})
     check_rounds(instance, preset, customers)
 

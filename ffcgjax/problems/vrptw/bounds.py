@@ -1,7 +1,8 @@
-"""Lower bounds on the whole LP. Axes: N nodes (node 0 is the depot), R rows."""
+"""Lower bounds on the whole LP. Axes: N nodes (node 0 is the depot)."""
 
 import numpy as np
 
+from ffcgjax.colgen.problem import PricingRequest
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.network import Network, earliest_arrivals
 
@@ -20,8 +21,11 @@ class LowerBounds:
         if np.isfinite(round_trips).all():  # otherwise the LP is infeasible
             self.best = _floor(distances, round_trips, instance.demands[1:] / network.capacity)
 
-    def record(self, duals: np.ndarray, least_reduced_cost: float) -> None:
-        """Use the fact that no route has a reduced cost below the given one at `duals` [R]."""
+    def record(self, request: PricingRequest, least_reduced_cost: float) -> None:
+        """Use the fact that, for this request, no route has a lower reduced cost."""
+        if request.cost_weight != 1:
+            return
+        duals = request.duals
         value = float(duals[: self._customers].sum())
         # Some optimum has at most one route per customer, since no cost is negative.
         most_routes = self._customers

@@ -18,6 +18,7 @@ from ffcgjax.problems.vrptw.archive import Archive
 from ffcgjax.problems.vrptw.bounds import LowerBounds
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.network import build_network
+from ffcgjax.problems.vrptw.penalties import penalised, raise_bound
 
 MAX_BYTES = 1_400_000_000  # for the labels of both directions
 
@@ -26,7 +27,8 @@ _ENOUGH = 10  # routes from the local search that make a beam needless
 _ROUTES_PER_CUSTOMER = 3  # spreads a wide pool
 _NEIGHBOURS = 7  # customers remembered at a node at first, itself among them
 _CYCLIC_PATHS = 10  # ruled out by each tightening
-_FEW_LABELS = 1000  # so few that a beam, or a second half, costs more than it saves
+_FEW_LABELS = 400  # so few that a beam, or a second half, costs more than it saves
+_MANY_LABELS = 4000  # so many, with paths still circling, that tightening would take too long
 _MIDPOINT_STEP = 0.02  # of the horizon, when one half has twice the labels of the other
 _LIMITS = {Ending.OUT_OF_TIME: Status.TIME_LIMIT, Ending.OUT_OF_MEMORY: Status.PRICING_LIMIT}
 
@@ -40,6 +42,11 @@ class _Round:
     size: int
     routes: list[Route] = field(default_factory=list)  # cheapest first
     limit: Status | None = None
+    has_best: bool = False  # proved by penalties, so that the relaxation need not go on
+
+    @property
+    def is_over(self) -> bool:
+        return self.has_best or self.limit is not None
 
     @property
     def is_full(self) -> bool:
@@ -156,15 +163,14 @@ class RoutePricer:
             self._relax(found, search, until=self._midpoint)
             search, other = other, search
             least = self._relax(found, search, other)
-        if found.limit:
+        if found.is_over:
             return
         if not self._is_easy:
             self._balance_halves()
         self._is_easy = search.label_count + other.label_count * (not self._is_easy) < _FEW_LABELS
 
-        while not found.limit:
-            if found.request.cost_weight == 1:
-                self._bounds.record(found.request.duals, least)
+        while not found.is_over:
+            self._bounds.record(found.request, least)
             if self._is_settled(found, least) or not self._tighten(search):
                 return
             search, other = other, search
@@ -175,23 +181,62 @@ class RoutePricer:
     ) -> float:
         """Complete a pass over the relaxation, and return what no route undercuts.
 
-        The value means nothing after a limit, or for a pass that stops at `until`.
+        The value means nothing once the round is over, or for a pass that stops at `until`.
         """
-        while not found.limit:
-            task = Pass(
-                found.costs[search],
-                self._neighbourhoods,
-                self._demands,
-                self._network.capacity,
-                found.threshold,
-                until,
-            )
+        while not found.is_over:
+            task = self._relaxation(found, search)._replace(until=until)
             ending = self._run(found, search, task, guide)
             if ending is Ending.COMPLETE:
                 return min(search.best_cost(), task.threshold)
             if ending is Ending.RUNAWAY:
                 self._tighten(search)
+                if self._is_always_exact and found.is_full and search.label_count > _MANY_LABELS:
+                    self._search_with_penalties(found)
         return -math.inf
+
+    def _relaxation(self, found: _Round, search: Search) -> Pass:
+        costs, capacity = found.costs[search], self._network.capacity
+        return Pass(costs, self._neighbourhoods, self._demands, capacity, found.threshold)
+
+    def _search_with_penalties(self, found: _Round) -> None:
+        """Find the best route by elementary passes, guided by a relaxation that pays for visits."""
+        instance, request, guide = self._instance, found.request, self._forward
+        # At first each customer pays what it could gain at most, which leaves no profitable cycle.
+        lengths = request.cost_weight * instance.distances + self._network.missing
+        duals = np.append(0, request.duals[: instance.customers])
+        gains = np.maximum(duals - (lengths.min(axis=0) + lengths.min(axis=1)) / 2, 0)
+        relaxed = self._relaxation(found, guide)
+        relaxed = relaxed._replace(neighbourhoods=_nearest(instance, _NEIGHBOURS))
+        penalties, routes = raise_bound(
+            guide, relaxed, instance.demands, gains, found.routes[0].cost, request.deadline
+        )
+        found.add(routes)
+
+        relaxed = penalised(relaxed, penalties)
+        while (ending := guide.run(relaxed, request.deadline)) is Ending.RUNAWAY:
+            if not guide.forbid_cycles(relaxed.neighbourhoods, 1):
+                relaxed = relaxed._replace(demands=instance.demands)
+            if time.perf_counter() >= request.deadline:
+                ending = Ending.OUT_OF_TIME
+                break
+        found.limit = _LIMITS.get(ending)
+        if found.limit:
+            return
+        least = min(guide.best_cost(), 0) - float(penalties.sum())
+        self._bounds.record(request, least)
+
+        # A pass is cheap while its threshold is close to the bound, so the threshold creeps up.
+        task = self._relaxation(found, self._backward)._replace(
+            neighbourhoods=self._everyone, demands=instance.demands, penalties=penalties
+        )
+        margin = max((found.routes[0].cost - least) / 32, abs(least) / 1000, request.tolerance)
+        while not found.is_over:
+            threshold = min(least + margin, found.threshold)
+            self._run(found, self._backward, task._replace(threshold=threshold), guide)
+            found.has_best = found.limit is None and found.routes[0].cost <= threshold
+            margin *= 1.5
+        if found.has_best:
+            self._bounds.record(request, found.routes[0].cost)
 
     def _balance_halves(self) -> None:
         """Move the midpoint into the half that had more labels, since they multiply with time."""

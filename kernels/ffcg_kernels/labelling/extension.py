@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     width: int
     fanout: int
     compare_loads: bool
+    penalties: np.ndarray
 
 
 @helper
@@ -119,6 +120,16 @@ def _completion(
 
 
 @helper
+def _refund(graph: Graph, rules: Rules, memory: np.ndarray, node: int, time: float) -> float:
+    """The penalties of the customers still open to a path: the most that a guide overcharges."""
+    unreachable, total = graph.unreachable[node, _bucket(graph, time)], 0.0
+    for other in range(len(rules.penalties)):
+        is_open = ~(memory[other >> 6] | unreachable[other >> 6]) >> (other & 63) & 1
+        total += is_open * rules.penalties[other]
+    return total
+
+
+@helper
 def _push(heap: np.ndarray, size: int, source: np.ndarray, index: int) -> None:
     cost = source[index].cost
     while size and heap[(size - 1) >> 1].cost > cost:
@@ -183,7 +194,14 @@ def _insert(store: Store, label: int, node: int, cost: float, time: float, load:
 
 @helper
 def _extend(
-    graph: Graph, rules: Rules, store: Store, guide: Store, label: int, cost: float, time: float
+    graph: Graph,
+    rules: Rules,
+    store: Store,
+    guide: Store,
+    label: int,
+    cost: float,
+    time: float,
+    refund: float,
 ) -> int:
     """Queue the extensions of a label that look worth keeping, and return the work done."""
     node, load = store.labels[label].node, store.labels[label].load
@@ -203,6 +221,8 @@ def _extend(
         tried += 1
         if arrival >= rules.guided_from:
             rest = guide.cheapest[target, _bucket(graph, graph.due[0] - arrival)].cost
+            if len(rules.penalties):
+                rest += rules.penalties[target] / 2 - refund
             if next_cost + rest >= rules.threshold:
                 continue
         read = _dominance(graph, rules, store, label, target, next_cost, arrival)
@@ -284,8 +304,10 @@ def advance(graph: Graph, rules: Rules, store: Store, guide: Store, work: int) -
         load = store.labels[parent].load + rules.demands[node]
         for word in range(len(memory)):
             memory[word] = store.memories[parent, word] & rules.neighbourhoods[node, word]
+        refund = _refund(graph, rules, memory, node, time)
         if node and time >= rules.guided_from:
-            read = _completion(graph, rules, guide, memory, node, cost, time, load)
+            credit = refund + rules.penalties[node] / 2 if len(rules.penalties) else 0.0
+            read = _completion(graph, rules, guide, memory, node, cost - credit, time, load)
             work -= abs(read)
             if read < 0:
                 continue
@@ -304,5 +326,5 @@ def advance(graph: Graph, rules: Rules, store: Store, guide: Store, work: int) -
         if kept.visits > graph.max_visits:
             return RUNAWAY
         _insert(store, label, node, cost, time, load)
-        work -= _extend(graph, rules, store, guide, label, cost, time)
+        work -= _extend(graph, rules, store, guide, label, cost, time, refund)
     return PAUSED

@@ -26,7 +26,7 @@ _ARRAYS_TO_GROW = {
 
 
 class Pass(NamedTuple):
-    """What one pass looks for. The last four fields make it a beam, which may miss paths."""
+    """What one pass looks for. `width` to `compared` make it a beam, which may miss paths."""
 
     costs: np.ndarray  # float64 [N, N]; inf where the graph has no arc
     neighbourhoods: np.ndarray  # int64 [N, W], the customers that a path remembers at each node
@@ -38,6 +38,8 @@ class Pass(NamedTuple):
     fanout: int = UNLIMITED  # a label takes this many of its cheapest feasible arcs
     compare_loads: bool = True  # a beam may let a heavier label displace a lighter one
     compared: np.ndarray | None = None  # int64 [N, W]: a beam may compare only these memories
+    # float64 [N] ≥ 0 that the guide paid at each visit, half on each arc; empty for none
+    penalties: np.ndarray = np.zeros(0)
 
 
 class Ending(Enum):
@@ -91,6 +93,7 @@ class Search:
             task.width,
             task.fanout,
             task.compare_loads,
+            task.penalties,
         )
         self._store.counters["bucket"] = NONE
         ending = self._advance(rules, deadline, guide or self)
@@ -131,6 +134,15 @@ class Search:
         if not self.has_paths():
             return math.inf
         return float(self._store.labels["route_cost"][self._ends[0]])
+
+    def best_visits(self) -> np.ndarray:
+        """[N] how often the best path visits each customer; zeros if there is no path."""
+        nodes, parents = self._store.labels["node"], self._store.labels["parent"]
+        visits, label = np.zeros(len(self.graph.due)), self._ends[0] if self.has_paths() else 0
+        while nodes[label]:
+            visits[nodes[label]] += 1
+            label = parents[label]
+        return visits
 
     def has_overload(self, demands: np.ndarray, capacity: float, most: int) -> bool:
         """Whether one of the `most` best paths is too heavy, with each customer counted once."""
