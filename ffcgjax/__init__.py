@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from ffcgjax.colgen.status import Status
     from ffcgjax.errors import InputError
     from ffcgjax.problems.reading import read
-    from ffcgjax.solving import solve
+    from ffcgjax.solving import solve, solve_batch
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "State", "Status", "read", "solve"]
+__all__ = ["InputError", "Result", "State", "Status", "read", "solve", "solve_batch"]
 
 # Names load on first use, so that `ffcgjax --help` waits for no compiler.
 _HOMES = {
@@ -25,6 +25,7 @@ _HOMES = {
     "Status": "colgen.status",
     "read": "problems.reading",
     "solve": "solving",
+    "solve_batch": "solving",
 }
 
 

@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The errors that the command reports in one line."""
 
 from os import PathLike
 
@@ -17,3 +17,7 @@ class InputError(ValueError):
             return self.cause
         place = f"{self.path}" if self.line is None else f"{self.path}:{self.line}"
         return f"{place}: {self.cause}"
+
+
+class RunError(RuntimeError):
+    """A run that failed on good input. The command reports it in one line, with exit status 1."""

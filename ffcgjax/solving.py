@@ -1,9 +1,12 @@
-"""`solve`: a problem, a selector and the loop, put together."""
+"""`solve` and `solve_batch`: problems, a selector and the loop, put together."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
+from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.options import DEFAULT_PRESET, Options
+from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Options, check_count
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector, State
@@ -21,6 +24,7 @@ def solve(
     pool: int | None = None,
     master: str = "highs",
     pricer: str = "auto",
+    precision: str = "auto",
     model: ModelPath | None = None,
     stop_offset: float | None = None,
     engine: str = "auto",
@@ -39,6 +43,7 @@ def solve(
         pool: the most candidates in a round.
         master: `highs` or `scipy`.
         pricer: `auto`, `numba` or `jax`.
+        precision: of a JAX pricer: `float64`, `float32` confirmed by the host, or `auto`.
         model: a checkpoint to use in place of the shipped weights.
         stop_offset: the value of ffcg's STOP; lower adds more columns.
         engine: what runs the network: `jax`, `numba`, or `auto` for JAX under `paper` only.
@@ -49,11 +54,59 @@ def solve(
         InputError: for an argument or a checkpoint that cannot be used.
     """
     check_problem(problem)
-    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed)
+    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
     name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
     run = Run(problem, options)
     (_finish_showing_progress if progress else Run.finish)(run, select)
     return run.result(name)
+
+
+def solve_batch(
+    problems: Iterable[Problem],
+    selector: str | Selector = "ffcg",
+    preset: str = DEFAULT_PRESET,
+    time_limit: float | None = None,
+    *,
+    batch: int = DEFAULT_BATCH,
+    device: str | None = None,
+    iteration_limit: int | None = None,
+    pool: int | None = None,
+    master: str = "highs",
+    pricer: str = "auto",
+    precision: str = "auto",
+    model: ModelPath | None = None,
+    stop_offset: float | None = None,
+    seed: int = 0,
+) -> list[Result]:
+    """Solve many problems together, and return the results in their order.
+
+    Masters solve on host threads, and one device call selects for many. The time limit and the
+    seconds of a result count that instance's share of the work.
+
+    Args:
+        batch: the most instances in progress at once.
+        device: `cpu`, `gpu` or `tpu` for all local devices of that platform, or one as in `gpu:1`.
+            By default, JAX's own choice.
+
+    The other arguments are those of `solve`.
+    """
+    from ffcgjax.evaluation.batch import Batch  # starts JAX
+
+    check_count("the batch", batch, 1, MAX_BATCH)
+    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
+    kinds: dict[str, dict[int, Problem]] = {}
+    for index, problem in enumerate(problems):
+        check_problem(problem)
+        kinds.setdefault(problem.kind, {})[index] = problem
+    selectors = {kind: make_selector(selector, kind, preset, model, stop_offset) for kind in kinds}
+    results = {}
+    for kind, members in kinds.items():
+        size, indices = min(batch, bucket(len(members), 1, 4)), list(members)
+        for place, result in Batch(selectors[kind], options, size, device).results(
+            [*members.values()]
+        ):
+            results[indices[place]] = result
+    return [results[index] for index in range(len(results))]
 
 
 def check_problem(problem: Problem) -> None:

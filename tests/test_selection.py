@@ -8,7 +8,7 @@ import pytest
 
 import ffcgjax
 from ffcg_kernels import neighbourhood as features
-from ffcgjax.learning import selection
+from ffcgjax.learning import jax_engine, selection
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.graph import WHOLE, Sizes, joined, observe, padded
 from ffcgjax.learning.network import ValueNetwork, apply, as_jraph, initial_weights
@@ -16,7 +16,7 @@ from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.support import random_rolls, states_of
 
-ENGINES = {"jax": selection.JaxEngine, "numba": NumbaEngine}
+ENGINES = {"jax": jax_engine.JaxEngine, "numba": NumbaEngine}
 
 
 @cache
@@ -101,9 +101,9 @@ def test_a_union_scores_like_its_parts(states):
 
 def test_selection_is_one_while_loop_and_few_shapes_compile(states):
     arguments = weights_of(1), observe(states[0], 1), np.float32(0)
-    programme = selection.select.trace(*arguments, network=ValueNetwork()).jaxpr
+    programme = jax.make_jaxpr(partial(selection.select, network=ValueNetwork()))(*arguments)
     assert str(programme).count("while[") == 1
-    before = len(selection.compiled_select.programmes)
+    before = len(jax_engine.select_any.programmes)
     for seed, items in enumerate([20, 50, 100, 200, 400]):
         ffcgjax.solve(random_rolls(seed, items, 200), "ffcg", "paper", engine="jax")
-    assert len(selection.compiled_select.programmes) - before <= 4
+    assert len(jax_engine.select_any.programmes) - before <= 4

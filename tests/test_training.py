@@ -13,7 +13,7 @@ from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.graph import joined, observe
 from ffcgjax.learning.network import ValueNetwork
 from ffcgjax.learning.numba_engine import NumbaEngine
-from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Replay, Transition
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
@@ -103,7 +103,7 @@ def test_replay_forgets_the_oldest_and_never_looks_past_an_episode():
 @pytest.mark.parametrize("budget", [0.55, 0.8])
 def test_calibration_meets_its_column_budget(budget):
     validation = Validation([random_rolls(seed) for seed in range(12)], Options("paper"), 1)
-    policy = ValuePolicy(shipped_checkpoint("csp", "ffcg").weights, 32, 1, stop=0.0)
+    policy = Policy("ffcg", shipped_checkpoint("csp", "ffcg").weights, 32, 1, stop=0.0)
     stop, ratios = validation.calibrate(policy, budget, trials=4)
     assert ratios == validation.ratios(replace(policy, stop=stop))
     assert ratios.columns == pytest.approx(budget, abs=0.03)

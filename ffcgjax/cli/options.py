@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRESETS
+from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRECISIONS, PRESETS
 
 PATH = click.Path(path_type=Path)
+SELECTORS = "ffcg, rlcg, mlcg, rlmcs, greedy-s, greedy-m, top-K, random, diverse or expert"
 Decorator = Callable[[Any], Any]
 
 
@@ -42,6 +43,21 @@ reading_options = _together(
         type=click.Choice(["truncate", "nearest", "none"]),
         help="Routing: of distances.  [default: as the file states, else truncate to one decimal]",
     ),
+)
+
+device_options = _together(
+    click.option("--device", metavar="NAME", help="Where JAX runs: cpu, gpu, tpu, or as in gpu:1."),
+    click.option(
+        "--precision",
+        type=click.Choice(PRECISIONS),
+        default="auto",
+        help="Of JAX pricing; the host confirms float32. auto is float32 on a TPU only.",
+    ),
+)
+
+worker_options = _together(
+    click.option("--workers", type=click.IntRange(1, 256), default=1, help="Local processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, in place of them."),
 )
 
 loop_options = _together(

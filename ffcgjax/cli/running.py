@@ -4,17 +4,20 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, RunError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def run(
-    command: click.Command, arguments: Sequence[str] | None = None, prog_name: str | None = None
+    command: click.Command,
+    arguments: Sequence[str] | None = None,
+    prog_name: str | None = None,
+    **context: Any,
 ) -> NoReturn:
     # Importing Numba or JAX makes 10^5 lasting objects; sweeping them costs a third of start-up.
     gc.set_threshold(200_000)
@@ -27,6 +30,7 @@ def run(
             standalone_mode=False,
             help_option_names=["-h", "--help"],
             show_default=True,
+            **context,
         )
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -37,6 +41,8 @@ def run(
         status = _complain(error.format_message(), error.exit_code)
     except InputError as error:
         status = _complain(str(error), BAD_INPUT)
+    except RunError as error:
+        status = _complain(str(error), FAILED)
     except OSError as error:
         status = _complain(str(InputError(error.strerror or str(error), error.filename)), BAD_INPUT)
     except click.Abort:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ffcgjax.cli.options import PATH, loop_options, reading_options
+from ffcgjax.cli.options import PATH, SELECTORS, device_options, loop_options, reading_options
 from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError
 
@@ -16,9 +16,7 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 
 @click.command()
 @click.argument("file", type=PATH)
-@click.option(
-    "--selector", default="ffcg", metavar="NAME", help="ffcg, greedy-s, greedy-m, top-K or random."
-)
+@click.option("--selector", default="ffcg", metavar="NAME", help=f"{SELECTORS}.")
 @click.option("--model", type=PATH, help="A checkpoint in place of the shipped weights.")
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
 @click.option(
@@ -27,6 +25,7 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
     default="numba",
     help="What runs the network. JAX takes seconds to start.",
 )
+@device_options
 @loop_options
 @reading_options
 @click.option("--plot", type=PATH, help="Draw convergence, and routes, to a PNG, SVG or PDF file.")
@@ -38,6 +37,8 @@ def solve(
     rounding: str | None,
     plot: Path | None,
     as_json: bool,
+    engine: str,
+    device: str | None,
     **settings: Any,
 ) -> None:
     """Solve the LP of a cutting stock or routing FILE."""
@@ -50,7 +51,10 @@ def solve(
     from ffcgjax import solving
     from ffcgjax.cli.summary import summary
 
-    result = solving.solve(problem, progress=sys.stderr.isatty(), **settings)
+    if device is None:
+        result = solving.solve(problem, engine=engine, progress=sys.stderr.isatty(), **settings)
+    else:
+        (result,) = solving.solve_batch([problem], device=device, **settings)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
     if plot is not None:
         from ffcgjax.evaluation.plots import save_figure, solve_picture

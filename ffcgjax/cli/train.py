@@ -36,7 +36,7 @@ def train(
     """
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
-    settings = Settings(**given)
+    settings = Settings.of(**given)
     out = out or Path("runs", f"{problem}-{settings.method}.npz")
     flags = [f"--{name} {value}" for name, value in given.items()]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])

@@ -19,7 +19,7 @@ from ffcgjax.colgen.highs_master import HighsMaster
 from ffcgjax.colgen.master import Master, Solution
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.phase_one import NO_SHORTFALL, PhaseOneMaster
-from ffcgjax.colgen.problem import Pricing, PricingRequest, Problem
+from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem
 from ffcgjax.colgen.result import Result, Round
 from ffcgjax.colgen.state import Selector, State, checked_choice
 from ffcgjax.colgen.status import Status
@@ -40,8 +40,9 @@ _MESSAGES = {
 class Run:
     """One solve in progress. `status` is None until it ends."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self._began = time.perf_counter()
+    def __init__(self, problem: Problem, options: Options, shares_time: bool = False) -> None:
+        """With `shares_time` other runs take turns with it, so only its own phases count."""
+        self._began, self._shares_time = time.perf_counter(), shares_time
         self.problem, self.options = problem, options
         self.stopwatch = Stopwatch()
         self.status: Status | None = None
@@ -103,13 +104,14 @@ class Run:
         self._duals = solution.duals
         return request
 
-    def price(self, request: PricingRequest) -> Pricing:
-        with self.stopwatch("pricing"):
-            pricing = self.pricer(request)
-        if pricing.limit is Status.TIME_LIMIT and time.perf_counter() < self._deadline:
-            # Compiling inside the call used up a deadline that has since moved.
+    def price(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
+        """Ask the run's own pricer, or the given one."""
+        for _ in range(2):  # compiling inside the first call can use up its deadline
+            request = request._replace(deadline=self._deadline)
             with self.stopwatch("pricing"):
-                pricing = self.pricer(request._replace(deadline=self._deadline))
+                pricing = (pricer or self.pricer)(request)
+            if pricing.limit is not Status.TIME_LIMIT or self._is_late:
+                break
         return pricing
 
     def offer(self, pricing: Pricing) -> State | None:
@@ -184,7 +186,9 @@ class Run:
             lower_bound=self.lower_bound,
             iterations=self.iterations,
             columns_added=self.columns_added,
-            seconds=replace(self.stopwatch.seconds, total=time.perf_counter() - self._began),
+            seconds=replace(
+                self.stopwatch.seconds, total=self._spent + self.stopwatch.seconds.compile
+            ),
             details=self.problem.details(),
             columns=in_use,
             duals=self.solution.duals + 0.0,  # turns the solver's -0.0 into 0.0
@@ -196,10 +200,21 @@ class Run:
         return isinstance(self._master, PhaseOneMaster)
 
     @property
+    def _spent(self) -> float:
+        """Seconds so far. Compilation does not count, so a first run gets as far as any other."""
+        seconds = self.stopwatch.seconds
+        if self._shares_time:
+            return seconds.master + seconds.pricing + seconds.selection
+        return time.perf_counter() - self._began - seconds.compile
+
+    @property
     def _deadline(self) -> float:
-        """Compilation does not count, so a first run gets as far as any later one."""
         limit = math.inf if self.options.time_limit is None else self.options.time_limit
-        return self._began + self.stopwatch.seconds.compile + limit
+        return time.perf_counter() - self._spent + limit
+
+    @property
+    def _is_late(self) -> bool:
+        return self.options.time_limit is not None and self._spent >= self.options.time_limit
 
     def _new_master(self) -> Master:
         if self.options.master == "scipy":
@@ -253,14 +268,13 @@ class Run:
     def _reason_to_end(self, candidates: int, limit: Status | None) -> Status | None:
         if not candidates:
             return limit or (Status.INFEASIBLE if self._in_phase_one else Status.OPTIMAL)
-        if time.perf_counter() >= self._deadline:
+        if self._is_late:
             return Status.TIME_LIMIT
         if self.iterations == self.options.iteration_limit:
             return Status.ITERATION_LIMIT
         return None
 
     def _record(self, candidates: int) -> None:
-        seconds = time.perf_counter() - self._began - self.stopwatch.seconds.compile
         self.history.append(
-            Round(self.solution.objective, self.lower_bound, candidates, 0, seconds)
+            Round(self.solution.objective, self.lower_bound, candidates, 0, self._spent)
         )

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 from ffcgjax.colgen.problem import PricerSettings
 from ffcgjax.errors import InputError
@@ -11,6 +12,8 @@ PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "paper"
 MASTERS = ("highs", "scipy")
 BACKENDS = ("auto", "numba", "jax")
+PRECISIONS = ("auto", "float32", "float64")
+DEFAULT_BATCH, MAX_BATCH = 64, 65_536
 PAPER_POOL = 10
 MAX_POOL = 10_000
 
@@ -24,11 +27,14 @@ class Options:
     time_limit: float | None = None
     iteration_limit: int | None = None
     seed: int = 0
+    precision: str = "auto"
+    platform: str = "cpu"  # set by a batch, once it has found its devices
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, PRESETS)
         check_choice("master", self.master, MASTERS)
         check_choice("pricer", self.pricer, BACKENDS)
+        check_choice("precision", self.precision, PRECISIONS)
         if self.pool is not None:
             check_count("the pool", self.pool, 1, MAX_POOL)
         if self.iteration_limit is not None:
@@ -38,10 +44,13 @@ class Options:
         if limit is not None and not (isinstance(limit, numbers.Real) and limit >= 0):
             raise InputError(f"the time limit must be 0 or more seconds, not {limit!r}")
 
-    @property
+    @cached_property
     def pricer_settings(self) -> PricerSettings:
         pool = self.pool or (PAPER_POOL if self.preset == "paper" else None)
-        return PricerSettings(self.preset, pool, self.pricer)
+        precision = self.precision
+        if precision == "auto":
+            precision = "float32" if self.platform == "tpu" else "float64"
+        return PricerSettings(self.preset, pool, self.pricer, precision, self.platform != "cpu")
 
 
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:

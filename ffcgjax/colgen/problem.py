@@ -27,6 +27,10 @@ class PricerSettings:
     """The most columns to return; None leaves the number to the pricer (`fast` only)."""
     backend: str = "auto"
     """`auto`, `numba` or `jax`."""
+    precision: str = "float64"
+    """Of a JAX pricer. What it finds in `float32`, the host must confirm."""
+    accelerated: bool = False
+    """Whether the solve is one of a batch on a GPU or TPU."""
 
 
 class PricingRequest(NamedTuple):

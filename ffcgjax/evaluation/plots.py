@@ -67,7 +67,9 @@ def draw_routes(
             linewidth=0.3 + 1.4 * min(value, 1),
         )
     axis.scatter(coordinates[1:, 0], coordinates[1:, 1], s=8, color=GREY, zorder=3)
-    axis.scatter(coordinates[0, 0], coordinates[0, 1], s=60, marker="s", color=BLACK, zorder=4, label="depot")
+    axis.scatter(
+        coordinates[0, 0], coordinates[0, 1], s=60, marker="s", color=BLACK, zorder=4, label="depot"
+    )
     axis.set(xlabel="x", ylabel="y")
     axis.set_aspect("equal", adjustable="datalim")
     axis.legend()

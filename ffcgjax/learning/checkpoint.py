@@ -75,8 +75,13 @@ def shipped_checkpoint(problem: str, method: str) -> Checkpoint:
 
 
 def _shapes(checkpoint: Checkpoint) -> dict[str, tuple[int, ...]]:
-    """The value network's weights, spelt out so that checking them does not start JAX."""
+    """The value network's are spelt out, so that checking them does not start JAX."""
     width = checkpoint.width
+    if checkpoint.method == "rlmcs":
+        from ffcgjax.learning.network import weight_shapes
+        from ffcgjax.learning.subset_network import SubsetNetwork
+
+        return weight_shapes(SubsetNetwork(width, checkpoint.depth))
     inputs = {"row_embedding": ROW_FEATURES, "column_embedding": COLUMN_FEATURES}
     inputs |= {"hidden_0": width, "hidden_1": width}
     shapes: dict[str, tuple[int, ...]] = {"output/kernel": (width, 1), "output/bias": (1,)}

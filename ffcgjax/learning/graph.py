@@ -96,6 +96,15 @@ def padded(graph: Graph, sizes: Sizes) -> Graph:
     return result
 
 
+def stacked(graphs: Sequence[Graph], sizes: Sizes, slots: int) -> Graph:
+    """The graphs padded along a new leading axis; spare slots hold padding alone."""
+    result = empty_graph(sizes, (slots,))
+    for slot, graph in enumerate(graphs):
+        for target, source in zip(result, graph, strict=True):
+            target[slot, : len(source)] = source
+    return result
+
+
 def joined(graphs: Sequence[Graph]) -> Graph:
     """The disjoint union: one graph whose candidates are those of `graphs`, in order."""
     sizes = np.array([graph.sizes for graph in graphs], np.int32)

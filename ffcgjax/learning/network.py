@@ -154,15 +154,19 @@ def as_jraph(graph: Graph) -> jraph.GraphsTuple:
     )
 
 
+def weight_shapes(network: nn.Module) -> dict[str, tuple[int, ...]]:
+    graph = empty_graph(Sizes(1, 1, 10, 1, 1))
+    variables = jax.eval_shape(lambda: network.init(jax.random.key(0), graph))
+    return {path: leaf.shape for path, leaf in flatten_dict(variables["params"], sep="/").items()}
+
+
 def initial_weights(network: nn.Module, seed: int) -> dict[str, np.ndarray]:
     """Orthogonal kernels and zero biases. NumPy draws them, since JAX would compile for seconds."""
-    graph, rng = empty_graph(Sizes(1, 1, 1, 1, 1)), np.random.default_rng([seed, 2])
-    variables = jax.eval_shape(lambda: network.init(jax.random.key(0), graph))
-    weights = {}
-    for path, leaf in sorted(flatten_dict(variables["params"], sep="/").items()):
-        weights[path] = np.zeros(leaf.shape, np.float32)
+    rng, weights = np.random.default_rng([seed, 2]), {}
+    for path, shape in sorted(weight_shapes(network).items()):
+        weights[path] = np.zeros(shape, np.float32)
         if path.endswith("kernel"):
-            left, _, right = np.linalg.svd(rng.normal(size=leaf.shape), full_matrices=False)
+            left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
             weights[path][:] = left @ right * (0.1 if path.startswith("output") else 1)
     return weights
 

@@ -25,4 +25,6 @@ class NumbaEngine:
         self._layers = *embeddings, kernels, biases, layer("output")
 
     def __call__(self, graph: Graph, stop: float, stride: int) -> Picks:
-        return Picks(*selection.select(tuple(graph), *self._layers, float(np.float32(stop)), stride))
+        return Picks(
+            *selection.select(tuple(graph), *self._layers, float(np.float32(stop)), stride)
+        )

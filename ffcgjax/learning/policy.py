@@ -1,8 +1,10 @@
-"""The selector that a value network makes."""
+"""The selector that a trained network makes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +16,18 @@ from ffcgjax.learning.picks import Engine, Picks
 
 
 @dataclass(eq=False)
-class ValuePolicy:
-    """Algorithm 1. With STOP at infinity it takes only the forced first pick."""
+class Policy:
+    """Algorithm 1 for the value networks, and one action of five columns for `rlmcs`.
 
+    With STOP at infinity Algorithm 1 takes only its forced first pick, as `rlcg` and `mlcg` do.
+    """
+
+    method: str
     weights: Mapping[str, np.ndarray]
     width: int
     depth: int
-    stop: float
-    backend: str = "numba"
+    stop: float = math.inf
+    backend: str = "numba"  # `rlmcs` always runs in JAX
     stride: int = 1  # picks between two scorings
 
     def __call__(self, state: State) -> np.ndarray:
@@ -32,8 +38,11 @@ class ValuePolicy:
 
     @cached_property
     def _engine(self) -> Engine:
-        if self.backend == "numba":
+        if self.backend == "numba" and self.method != "rlmcs":
             return NumbaEngine(self.weights, self.width, self.depth)
         with compiling():
-            from ffcgjax.learning.selection import JaxEngine
-        return JaxEngine(self.weights, self.width, self.depth)
+            from ffcgjax.learning.jax_engine import JaxEngine
+        return JaxEngine(self.weights, self.width, self.depth, self.method)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_engine"}

@@ -37,17 +37,24 @@ class Replay:
         places = rng.integers(len(kept), size=count).tolist()
         return [(kept[place], kept[(place + 1) % len(kept)].graph) for place in places]
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        lines = [(*transition.graph, *transition[1:]) for transition in self._transitions]
-        arrays = {"lengths": np.array([[len(array) for array in line] for line in lines])}
-        for index, parts in enumerate(zip(*lines, strict=True)):
-            arrays[str(index)] = np.concatenate(parts)
-        return arrays
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return to_arrays([(*step.graph, *step[1:]) for step in self._transitions])
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        ends = arrays["lengths"].cumsum(axis=0).T
-        fields = [np.split(arrays[str(index)], cuts[:-1]) for index, cuts in enumerate(ends)]
-        count = len(Graph._fields)
-        self._transitions = [
-            Transition(Graph(*line[:count]), *line[count:]) for line in zip(*fields, strict=True)
-        ]
+        cut = len(Graph._fields)
+        lines = from_arrays(arrays)
+        self._transitions = [Transition(Graph(*line[:cut]), *line[cut:]) for line in lines]
+
+
+def to_arrays(lines: Sequence[tuple[np.ndarray, ...]]) -> dict[str, np.ndarray]:
+    """Many tuples of small arrays as one array for each field, and their lengths."""
+    arrays = {"lengths": np.array([[len(array) for array in line] for line in lines], np.int64)}
+    for index, parts in enumerate(zip(*lines, strict=True)):
+        arrays[str(index)] = np.concatenate(parts)
+    return arrays
+
+
+def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[tuple[np.ndarray, ...]]:
+    ends = arrays["lengths"].cumsum(axis=0).T
+    fields = [np.split(arrays[str(index)], cuts[:-1]) for index, cuts in enumerate(ends)]
+    return list(zip(*fields, strict=True))

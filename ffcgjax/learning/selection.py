@@ -1,18 +1,15 @@
 """Algorithm 1 of the paper as one `lax.while_loop`: pick the best candidate until STOP wins."""
 
 from collections.abc import Callable
-from functools import partial
 
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from ffcg_kernels.neighbourhood import OPEN, PICKED, STATUS
 from ffcg_kernels.selection import NEVER
-from ffcgjax.colgen.compiled import Compiled
-from ffcgjax.learning.graph import Graph, bucket_sizes, padded
+from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
 from ffcgjax.learning.picks import Picks
 
@@ -39,14 +36,14 @@ def pick_until_stop(
             leaders = best.at[lax.top_k(values, min(stride, pool))[1]].set(True)
         taken = is_open & ((leaders & (values > stop)) | (best & (index == 0)))
         picks = Picks(jnp.where(taken, index, picks.step), jnp.where(taken, values, picks.value))
-        return index + 1, taken.any() & (is_open & ~taken).any(), picks
+        goes_on = taken.any() & (is_open & ~taken).any() & (stop < jnp.inf)
+        return index + 1, goes_on, picks
 
     nothing = Picks(jnp.full(pool, NEVER, jnp.int32), jnp.zeros(pool, jnp.float32))
     start = jnp.int32(0), was_open.any(), nothing
     return lax.while_loop(lambda carry: carry[1], step, start)[2]
 
 
-@partial(jax.jit, static_argnames=("network", "stride"))
 def select(
     weights: Weights, graph: Graph, stop: jax.Array, *, network: ValueNetwork, stride: int = 1
 ) -> Picks:
@@ -56,26 +53,3 @@ def select(
     return pick_until_stop(
         lambda graph: apply(network, weights, graph, summary, method="score"), graph, stop, stride
     )
-
-
-compiled_select = Compiled(select)
-
-
-class JaxEngine:
-    """Runs `select` on one graph at a time, padded to a few shapes."""
-
-    def __init__(self, weights: Weights, width: int, depth: int) -> None:
-        self.network = ValueNetwork(width, depth)
-        self.weights = jax.device_put(dict(weights))
-
-    def __call__(self, graph: Graph, stop: float, stride: int) -> Picks:
-        sizes, pool = bucket_sizes(graph.sizes), len(graph.candidates)
-        step, value = compiled_select(
-            (sizes, self.network.width, self.network.depth, stride),
-            self.weights,
-            padded(graph, sizes),
-            np.float32(stop),
-            network=self.network,
-            stride=stride,
-        )
-        return Picks(np.asarray(step)[:pool], np.asarray(value)[:pool])

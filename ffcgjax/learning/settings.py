@@ -2,12 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, Self
 
 from ffcgjax.colgen.options import check_choice, check_count
 from ffcgjax.errors import InputError
 
 MAX_WIDTH, MAX_DEPTH = 1024, 8
-METHODS = ("ffcg",)
+# How each method departs from the defaults below, which are ffcg's.
+_BY_METHOD: dict[str, dict[str, Any]] = {
+    "ffcg": {},
+    "rlcg": {
+        "alpha": 300.0,
+        "epsilon": 0.05,
+        "learning_rate": 1e-3,
+        "updates_per_step": 0.5,
+        "validations": 5,
+    },
+    "mlcg": {"discount": 0.0, "learning_rate": 1e-3, "validations": 5},
+    "rlmcs": {
+        "alpha": 300.0,
+        "learning_rate": 1e-3,
+        "updates_per_step": 0.0625,
+        "passes": 4,
+        "validations": 5,
+    },
+}
+METHODS = tuple(_BY_METHOD)
 REWARDS = ("marginal", "total")
 
 
@@ -21,15 +41,21 @@ class Settings:
     reward: str = "marginal"
     alpha: float = 2000.0
     beta: float = 0.3
-    discount: float = 0.0
+    discount: float = 0.9
     epsilon: float = 0.1
     learning_rate: float = 2e-3
     batch_size: int = 32
     replay_capacity: int = 20_000
     updates_per_step: float = 1.0
     target_period: int = 200  # updates between copies to the target network
-    validations: int = 5
+    validations: int = 8
     column_budget: float = 0.63  # STOP is set so that this share of greedy-m's columns is added
+
+    @classmethod
+    def of(cls, method: str = "ffcg", **changes: Any) -> Self:
+        """A method's own defaults, with changes."""
+        check_choice("method", method, METHODS)
+        return cls(method, **(_BY_METHOD[method] | changes))
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

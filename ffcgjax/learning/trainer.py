@@ -22,13 +22,21 @@ from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkp
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.learner import Learner, prefixed, under
 from ffcgjax.learning.methods.ffcg import FfcgLearner
+from ffcgjax.learning.methods.mlcg import MlcgLearner
+from ffcgjax.learning.methods.rlcg import RlcgLearner
+from ffcgjax.learning.methods.rlmcs import RlmcsLearner
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Validation
 
 STATE_VERSION = METRICS_VERSION = 1
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
-LEARNERS: dict[str, Any] = {"ffcg": FfcgLearner}
+LEARNERS: dict[str, Any] = {
+    "ffcg": FfcgLearner,
+    "rlcg": RlcgLearner,
+    "mlcg": MlcgLearner,
+    "rlmcs": RlmcsLearner,
+}
 METRICS = (
     *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
     *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),

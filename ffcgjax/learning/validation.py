@@ -11,7 +11,7 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.learning.graph import Graph, observe
-from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.policy import Policy
 
 
 class Ratios(NamedTuple):
@@ -35,7 +35,7 @@ class Validation:
     def ratios(self, selector: Selector) -> Ratios:
         return Ratios(*(self._totals(selector) / self._baseline).tolist())
 
-    def thresholds(self, policy: ValuePolicy) -> np.ndarray:
+    def thresholds(self, policy: Policy) -> np.ndarray:
         """For each candidate seen, ascending: the value of STOP above which it is left out."""
         eager, bars = replace(policy, stop=-np.inf), [np.zeros(0)]
         for graph in self._graphs:
@@ -43,7 +43,7 @@ class Validation:
             bars.append(np.minimum.accumulate(np.r_[np.inf, picks.value[picks.order[1:]]]))
         return np.sort(np.concatenate(bars))
 
-    def calibrate(self, policy: ValuePolicy, budget: float, trials: int) -> tuple[float, Ratios]:
+    def calibrate(self, policy: Policy, budget: float, trials: int) -> tuple[float, Ratios]:
         """The value of STOP that adds `budget` times the baseline's columns, and its ratios.
 
         It aims at columns, because their count moves smoothly with STOP and iterations do not.

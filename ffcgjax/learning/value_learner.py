@@ -20,7 +20,7 @@ from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import NOWHERE, Graph, Sizes, joined, observe, padded
 from ffcgjax.learning.learner import Learner, Lesson, Optimised, descend, prefixed, under
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
-from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Replay, Transition
 from ffcgjax.learning.settings import Settings
 
@@ -85,21 +85,24 @@ class ValueLearner(Learner):
         self._sizes = Sizes(*(size * settings.batch_size for size in TYPICAL_GRAPH))
 
     @abstractmethod
-    def play(self, state: State, graph: Graph, policy: ValuePolicy) -> tuple[Transition, float]:
-        """Choose, and label the candidates. Also returns the round's reward."""
+    def play(
+        self, run: Run, state: State, graph: Graph, policy: Policy
+    ) -> tuple[Transition, float, State | None]:
+        """Play one round. Returns it labelled, with its reward and the next state."""
 
     def example(self, transition: Transition) -> tuple[Graph, np.ndarray]:
         """The input and the labels to fit, for a sampled transition."""
         return transition.graph, transition.labels
 
-    def selector(self) -> ValuePolicy:
-        return ValuePolicy(self.host_weights(), self.settings.width, self.settings.depth, math.inf)
+    def selector(self) -> Policy:
+        settings = self.settings
+        return Policy(settings.method, self.host_weights(), settings.width, settings.depth)
 
     def episode(self, run: Run, rate: float) -> Lesson:
-        policy, transitions, total_reward = self.selector(), [], 0.0
-        while (state := run.next_state()) is not None:
-            transition, reward = self.play(state, observe(state, self.settings.depth), policy)
-            run.add(transition.order)
+        policy, transitions, total_reward, state = self.selector(), [], 0.0, run.next_state()
+        while state is not None:
+            graph = observe(state, self.settings.depth)
+            transition, reward, state = self.play(run, state, graph, policy)
             transitions.append(transition)
             total_reward += reward
         self._replay.add_episode(transitions)
@@ -160,7 +163,7 @@ class ValueLearner(Learner):
     def snapshot(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         values, arrays = super().snapshot()
         arrays |= prefixed("target", self._target_weights)
-        arrays |= prefixed("replay", self._replay.to_arrays())
+        arrays |= prefixed("replay", self._replay.snapshot())
         return {**values, "sizes": self._sizes}, arrays
 
     def restore(self, values: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from ffcgjax.errors import InputError
 
 # What lies beside instances in public collections, and beside our own output.
-_OTHER_SUFFIXES = {".csv", ".json", ".md", ".npz", ".pdf", ".png", ".py", ".sol", ".tex", ".zip"}
+_OTHER_SUFFIXES = ".csv .json .jsonl .md .npz .pdf .png .py .pyc .sol .tex .zip"
 
 
 def instance_files(paths: Iterable[Path]) -> list[Path]:
@@ -28,7 +28,7 @@ def _files_under(folder: Path) -> list[Path]:
         file
         for file in folder.rglob("*")
         if file.is_file()
-        and file.suffix.lower() not in _OTHER_SUFFIXES
+        and file.suffix.lower() not in _OTHER_SUFFIXES.split()
         and file.stem.upper() not in {"README", "LICENSE"}
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
     )

@@ -10,14 +10,16 @@ from ffcgjax.colgen.options import BACKENDS, check_choice
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import Checkpoint, load_checkpoint, shipped_checkpoint
-from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.settings import METHODS
-from ffcgjax.selectors import rules
+from ffcgjax.selectors import experts, rules
 
 RULES: dict[str, Selector] = {
     "greedy-s": rules.Top(1),
     "greedy-m": rules.add_all,
     "random": rules.random_subset,
+    "diverse": rules.diverse,
+    "expert": experts.best_single,
 }
 ModelPath = str | PathLike[str]
 
@@ -77,9 +79,11 @@ def _checkpoint(method: str, problem: str, model: ModelPath | None) -> Checkpoin
 
 def _policy(checkpoint: Checkpoint, preset: str, stop: float | None, engine: str) -> Selector:
     if stop is None:
-        stop = checkpoint.stop_offset
+        stop = checkpoint.stop_offset if checkpoint.method == "ffcg" else math.inf
     elif math.isnan(stop):
         raise InputError("STOP's offset must be a number")
     if engine == "auto":
         engine = "jax" if preset == "paper" else "numba"
-    return ValuePolicy(checkpoint.weights, checkpoint.width, checkpoint.depth, stop, engine)
+    return Policy(
+        checkpoint.method, checkpoint.weights, checkpoint.width, checkpoint.depth, stop, engine
+    )

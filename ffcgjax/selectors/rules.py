@@ -1,6 +1,7 @@
 """Selectors that need no training. Candidates come best first."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,3 +27,23 @@ def random_subset(state: State) -> np.ndarray:
     while not (chosen := state.rng.random(len(state.candidates)) < 0.5).any():
         pass
     return np.flatnonzero(chosen)
+
+
+def diverse(state: State) -> np.ndarray:
+    """Five candidates, or half of a larger pool, from blocks of columns that share no row.
+
+    Each candidate joins the first block whose rows it avoids; earlier blocks are taken first.
+    """
+    starts, rows = state.candidates.starts.tolist(), state.candidates.rows.tolist()
+    capped = set(np.flatnonzero(state.rows.lower <= 0).tolist())  # every route has the fleet row
+    blocks_of: dict[int, int] = {}  # row: the blocks that hold it, as bits
+    blocks = []
+    for start, end in pairwise(starts):
+        own, taken = [row for row in rows[start:end] if row not in capped], 0
+        for row in own:
+            taken |= blocks_of.get(row, 0)
+        free = ~taken & (taken + 1)  # the lowest bit that is not set
+        for row in own:
+            blocks_of[row] = blocks_of.get(row, 0) | free
+        blocks.append(free.bit_length())
+    return np.argsort(blocks, kind="stable")[: max(5, len(blocks) // 2)]

@@ -133,6 +133,6 @@ def select(
                 break
             picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
             picked += 1
-        if picked in (before, pool):
+        if picked in (before, pool) or stop == np.inf:
             break
     return picked_at, worth

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import Graph
-from ffcgjax.learning.policy import ValuePolicy
+from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition
 from ffcgjax.learning.rewards import rewards
 from ffcgjax.learning.settings import Settings
@@ -22,10 +23,12 @@ class FfcgLearner(ValueLearner):
         super().__init__(settings)
         self.stop_offset = -0.8 * settings.beta  # until the first calibration
 
-    def selector(self) -> ValuePolicy:
+    def selector(self) -> Policy:
         return replace(super().selector(), stop=self.stop_offset)
 
-    def play(self, state: State, graph: Graph, policy: ValuePolicy) -> tuple[Transition, float]:
+    def play(
+        self, run: Run, state: State, graph: Graph, policy: Policy
+    ) -> tuple[Transition, float, State | None]:
         pool = len(state.candidates)
         if self.rng.random() < self.settings.epsilon:
             order = self.rng.permutation(pool)[: self.rng.integers(1, pool + 1)]
@@ -35,7 +38,9 @@ class FfcgLearner(ValueLearner):
         labels = reward.marginal.astype(np.float32)
         if self.settings.reward == "total":
             labels[order] = reward.total
-        return Transition(graph, order, labels, reward.shares.astype(np.float32)), reward.total
+        run.add(order)
+        transition = Transition(graph, order, labels, reward.shares.astype(np.float32))
+        return transition, reward.total, run.next_state()
 
     def example(self, transition: Transition) -> tuple[Graph, np.ndarray]:
         """The state after a random number of the picks, with every open candidate labelled."""

@@ -12,6 +12,8 @@ TRAINING_SIZES = (
     *((200, 125), (200, 150)),
 )
 VALIDATION_SIZES = ((50, 150), (100, 125), (200, 120))
+# Weights that suit the training sizes equally well differ on longer rolls, so those count too.
+LONGER_ROLLS = ((50, 300), (200, 250), (150, 800))
 
 
 def instances(
@@ -33,4 +35,5 @@ def generated(
     """Training and validation instances."""
     if quick:
         return instances(rng, TRAINING_SIZES[:4], 12), instances(rng, VALIDATION_SIZES[:1], 8)
-    return instances(rng, TRAINING_SIZES, 40), instances(rng, VALIDATION_SIZES, 20)
+    training = instances(rng, TRAINING_SIZES, 40)
+    return training, instances(rng, VALIDATION_SIZES + LONGER_ROLLS, 12)

@@ -1,8 +1,8 @@
-"""Runs the JAX knapsack for several instances in one padded call."""
+"""The JAX knapsack as a pricer: many instances in one padded call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,45 +10,82 @@ import numpy as np
 from ffcg_kernels.knapsack import device
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.compiled import Compiled, bucket
+from ffcgjax.colgen.devices import Placement, price_alone
 from ffcgjax.colgen.problem import Pricing, PricingRequest
-from ffcgjax.problems.cutting_stock.pricing import PatternPricer
+from ffcgjax.problems.cutting_stock.pricing import TABLE_CELLS, PatternPricer
+
+Proposal = tuple[np.ndarray, np.ndarray]  # copies [K, M] and values [K], padding included
+
+
+class Shape(NamedTuple):
+    items: int
+    max_capacity: int
+    max_copies: int
+    pool: int
+
+    @property
+    def is_long(self) -> bool:
+        return self.items * self.max_capacity > 4 * TABLE_CELLS
 
 
 @Compiled
-@partial(jax.jit, static_argnames=("is_long", "pool", "max_capacity", "max_copies"))
-def best_patterns(*arrays: jax.Array, is_long: bool, **sizes: Any) -> tuple[jax.Array, jax.Array]:
-    kernel = device.best_patterns_long if is_long else device.best_patterns
-    return jax.vmap(partial(kernel, **sizes))(*arrays)
+@partial(jax.jit, static_argnames=("shape", "placement"))
+def best_patterns(batch: Any, *, shape: Shape, placement: Placement) -> Any:
+    kernel = device.best_patterns_long if shape.is_long else device.best_patterns
+    sizes = {name: getattr(shape, name) for name in ("pool", "max_capacity", "max_copies")}
+    return placement.map(lambda _, one: kernel(*one, **sizes))((), batch)
 
 
-def price_on_device(
-    pricers: Sequence[PatternPricer], requests: Sequence[PricingRequest]
-) -> list[Pricing]:
+class DevicePatternPricer(PatternPricer):
+    def __call__(self, request: PricingRequest) -> Pricing:
+        return price_alone(self, request)
+
+    @staticmethod
+    def propose(
+        pricers: Sequence["DevicePatternPricer"],
+        requests: Sequence[PricingRequest],
+        placement: Placement,
+    ) -> Callable[[], list[Proposal]]:
+        shape = _shape(pricers)
+        if shape.is_long and placement.slots > 1:  # a batch of these would not fit in memory
+            return lambda: [
+                pricer.propose([pricer], [request], placement.alone())()[0]
+                for pricer, request in zip(pricers, requests, strict=True)
+            ]
+        precision = pricers[0].settings.precision
+        widths = np.full((placement.slots, shape.items), shape.max_capacity + 1, np.int32)
+        capacities, profits = np.zeros(len(widths), np.int32), np.zeros(widths.shape, precision)
+        thresholds = np.ones(len(widths), precision)
+        for slot, (pricer, request) in enumerate(zip(pricers, requests, strict=True)):
+            capacities[slot], thresholds[slot] = pricer.capacity, pricer.threshold(request)
+            widths[slot, : len(pricer.widths)] = pricer.widths
+            profits[slot, : len(pricer.widths)] = pricer.profits(request)
+        with jax.enable_x64(precision == "float64"):
+            batch = placement.split((capacities, widths, profits, thresholds))
+            key = shape, placement, precision
+            pending = best_patterns(key, batch, shape=shape, placement=placement)
+        return lambda: list(zip(*jax.device_get(pending), strict=True))[: len(pricers)]
+
+    def confirm(self, proposal: Proposal, request: PricingRequest) -> Pricing:
+        """Float32 only suggests: it gives no bound, and the host has the last word."""
+        profits, threshold = self.profits(request), self.threshold(request)
+        copies = proposal[0][np.isfinite(proposal[1]), : len(profits)]
+        copies = copies[copies @ profits > threshold]
+        is_exact = self.settings.precision == "float64"
+        if not is_exact and not len(copies):
+            return super().__call__(request)
+        sparse, waste = Columns.from_dense(copies, 1.0), self.capacity - copies @ self.widths
+        patterns = sparse.starts, sparse.rows, sparse.values, waste, copies @ profits
+        pricing = self.answer(profits, threshold, patterns)
+        return pricing if is_exact else pricing._replace(lower_bound=self.material_bound)
+
+
+def _shape(pricers: Sequence[PatternPricer]) -> Shape:
     longest = max(pricer.capacity for pricer in pricers)
-    most_copies = max(pricer.capacity // int(pricer.widths[0]) for pricer in pricers)
-    is_long = any(pricer.is_long for pricer in pricers)
-    static = {
-        "is_long": is_long,
-        "pool": max(pricer.pool for pricer in pricers),
-        "max_capacity": longest if is_long else bucket(longest + 1, 256) - 1,
-        "max_copies": bucket(most_copies + 1, 16) - 1,
-    }
-    shape = len(pricers), bucket(max(len(pricer.widths) for pricer in pricers), 64)
-    widths, profits = np.full(shape, static["max_capacity"] + 1, np.int32), np.zeros(shape)
-    for slot, (pricer, request) in enumerate(zip(pricers, requests, strict=True)):
-        widths[slot, : len(pricer.widths)] = pricer.widths
-        profits[slot, : len(pricer.widths)] = pricer.profits(request)
-    capacities = np.array([pricer.capacity for pricer in pricers], np.int32)
-    thresholds = np.array([request.cost_weight + request.tolerance for request in requests])
-    with jax.enable_x64():
-        key = (shape, *static.values())
-        copies, values = best_patterns(key, capacities, widths, profits, thresholds, **static)
-        copies, values = np.asarray(copies), np.asarray(values)
-    answers = []
-    for slot, pricer in enumerate(pricers):
-        found, count = np.isfinite(values[slot]), len(pricer.widths)
-        dense = copies[slot, found, :count]
-        sparse, waste = Columns.from_dense(dense, 1.0), pricer.capacity - dense @ pricer.widths
-        patterns = sparse.starts, sparse.rows, sparse.values, waste, values[slot, found]
-        answers.append(pricer.answer(profits[slot, :count], thresholds[slot], patterns))
-    return answers
+    shape = Shape(
+        bucket(max(len(pricer.widths) for pricer in pricers), 64),
+        bucket(longest + 1, 512) - 1,
+        bucket(max(pricer.capacity // int(pricer.widths[0]) for pricer in pricers) + 1, 16) - 1,
+        max(pricer.pool for pricer in pricers),
+    )
+    return shape._replace(max_capacity=longest) if shape.is_long else shape

@@ -62,9 +62,14 @@ class CuttingStock:
         return Columns(starts, items, copies, np.ones(len(waste)), waste / self.roll_length)
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        # Imported here so that reading a file does not wait for Numba.
+        # Imported here so that reading a file waits for neither Numba nor JAX.
+        from ffcgjax.colgen.clock import compiling
         from ffcgjax.problems.cutting_stock.pricing import PatternPricer
 
+        if settings.backend == "jax" or (settings.backend == "auto" and settings.accelerated):
+            with compiling():
+                from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
+            return DevicePatternPricer(self, settings)
         return PatternPricer(self, settings)
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:

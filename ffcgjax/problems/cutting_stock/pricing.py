@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffcg_kernels.knapsack import search, table
-from ffcgjax.colgen.clock import compiling
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
 
@@ -18,7 +17,7 @@ TABLE_CELLS = 2_000_000
 
 class PatternPricer:
     def __init__(self, instance: "CuttingStock", settings: PricerSettings) -> None:
-        self.instance = instance
+        self.instance, self.settings = instance, settings
         self.pool = settings.pool or PAPER_POOL
         self._unit = int(np.gcd.reduce(instance.widths))
         self.capacity = instance.roll_length // self._unit
@@ -28,18 +27,16 @@ class PatternPricer:
         self.widths = instance.widths[self._items] // self._unit
         self.is_long = len(self.widths) * self.capacity > TABLE_CELLS
         self._demands = instance.demands[self._items].astype(np.float64)
-        self._material_bound = float(self._demands @ self.widths) / self.capacity
-        self._on_device = settings.backend == "jax"
+        self.material_bound = float(self._demands @ self.widths) / self.capacity
 
     def __call__(self, request: PricingRequest) -> Pricing:
-        profits, threshold = self.profits(request), request.cost_weight + request.tolerance
-        if self._on_device:
-            with compiling():
-                from ffcgjax.problems.cutting_stock.device_pricing import price_on_device
-            return price_on_device([self], [request])[0]
+        profits, threshold = self.profits(request), self.threshold(request)
         kernel = search if self.is_long else table
         patterns = kernel.best_patterns(self.capacity, self.widths, profits, self.pool, threshold)
         return self.answer(profits, threshold, patterns)
+
+    def threshold(self, request: PricingRequest) -> float:
+        return request.cost_weight + request.tolerance
 
     def profits(self, request: PricingRequest) -> np.ndarray:
         """[R] the duals in the kernels' order, without the solver's rounding below zero."""
@@ -52,4 +49,4 @@ class PatternPricer:
         columns = self.instance.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
         farley = float(self._demands @ profits) / (values[0] if len(values) else threshold)
-        return Pricing(columns, max(farley, self._material_bound))
+        return Pricing(columns, max(farley, self.material_bound))

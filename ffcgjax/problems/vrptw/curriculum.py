@@ -25,7 +25,7 @@ def instances(
     for count, fewest, most in stages:
         for index, size in enumerate(np.sort(rng.integers(fewest, most + 1, count)).tolist()):
             if sources:
-                made.append(_prefix(sources[index % len(sources)], size))
+                made.append(first_customers(sources[index % len(sources)], size))
             else:
                 layout = LAYOUTS[index % len(LAYOUTS)]
                 made.append(generate(rng, size, layout, "narrow", f"{layout}_{size}_{index}"))  # type: ignore[arg-type]
@@ -50,7 +50,7 @@ def cut_from(
     return instances(rng, stages, training), instances(rng, [held_out], validation)
 
 
-def _prefix(source: VehicleRouting, customers: int) -> VehicleRouting:
+def first_customers(source: VehicleRouting, customers: int) -> VehicleRouting:
     nodes = slice(customers + 1)
     parts = {item.name: getattr(source, item.name) for item in fields(source)}
     parts |= {name: part[nodes] for name, part in parts.items() if isinstance(part, np.ndarray)}

@@ -1,0 +1,65 @@
+"""The selectors that the paper lacks: curves, ablations, other seeds and untrained networks."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ffcgjax.colgen.options import Options
+from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.learning.policy import Policy
+from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.subset_network import SubsetNetwork
+from ffcgjax.learning.validation import Validation, stop_for_share
+from ffcgjax.training import curriculum_for
+
+MODELS = Path(__file__).parent / "models"
+TOP = [f"top-{count}" for count in (2, 3, 4, 5, 6, 7, 8)]
+SHARES = {f"ffcg keeping {share}": share for share in (0.3, 0.45, 0.75, 0.9)}
+RETRAINED = {
+    "ffcg, seed 1": "csp-ffcg-seed1.npz",
+    "ffcg, seed 2": "csp-ffcg-seed2.npz",
+    "ffcg, total reward": "csp-ffcg-total.npz",
+}
+ABLATIONS = "ffcg, STOP at 0", "ffcg, no update", "ffcg, untrained"
+UNTRAINED_SEEDS = 0, 1, 2
+
+
+def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
+    """Every STOP here is set on generated validation instances, never on the test sets."""
+    checkpoint = shipped_checkpoint(kind, "ffcg")
+    width, depth, budget = checkpoint.width, checkpoint.depth, Settings().column_budget
+    shipped = Policy("ffcg", checkpoint.weights, width, depth, checkpoint.stop_offset)
+    validation = Validation(
+        curriculum_for(kind, None, 0, quick).validation, Options("paper"), depth
+    )
+    thresholds = validation.thresholds(shipped)
+    policies = {
+        label: replace(shipped, stop=stop_for_share(thresholds, share))
+        for label, share in SHARES.items()
+    }
+
+    def calibrated(policy: Policy) -> Policy:
+        return replace(policy, stop=validation.calibrate(policy, budget, trials=2)[0])
+
+    ablations = (
+        replace(shipped, stop=0.0),
+        calibrated(replace(shipped, stride=10)),
+        calibrated(replace(shipped, weights=initial_weights(ValueNetwork(width, depth), 0))),
+    )
+    policies |= dict(zip(ABLATIONS, ablations, strict=True))
+    controls = [Contestant(label, policy) for label, policy in policies.items()]
+    if kind == "csp":
+        controls += [Contestant(label, "ffcg", MODELS / name) for label, name in RETRAINED.items()]
+    return controls
+
+
+def untrained(methods: tuple[str, ...]) -> list[Contestant]:
+    """One set of random weights is a coin toss between good and bad tastes, so there are three."""
+    contestants = []
+    for method in methods:
+        network = SubsetNetwork() if method == "rlmcs" else ValueNetwork()
+        for seed in UNTRAINED_SEEDS:
+            policy = Policy(method, initial_weights(network, seed), network.width, network.depth)
+            contestants.append(Contestant(f"{method}, untrained {seed}", policy))
+    return contestants

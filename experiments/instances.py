@@ -1,0 +1,58 @@
+"""The five test sets of the paper: public files if they are at hand, else generated ones."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from experiments.common import TEST_SETS, bpplib_set
+from ffcgjax import InputError, atomic, read
+from ffcgjax.problems.cutting_stock import bpplib
+from ffcgjax.problems.cutting_stock import curriculum as csp
+from ffcgjax.problems.vrptw import curriculum as vrptw
+from ffcgjax.problems.vrptw.generator import to_text
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+
+ROUTING = "vrptw"
+ROUTING_TEST = 60, 20, 50  # instances, fewest and most customers
+# Per set: the (items, roll length) of its BPPLIB counterpart, and how many of each.
+_GENERATED = {
+    "test-50": (((50, 125), (50, 200), (50, 300), (50, 400)), 45),
+    "test-200": (((200, 200), (200, 300)), 23),
+    "test-750": (((750, 300),), 15),
+    "test-1000": (((200, 1000),), 22),
+}
+_TEST_STREAM = 3  # training draws from stream 1 of its seed
+
+
+def solomon_type_one(data: Path) -> list[Path]:
+    if not (files := sorted((data / "solomon").glob("*[cCrR]1[0-9][0-9].txt"))):
+        raise InputError("no Solomon file of type 1, such as c101.txt, is here", data / "solomon")
+    return files
+
+
+def routing_tests(data: Path | None) -> list[VehicleRouting]:
+    """Sixty type-1 instances of 20 to 50 customers: Solomon's first customers, or generated."""
+    sources = [read(file) for file in solomon_type_one(data)] if data else []
+    return vrptw.instances(np.random.default_rng([0, _TEST_STREAM]), [ROUTING_TEST], sources)  # type: ignore[arg-type]
+
+
+def test_files(data: Path | None, folder: Path, most: int | None) -> dict[str, list[Path]]:
+    """The files of each set. What is generated, or cut from Solomon's, is written to `folder`."""
+    sets = {}
+    for number, name in enumerate(TEST_SETS):
+        if data:
+            sets[name] = list(bpplib_set(data, name))[:most]
+        else:
+            made = csp.instances(np.random.default_rng([number, _TEST_STREAM]), *_GENERATED[name])
+            texts = {instance.name: bpplib.to_text(instance) for instance in made[:most]}
+            sets[name] = list(_written(folder / name, texts))
+    routing = enumerate(routing_tests(data)[:most])
+    texts = {f"{instance.name}_{index}": to_text(instance) for index, instance in routing}
+    return sets | {ROUTING: list(_written(folder / ROUTING, texts))}
+
+
+def _written(folder: Path, texts: dict[str, str]) -> Iterator[Path]:
+    for name, text in texts.items():
+        atomic.write_text(folder / f"{name}.txt", text)
+        yield folder / f"{name}.txt"

@@ -1,0 +1,128 @@
+"""Every table and figure of the paper with the shipped weights, and the controls that it lacks."""
+
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+
+from experiments import common, controls, figures, paper
+from experiments.common import Line
+from experiments.instances import ROUTING, test_files
+from ffcgjax import atomic
+from ffcgjax.cli.options import PATH, worker_options
+from ffcgjax.cli.running import run
+from ffcgjax.colgen.options import Options
+from ffcgjax.errors import RunError
+from ffcgjax.evaluation import tables
+from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.evaluation.evaluate import Evaluation, Execution
+from ffcgjax.evaluation.jobs import Row
+from ffcgjax.evaluation.plots import save_figure
+from ffcgjax.evaluation.store import read_histories
+from ffcgjax.evaluation.summary import grouped, summarise
+
+TABLE = (
+    "greedy-s",
+    "expert",
+    "mlcg",
+    "rlcg",
+    "greedy-m",
+    "top-6",
+    "random",
+    "diverse",
+    "rlmcs",
+    "ffcg",
+)
+BASELINES = {"csp": ("mlcg", "rlcg", "rlmcs"), "vrptw": ("rlcg",)}
+CUTTING_ONLY = "mlcg", "rlmcs"  # as in the paper
+WITH_UNTRAINED = "test-50", ROUTING
+
+
+def contestants_for(kind: str, quick: bool) -> list[Contestant]:
+    names = [name for name in TABLE if kind == "csp" or name not in CUTTING_ONLY]
+    named = [Contestant.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
+    return named + controls.ffcg_controls(kind, quick)
+
+
+def ratios_of(rows: list[Row]) -> dict[str, tuple[float, ...]]:
+    """Per selector: iterations, columns and seconds over greedy-m's."""
+    totals = {
+        selector: np.sum([(r["iterations"], r["columns_added"], r["seconds"]) for r in group], 0)
+        for selector, group in grouped(rows, "selector").items()
+    }
+    return {name: tuple((total / totals["greedy-m"]).tolist()) for name, total in totals.items()}
+
+
+def ratio_table(ratios: figures.Ratios, selectors: list[str], with_paper: bool) -> list[Line]:
+    def spell(ratio: tuple[float, ...] | None) -> str:
+        return " / ".join(f"{value:.2f}" for value in ratio or ())
+
+    lines: list[Line] = []
+    for selector in selectors:
+        lines.append(
+            {"selector": selector} | {s: spell(r.get(selector)) for s, r in ratios.items()}
+        )
+        if with_paper and selector != "greedy-m" and paper.ratios(selector, "test-50"):
+            theirs = {name: spell(paper.ratios(selector, name)) for name in ratios}
+            lines.append({"selector": f"{selector}, the paper's"} | theirs)
+    return lines
+
+
+def against_top_k(ratios: figures.Ratios) -> list[Line]:
+    """The iterations that the top-K curve needs to add as few columns as ffcg."""
+    lines: list[Line] = []
+    for name, points in ratios.items():
+        curve = sorted(points[s][1::-1] for s in ("greedy-s", *controls.TOP, "greedy-m"))
+        iterations, columns, _ = points["ffcg"]
+        rule = float(np.interp(columns, *zip(*curve, strict=True)))
+        lines.append({"set": name, "columns": columns, "ffcg": iterations, "top-K": rule})
+    return lines
+
+
+@click.command(help=__doc__)
+@click.option("--data", type=PATH, metavar="DIR", help="BPPLIB and Solomon, else generated ones.")
+@click.option("--quick", is_flag=True, help="Two instances each of test-50 and of routing.")
+@worker_options
+@common.out_option("reproduce")
+def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, out: Path) -> None:
+    began, execution = time.perf_counter(), Execution("numba", None, None, workers, scheduler)
+    fields = {kind: contestants_for(kind, quick) for kind in BASELINES}
+    rows, histories = {}, {}
+    for name, files in test_files(data, out / "instances", 2 if quick else None).items():
+        if quick and name not in WITH_UNTRAINED:
+            continue
+        kind = "vrptw" if name == ROUTING else "csp"
+        field = fields[kind] + (
+            controls.untrained(BASELINES[kind]) if name in WITH_UNTRAINED else []
+        )
+        rows[name] = Evaluation(field, Options("paper"), out / name, execution).run(files)
+        if unsolved := [row for row in rows[name] if row["status"] != "optimal"]:
+            raise RunError("{instance} with {selector}: {status} {error}".format(**unsolved[0]))
+        stored = read_histories(out / name)
+        histories[name] = {
+            selector: [stored[row["fingerprint"]] for row in group]
+            for selector, group in grouped(rows[name], "selector").items()
+        }
+
+    ratios = {name: ratios_of(group) for name, group in rows.items()}
+    extras = sorted({label for points in ratios.values() for label in points if "," in label})
+    means = [
+        line
+        for group in rows.values()
+        for line in summarise([row for row in group if row["selector"] in TABLE], TABLE)
+    ]
+    atomic.write_text(out / "means.tex", tables.latex(means))
+    common.report(out, "means", means)
+    click.echo("Ratios to greedy-m read: iterations / columns / time.")
+    common.report(out, "ratios", ratio_table(ratios, list(TABLE), with_paper=True))
+    common.report(out, "controls", ratio_table(ratios, ["ffcg", *extras], with_paper=False))
+    common.report(out, "top-k", against_top_k(ratios))
+    save_figure(figures.convergence(histories), out / "convergence.png")
+    save_figure(figures.columns_per_iteration(histories), out / "columns.png")
+    save_figure(figures.trade_off(ratios), out / "trade-off.png")
+    click.echo(f"tables and plots are in {out}; {time.perf_counter() - began:.0f} s")
+
+
+if __name__ == "__main__":
+    run(main, default_map={"workers": 2})

@@ -1,0 +1,53 @@
+"""`ffcgjax evaluate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ffcgjax.cli.options import (
+    PATH,
+    SELECTORS,
+    device_options,
+    loop_options,
+    reading_options,
+    worker_options,
+)
+from ffcgjax.colgen.options import BACKENDS, DEFAULT_BATCH, MAX_BATCH, Options
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--selectors",
+    default="ffcg,greedy-m",
+    metavar="A,B",
+    help=f"Each is {SELECTORS}; NAME@CHECKPOINT; or your own as module:object.",
+)
+@click.option("--out", type=PATH, required=True, metavar="DIR", help="Run again to resume.")
+@click.option(
+    "--engine",
+    type=click.Choice(BACKENDS),
+    default="auto",
+    help="What runs a network outside a batch; auto takes JAX under the paper preset only.",
+)
+@click.option("--batch", type=click.IntRange(1, MAX_BATCH), help="Instances to advance together.")
+@device_options
+@worker_options
+@loop_options
+@reading_options
+def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -> None:
+    """Compare selectors on instance files and folders."""
+    from ffcgjax.evaluation.contestants import Contestant
+    from ffcgjax.evaluation.evaluate import Evaluation, Execution
+    from ffcgjax.problems.folders import instance_files
+
+    given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
+    how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
+    reading = {name: given.pop(name) for name in ("customers", "vehicles", "rounding")}
+    names = dict.fromkeys(name.strip() for name in selectors.split(","))
+    contestants, files = [Contestant.parse(name) for name in names], instance_files(paths)
+    rows = Evaluation(contestants, Options(**given), out, Execution(**how), reading).run(files)
+    click.echo((out / "summary.md").read_text("utf-8"), nl=False)
+    if errors := [row["error"] for row in rows if row["status"] == "error"]:
+        click.echo(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", err=True)

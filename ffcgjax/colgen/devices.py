@@ -1,0 +1,88 @@
+"""Where a batch runs. Importing this starts JAX."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, runtime_checkable
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ffcgjax.colgen.problem import Pricing, PricingRequest
+from ffcgjax.errors import InputError
+
+_EXTRAS = {"gpu": "cuda", "cuda": "cuda", "tpu": "tpu"}
+_BATCH = PartitionSpec("batch")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A batch of `slots` instances, split evenly over the devices of a mesh."""
+
+    mesh: Mesh
+    slots: int
+
+    @classmethod
+    def on(cls, device: str | None, instances: int) -> Self:
+        """All local devices of a platform, as in `gpu`, or one of them, as in `gpu:1`."""
+        devices = find_devices(device)[:instances]
+        slots = -(-instances // len(devices)) * len(devices)
+        return cls(Mesh(np.array(devices), ("batch",)), slots)
+
+    @property
+    def platform(self) -> str:
+        return str(self.mesh.devices[0].platform)
+
+    def alone(self) -> "Placement":
+        return Placement(Mesh(self.mesh.devices[:1], ("batch",)), 1)
+
+    def split(self, arrays: Any) -> Any:
+        """Send arrays whose leading axis is the batch."""
+        return jax.device_put(arrays, NamedSharding(self.mesh, _BATCH))
+
+    def copy(self, arrays: Any) -> Any:
+        """Send arrays that every device needs whole."""
+        return jax.device_put(arrays, NamedSharding(self.mesh, PartitionSpec()))
+
+    def map(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+        """Lift function(common, one instance) to the batch. Devices never wait for each other."""
+        return jax.shard_map(
+            jax.vmap(function, in_axes=(None, 0)),
+            mesh=self.mesh,
+            in_specs=(PartitionSpec(), _BATCH),
+            out_specs=_BATCH,
+            check_vma=False,
+        )
+
+
+def find_devices(device: str | None) -> list[Any]:
+    if device in (None, "auto"):
+        return list(jax.local_devices())
+    platform, _, number = str(device).partition(":")
+    try:
+        devices = list(jax.local_devices(backend=platform))
+    except RuntimeError:
+        hint = f"; install the `{_EXTRAS[platform]}` extra" if platform in _EXTRAS else ""
+        cause = f"JAX finds no {platform!r} device here, only {jax.default_backend()}{hint}"
+        raise InputError(cause) from None
+    if number and not (number.isdecimal() and int(number) < len(devices)):
+        raise InputError(f"no device {device!r}: they are numbered 0 to {len(devices) - 1}")
+    return [devices[int(number)]] if number else devices
+
+
+@runtime_checkable
+class DevicePricer(Protocol):
+    """A pricer in two halves: one device call proposes for a batch, and the host confirms each."""
+
+    @staticmethod
+    def propose(
+        pricers: Sequence[Any], requests: Sequence[PricingRequest], placement: Placement
+    ) -> Callable[[], list[Any]]:
+        """Start the device. Calling the result waits for one proposal for each pricer."""
+
+    def confirm(self, proposal: Any, request: PricingRequest) -> Pricing: ...
+
+
+def price_alone(pricer: DevicePricer, request: PricingRequest) -> Pricing:
+    (proposal,) = pricer.propose([pricer], [request], Placement.on(None, 1))()
+    return pricer.confirm(proposal, request)

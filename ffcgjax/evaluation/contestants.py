@@ -1,0 +1,71 @@
+"""The selectors of a comparison: by name, with their own checkpoint, or from a user's module."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from ffcgjax.colgen.state import Selector
+from ffcgjax.errors import InputError
+from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.policy import Policy
+from ffcgjax.learning.settings import METHODS
+from ffcgjax.selectors.registry import Named, make_selector
+
+
+@dataclass
+class Contestant:
+    label: str
+    selector: str | Selector
+    model: Path | None = None
+    module: Any = None  # the user's, if the selector comes from one
+    _made: dict[str, tuple[Named, str]] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """`NAME`, `NAME@CHECKPOINT`, `module:object` or `file.py:object`."""
+        name, at, model = text.partition("@")
+        if at and name in METHODS:
+            load_checkpoint(Path(model))  # a bad one is refused before any work
+            return cls(text, name, Path(model))
+        if ":" in text:
+            module, selector = _imported(*text.rsplit(":", 1))
+            return cls(text, selector, module=module)
+        if text not in METHODS:
+            make_selector(text, "", "paper")  # likewise an unknown name
+        return cls(text, text)
+
+    def prepare(self, kind: str, preset: str, engine: str) -> tuple[Named, str]:
+        """The selector for a kind of problem, and a digest of its weights or source."""
+        if kind not in self._made:
+            selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
+            digest = hashlib.sha256(self.label.encode())
+            if isinstance(selector, Policy):
+                digest.update(f"{selector.stop} {selector.stride}".encode())
+                for name in sorted(selector.weights):
+                    digest.update(selector.weights[name].tobytes())
+            if getattr(self.module, "__file__", None):
+                digest.update(Path(self.module.__file__).read_bytes())
+            self._made[kind] = Named(self.label, selector), digest.hexdigest()
+        return self._made[kind]
+
+
+def _imported(source: str, name: str) -> tuple[Any, Selector]:
+    folder, module_name = Path.cwd(), source
+    if source.endswith(".py"):
+        folder, module_name = Path(source).resolve().parent, Path(source).stem
+    if str(folder) not in sys.path:  # worker processes inherit the path
+        sys.path.append(str(folder))
+    try:
+        module = importlib.import_module(module_name)
+        found = getattr(module, name)
+        selector = found() if inspect.isclass(found) else found
+    except Exception as error:  # the user's module may raise anything
+        cause = f"cannot load the selector {source}:{name}: {type(error).__name__}: {error}"
+        raise InputError(cause) from error
+    if not callable(selector):
+        raise InputError(f"the selector {source}:{name} is not callable")
+    return module, selector

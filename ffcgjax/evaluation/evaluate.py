@@ -1,0 +1,131 @@
+"""Every selector on every file, row by row."""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ffcgjax import atomic
+from ffcgjax.colgen.options import Options
+from ffcgjax.errors import InputError, RunError
+from ffcgjax.evaluation import tables
+from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.evaluation.jobs import Job, Record, Row, failed
+from ffcgjax.evaluation.store import Store
+from ffcgjax.evaluation.summary import disagreements, summarise
+from ffcgjax.evaluation.workers import spread
+from ffcgjax.problems.reading import read
+
+BATCHES_PER_JOB = 8
+"""Enough for refilling to hide the last, half-empty rounds; few enough to bound memory."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How the work is done. None of it alters an optimum, so a resumed run may change it."""
+
+    engine: str = "auto"
+    batch: int | None = None
+    device: str | None = None
+    workers: int = 1
+    scheduler: str | None = None
+
+
+@dataclass
+class Evaluation:
+    contestants: Sequence[Contestant]
+    options: Options
+    out: Path
+    execution: Execution = field(default_factory=Execution)
+    reading: dict[str, Any] = field(default_factory=dict)  # the options of `read`
+
+    def run(self, files: Sequence[Path]) -> list[Row]:
+        """Solve what `out` lacks, write the summaries, and return this request's rows."""
+        execution = self.execution
+        if execution.device and not execution.scheduler:
+            from ffcgjax.colgen.devices import find_devices  # starts JAX
+
+            find_devices(execution.device)
+        store = Store(self.out, asdict(self.options) | self.reading, asdict(execution))
+        self._wanted: set[str] = set()
+        with tqdm(
+            desc="evaluating",
+            total=len(files) * len(self.contestants),
+            unit="solve",
+            mininterval=0.1 if sys.stderr.isatty() else 10,
+        ) as bar:
+
+            def keep(record: Record | None) -> None:
+                if record is not None:
+                    store.add(record)
+                bar.update()
+
+            for record in self._records(self._jobs(files, store, keep)):
+                keep(record)
+        rows = [row for row in store.rows if row["fingerprint"] in self._wanted]
+        lines = summarise(rows, [contestant.label for contestant in self.contestants])
+        atomic.write_text(self.out / "summary.md", tables.markdown(lines))
+        atomic.write_text(self.out / "summary.tex", tables.latex(lines))
+        if found := disagreements(rows):
+            raise RunError(f"selectors disagree on {len(found)} optima, as in {found[0]}")
+        return rows
+
+    def _records(self, jobs: Iterator[Job]) -> Iterator[Record]:
+        workers, scheduler = self.execution.workers, self.execution.scheduler
+        if workers == 1 and scheduler is None:
+            for job in jobs:
+                yield from job.records()
+            return
+        modules = [contestant.module for contestant in self.contestants if contestant.module]
+        for _, records in spread(jobs, workers, scheduler, modules):
+            yield from records
+
+    def _jobs(
+        self, files: Sequence[Path], store: Store, keep: Callable[[Record | None], None]
+    ) -> Iterator[Job]:
+        """Selectors alternate on each file, so a machine's drift hits them all alike."""
+        batch, device = self.execution.batch, self.execution.device
+        filling: dict[tuple[str, str], Job] = {}
+        for file in files:
+            problem: Any
+            try:
+                problem = read(file, **self.reading)
+                content = hashlib.sha256(file.read_bytes()).hexdigest()
+            except InputError as error:
+                problem, content = error, str(file.absolute())
+            for contestant in self.contestants:
+                try:
+                    if isinstance(problem, InputError):
+                        raise problem
+                    preset, engine = self.options.preset, self.execution.engine
+                    selector, digest = contestant.prepare(problem.kind, preset, engine)
+                except InputError as error:
+                    keep(failed(self._row(file, contestant, content), error))
+                    continue
+                row = self._row(file, contestant, content + digest)
+                if store.has(row):
+                    keep(None)
+                    continue
+                key = contestant.label, problem.kind
+                job = filling.setdefault(key, Job(selector, self.options, [], batch, device))
+                job.tasks.append((row, problem))
+                if not batch or len(job.tasks) == batch * BATCHES_PER_JOB:
+                    yield filling.pop(key)
+        yield from filling.values()
+
+    def _row(self, file: Path, contestant: Contestant, digests: str) -> Row:
+        file = file.absolute()
+        identity = [file.parent.resolve().name, file.name, contestant.label, digests]
+        fingerprint = "h" + hashlib.sha256(ascii(identity).encode()).hexdigest()[:15]
+        self._wanted.add(fingerprint)
+        return {
+            "instance": file.stem,
+            "selector": contestant.label,
+            "set": identity[0],
+            "file": str(file),
+            "fingerprint": fingerprint,
+        }

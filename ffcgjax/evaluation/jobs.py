@@ -1,0 +1,79 @@
+"""A unit of evaluation. It carries its problems and its selector, so workers need no disk."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.errors import InputError
+from ffcgjax.selectors.registry import Named
+
+Row = dict[str, Any]
+
+
+class Record(NamedTuple):
+    row: Row
+    history: dict[str, list[Any]] | None = None
+
+
+@dataclass
+class Job:
+    selector: Named
+    options: Options
+    tasks: list[tuple[Row, Problem]]  # each row holds what identifies it; one kind of problem
+    batch: int | None = None
+    device: str | None = None
+
+    def __call__(self) -> list[Record]:
+        return list(self.records())
+
+    def records(self) -> Iterator[Record]:
+        """One for each task. A failure becomes that task's row and stops nothing else."""
+        left = dict(enumerate(self.tasks))
+        if self.batch:
+            from ffcgjax.evaluation.batch import Batch  # starts JAX
+
+            batch = Batch(self.selector, self.options, self.batch, self.device)
+            try:
+                for index, result in batch.results([problem for _, problem in self.tasks]):
+                    yield solved(left.pop(index)[0], result)
+            except (ArithmeticError, LookupError, TypeError, ValueError):
+                pass  # solving the rest one by one finds which instance is at fault
+        for row, problem in left.values():
+            try:
+                run = Run(problem, self.options)
+                run.finish(self.selector.selector)
+                record = solved(row, run.result(self.selector.name))
+            except Exception as error:  # a user's selector may raise anything
+                record = failed(row, error)
+            yield record
+
+
+def solved(row: Row, result: Result) -> Record:
+    seconds = result.seconds
+    figures = {
+        "status": result.status.value,
+        "objective": result.objective,
+        "iterations": result.iterations,
+        "columns_added": result.columns_added,
+        "seconds": seconds.total - seconds.compile,
+        "lower_bound": result.lower_bound,
+        "master_seconds": seconds.master,
+        "pricing_seconds": seconds.pricing,
+        "selection_seconds": seconds.selection,
+        "compile_seconds": seconds.compile,
+    }
+    history: dict[str, list[Any]] = {
+        "objective": [e.objective if math.isfinite(e.objective) else None for e in result.history],
+        "columns_added": [entry.columns_added for entry in result.history],
+    }
+    return Record(row | figures, history)
+
+
+def failed(row: Row, error: BaseException) -> Record:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Record(row | {"status": "error", "error": " ".join(text.split())})

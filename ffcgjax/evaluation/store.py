@@ -1,0 +1,127 @@
+"""An evaluation's folder: `results.csv`, `histories.jsonl` and `run.json`."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ffcgjax import atomic
+from ffcgjax.errors import InputError
+from ffcgjax.evaluation.environment import environment
+from ffcgjax.evaluation.jobs import Record, Row
+
+FORMAT_VERSION = 1
+_PHASES = "master", "pricing", "selection", "compile"
+FIELDS: dict[str, type] = {
+    **{"instance": str, "selector": str, "status": str, "objective": float},
+    **{"iterations": int, "columns_added": int, "seconds": float, "lower_bound": float},
+    **{f"{phase}_seconds": float for phase in _PHASES},
+    **{"set": str, "file": str, "error": str, "fingerprint": str},
+}
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(
+    r"\s*[-=+@'#].*|[\t\r].*|[\d\s.,:/%$()-]+(e[-+]?\d+)?|true|false"
+    r"|[\d -]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[\d -]*",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from interpreting the cell."""
+    return f"'{cell}" if _NOT_TEXT.fullmatch(cell) else cell
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    for row in rows:
+        cells = (as_text(cell) if isinstance(cell, str) else cell for cell in row)
+        csv.writer(text, lineterminator="\r\n").writerow(cells)
+    return text.getvalue().replace("\r\n", "\n")
+
+
+class Store:
+    """Opens a folder for new rows, keeping those that an earlier run with these settings wrote."""
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any], how: Mapping[str, Any]) -> None:
+        self.results, self._histories = folder / "results.csv", folder / "histories.jsonl"
+        runs = self._earlier_runs(folder / "run.json", settings)
+        self.rows: list[Row] = read_results(self.results) if self.results.exists() else []
+        record = {"settings": settings, "runs": [*runs, {**how, **environment()}]}
+        text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1)
+        atomic.write_text(folder / "run.json", text + "\n")
+        self._rewrite()
+        self._places = {_place(row): row for row in self.rows}
+        self._done = {row["fingerprint"] for row in self.rows if row["status"] != "error"}
+
+    def has(self, row: Row) -> bool:
+        """Whether this content was solved by this selector. Errors are tried again."""
+        return row["fingerprint"] in self._done
+
+    def add(self, record: Record) -> None:
+        """Append a row. It replaces an earlier one of the same file and selector."""
+        row, earlier = dict.fromkeys(FIELDS) | record.row, self._places.get(_place(record.row))
+        if record.history is not None:
+            line = json.dumps({"fingerprint": row["fingerprint"], **record.history})
+            _append(self._histories, f"\n{line}")  # a line torn by a kill never swallows the next
+        self.rows.append(row)
+        self._places[_place(row)] = row
+        if earlier is None:
+            _append(self.results, csv_lines([row.values()]))
+        else:
+            self.rows.remove(earlier)
+            self._done.discard(earlier["fingerprint"])
+            self._rewrite()
+
+    def _rewrite(self) -> None:
+        atomic.write_text(self.results, csv_lines([FIELDS, *(row.values() for row in self.rows)]))
+
+    def _earlier_runs(self, path: Path, settings: Mapping[str, Any]) -> list[Any]:
+        if not path.exists():
+            if self.results.exists():
+                raise InputError("will not overwrite results that have no run.json", self.results)
+            return []
+        try:
+            record = json.loads(path.read_bytes())
+            if record["format_version"] > FORMAT_VERSION:
+                raise InputError("a newer release wrote this; upgrade ffcgjax", path)
+            saved, runs = dict(record["settings"]), list(record["runs"])
+        except (json.JSONDecodeError, UnicodeError, LookupError, TypeError):
+            raise InputError("not the record of an ffcgjax evaluation", path) from None
+        if differing := [name for name, now in settings.items() if saved.get(name, now) != now]:
+            cause = f"these results differ in {', '.join(differing)}; choose another folder"
+            raise InputError(cause, path)
+        return runs
+
+
+def read_results(path: Path) -> list[Row]:
+    """The whole rows; a last line that a kill cut short is left out."""
+    text = path.read_text("utf-8-sig", "replace")
+    reader, rows = csv.reader(io.StringIO(text[: text.rfind("\n") + 1])), []
+    if next(reader, list(FIELDS)) != list(FIELDS):
+        raise InputError("the heading is not that of an ffcgjax evaluation", path, 1)
+    for cells in filter(None, reader):
+        try:
+            pairs = zip(FIELDS.items(), cells, strict=True)
+            rows.append({k: kind(c.removeprefix("'")) if c else None for (k, kind), c in pairs})
+        except ValueError:
+            raise InputError("this row is damaged; delete it", path, reader.line_num) from None
+    return rows
+
+
+def read_histories(folder: Path) -> dict[str, dict[str, list[Any]]]:
+    """By fingerprint: `objective` and `columns_added` at each master solve."""
+    lines = (folder / "histories.jsonl").read_text().splitlines()
+    whole = (json.loads(line) for line in lines if line.endswith("}"))
+    return {history.pop("fingerprint"): history for history in whole}
+
+
+def _place(row: Row) -> tuple[str, str]:
+    return row["file"], row["selector"]
+
+
+def _append(path: Path, text: str) -> None:
+    with path.open("ab") as file:
+        file.write(text.encode(errors="backslashreplace"))

@@ -1,0 +1,104 @@
+"""Runs calls in other processes: local ones, or the workers of a Dask scheduler."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from ffcgjax.errors import InputError, RunError
+
+Call = TypeVar("Call", bound=Callable[[], Any])
+CONNECT_SECONDS = 10
+
+
+class _Pool(NamedTuple):
+    executor: Executor
+    capacity: Callable[[], int]  # calls that can run at once
+    pack: Callable[[Any], bytes]
+    losses: tuple[type[BaseException], ...]
+
+
+def spread(
+    calls: Iterable[Call], workers: int, scheduler: str | None, modules: Iterable[Any] = ()
+) -> Iterator[tuple[Call, Any]]:
+    """Each call once, with its result, as they end. `modules` travel with the calls to Dask.
+
+    Only a few calls are drawn ahead, so memory does not follow their number.
+    """
+    if scheduler is None and workers == 1:
+        yield from ((call, call()) for call in calls)
+        return
+    with _dask(scheduler, modules) if scheduler else _local(workers) as pool:
+        running: dict[Future[Any], Call] = {}
+        source = iter(calls)
+        try:
+            while True:
+                room = 2 * pool.capacity() - len(running)
+                for _, call in zip(range(room), source, strict=False):
+                    running[pool.executor.submit(_unpack_and_call, pool.pack(call))] = call
+                if not running:
+                    return
+                for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        except pool.losses as error:
+            cause = f"lost the workers ({type(error).__name__}); run again to resume"
+            raise RunError(cause) from error
+
+
+def _unpack_and_call(packed: bytes) -> Any:
+    return pickle.loads(packed)()
+
+
+def _follow_parent(stop: Any) -> None:
+    """End this worker when the parent closes the pipe or dies, even in mid-solve."""
+
+    def watch() -> None:
+        stop.poll(None)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[_Pool]:
+    context = multiprocessing.get_context("spawn")  # forking would copy JAX's threads
+    stop, keep_going = context.Pipe(duplex=False)
+    with ProcessPoolExecutor(workers, context, _follow_parent, (stop,)) as executor, keep_going:
+        yield _Pool(executor, lambda: workers, pickle.dumps, (BrokenProcessPool,))
+
+
+@contextmanager
+def _dask(address: str, modules: Iterable[Any]) -> Iterator[_Pool]:
+    try:
+        import cloudpickle
+        import distributed
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install the `distributed` extra") from None
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    # The scheduler gives a dead worker's calls to another, and each future ends once.
+    with client:
+        yield _Pool(
+            client.get_executor(pure=False),
+            lambda: max(sum(client.nthreads().values()), 1),
+            cloudpickle.dumps,
+            (distributed.KilledWorker, OSError, CancelledError),
+        )

@@ -1,0 +1,87 @@
+"""MLCG (Morabit, Desaulniers and Lodi, 2021): a classifier that imitates a MILP expert."""
+
+import highspy
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.state import State
+from ffcgjax.learning.graph import Graph
+from ffcgjax.learning.policy import Policy
+from ffcgjax.learning.replay import Transition
+from ffcgjax.learning.rewards import relative_fall
+from ffcgjax.learning.value_learner import ValueLearner
+
+POSITIVE_WEIGHT = 10.0
+PENALTY = 1e-2
+"""For each column that the expert takes, as a share of a candidate's mean cost."""
+
+# Ten binaries need a few branches; presolve and heuristics would take most of the time.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "mip_rel_gap": 0.0,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+def expert_subset(state: State, penalty: float) -> np.ndarray:
+    """The candidates that minimise the next objective plus `penalty` for each one taken.
+
+    min cost · x + penalty · Σ y over the master's rows, with x_p ≤ U_p y_p and y binary.
+    """
+    candidates, rows = state.candidates, state.rows
+    columns, pool = Columns.concatenate([state.columns, candidates]), len(candidates)
+    count, nothing = len(columns), np.zeros(0, np.int32)
+    # A covering column is never needed beyond the level at which it alone meets all its rows.
+    needs = np.where(candidates.values > 0, rows.lower[candidates.rows], 0) / candidates.values
+    caps = np.ones(pool)
+    np.maximum.at(caps, candidates.owners, needs)
+
+    milp = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        milp.setOptionValue(name, value)
+    milp.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
+    entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
+    milp.addCols(count, columns.costs, np.zeros(count), np.full(count, np.inf), *entries)  # type: ignore[arg-type]
+    for candidate in range(pool):
+        milp.addCol(penalty, 0, 1, 0, nothing, np.zeros(0))
+        milp.changeColIntegrality(count + candidate, highspy.HighsVarType.kInteger)
+        pair = np.array([count - pool + candidate, count + candidate], np.int32)
+        milp.addRow(-np.inf, 0, 2, pair, np.array([1, -caps[candidate]]))
+    milp.run()
+    if milp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise ArithmeticError(f"the expert's MILP ended as {milp.getModelStatus().name}")
+    return np.flatnonzero(np.array(milp.getSolution().col_value[count:]) > 0.5)
+
+
+def weighted_cross_entropy(logits: jax.Array, labels: jax.Array) -> jax.Array:
+    weights = jnp.where(labels > 0, POSITIVE_WEIGHT, 1.0)
+    return weights * optax.sigmoid_binary_cross_entropy(logits, labels)
+
+
+class MlcgLearner(ValueLearner):
+    """The expert plays, and the network learns which candidates it takes."""
+
+    loss = staticmethod(weighted_cross_entropy)
+
+    def play(
+        self, run: Run, state: State, graph: Graph, policy: Policy
+    ) -> tuple[Transition, float, State | None]:
+        subset = expert_subset(state, PENALTY * float(np.abs(state.candidates.costs).mean()))
+        labels = np.zeros(len(state.candidates), np.float32)
+        labels[subset] = 1
+        # When no subset repays its penalty the run must still move on.
+        order = subset if len(subset) else np.arange(len(labels))
+        run.add(order)
+        following = run.next_state()
+        fall = relative_fall(state, run.solution.objective)
+        return Transition(graph, order, labels, np.zeros_like(labels)), fall, following
