@@ -13,7 +13,7 @@ from ffcgjax.errors import InputError
 
 MAX_CUSTOMERS = 2_000
 MAX_VALUE = 1e12
-RELATIVE_SLACK = 1e-9
+RELATIVE_SLACK = 1e-12
 
 
 class NodeError(InputError):
@@ -101,7 +101,13 @@ class VehicleRouting:
     @property
     def time_slack(self) -> float:
         """How far past a due time still counts as on time: it absorbs float error in sums."""
-        return RELATIVE_SLACK * float(self.due[0])
+        return RELATIVE_SLACK * self._horizon
+
+    @cached_property
+    def _horizon(self) -> float:
+        """No route ends later, even where a huge due time stands for none."""
+        longest = self.ready.max() + self.travel_times.max(axis=1).sum() + self.service.sum()
+        return float(min(self.due[0], longest))
 
     @property
     def load_slack(self) -> float:
