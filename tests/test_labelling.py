@@ -70,6 +70,22 @@ def test_forbidding_cycles_leads_from_a_bound_to_the_optimum(seed):
     assert search.best_cost() == pytest.approx(best)
 
 
+@pytest.mark.parametrize("seed", range(15))
+def test_a_guide_that_pays_penalties_loses_no_route(seed):
+    case = Case(seed)
+    best = min(dict(case.routes()).values())
+    penalties, price = np.append(0, np.random.default_rng(seed).uniform(0, 9, 7)), seed % 3
+    charges = penalties + price * case.demands
+    costs = case.reversed_task.costs + (charges[:, None] + charges) / 2
+    forward, backward = Search(case.forward, BYTES), Search(case.backward, BYTES)
+    backward.run(case.task._replace(costs=costs, demands=np.zeros(8)), math.inf)
+    task = case.task._replace(threshold=best + 1e-6, penalties=penalties, load_price=price)
+    assert forward.run(task, math.inf, backward) is Ending.COMPLETE
+    assert forward.best_cost() == pytest.approx(best)
+    (path,) = forward.paths(1)
+    assert dict(case.routes())[tuple(path[path > 0])] == pytest.approx(best)
+
+
 def test_a_pass_in_tiny_slices_equals_a_pass_in_one(monkeypatch):
     case = Case(0, nodes=12)
     whole, sliced = Search(case.forward, BYTES), Search(case.forward, BYTES)
@@ -85,6 +101,7 @@ def test_limits_stop_a_pass_and_leave_the_search_usable():
     search = Search(case.forward, 10**6)
     hard = case.task._replace(capacity=1000.0)
     assert search.run(hard, -math.inf) is Ending.OUT_OF_TIME
+    assert search.run(hard._replace(max_labels=10), math.inf) is Ending.GAVE_UP
     assert search.run(hard, math.inf) is Ending.OUT_OF_MEMORY
     assert search.run(hard._replace(width=2, fanout=3), math.inf) is Ending.COMPLETE
     assert search.has_paths()

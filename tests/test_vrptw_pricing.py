@@ -4,7 +4,6 @@ import csv
 import math
 import os
 from pathlib import Path
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,8 +14,8 @@ from scipy.optimize import linprog
 import ffcgjax
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest
 from ffcgjax.colgen.status import Status
-from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw import penalties, pricing
+from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.pricing import RoutePricer
 
@@ -84,12 +83,12 @@ def request(duals, cost_weight=1.0, deadline=math.inf):
     return PricingRequest(np.asarray(duals, float), cost_weight, TOLERANCE, deadline)
 
 
-def check_rounds(instance, preset, seed):
+def check_rounds(instance, preset, seed, pricer=None):
     """One pricer answers a series of requests, from many improving routes down to none."""
     routes = all_routes(instance)
     feasible, columns = set(routes), as_columns(instance, routes)
     optimum = lp_optimum(instance, columns)
-    pricer, random = instance.pricer(PRESETS[preset]), np.random.default_rng(seed)
+    pricer, random = pricer or instance.pricer(PRESETS[preset]), np.random.default_rng(seed)
     for scale, weight in [(4, 1), (1, 0), (2, 1), (1, 1), (0.3, 1), (0, 1), (0.1, 0), (3, 1)]:
         duals = scale * random.random(instance.customers)
         if instance.vehicles is not None:
@@ -128,16 +127,26 @@ def test_small_instances_match_enumeration(preset, seed, customers, **shape):
     check_rounds(random_instance(seed, customers, **shape), preset, seed)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(48))
 def test_penalties_find_the_best_route(seed, monkeypatch):
-    monkeypatch.setattr(pricing, "_MANY_LABELS", 0)
+    monkeypatch.setattr(pricing, "_MANY_LABELS", 0)  # penalties in every round
     monkeypatch.setattr(pricing, "_NEIGHBOURS", 2)
-    monkeypatch.setattr(penalties, "_STEPS", [0, 5, 150][seed % 3])  # any penalties are valid
-    raise_bound = Mock(wraps=penalties.raise_bound)
-    monkeypatch.setattr(pricing, "raise_bound", raise_bound)
-    instance = random_instance(seed, 7, width=150, longest=6, capacity=15)
+    monkeypatch.setattr(penalties, "_STEPS", [0, 3, 40][seed % 3])  # any penalties are valid
+    monkeypatch.setattr(penalties, "_SHORT_ROUTE", 0 if seed % 5 == 0 else 7)
+    # The proof must hold without the heuristics that so often find the best route before it.
+    monkeypatch.setattr(pricing, "_GUIDED_WIDTH", 1)
+    monkeypatch.setattr(pricing, "_ENOUGH", 0)
+    monkeypatch.setattr(pricing, "search_near", lambda *_: [])
+    shape = {"longest": [0, 6, 30, 30][seed % 4], "capacity": [8, 15][seed // 4 % 2]}
+    instance = random_instance(seed, 7, width=150, fleet=[None, 3][seed // 24], **shape)
     check_rounds(instance, "paper", seed)
-    assert raise_bound.called
+
+
+def test_a_cluster_without_windows_is_priced_in_little_memory():
+    instance = generate(np.random.default_rng(27), 30, "clustered", "narrow")
+    pricer = RoutePricer(instance, PRESETS["paper"], max_bytes=2 * 10**7)
+    found = pricer(request(2 * instance.distances[0, 1:]))
+    assert (found.limit, len(found.columns)) == (None, 10)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -250,11 +259,6 @@ def test_the_memory_budget_ends_in_a_status_with_the_routes_at_hand():
     found = RoutePricer(instance, PRESETS["paper"], max_bytes=2 * 10**6)(request(np.full(60, 3)))
     assert (found.limit, len(found.columns)) == (Status.PRICING_LIMIT, 10)
     assert math.isfinite(found.lower_bound)
-
-
-def test_there_is_no_jax_pricer():
-    with pytest.raises(InputError, match="no JAX pricer"):
-        random_instance(0, 3).pricer(PricerSettings("fast", None, "jax"))
 
 
 @pytest.mark.skipif("FFCGJAX_DATA" not in os.environ, reason="needs Solomon's instances")

@@ -43,14 +43,22 @@ class Archive:
         routes = np.zeros((len(seeds), graph.max_visits + 1), np.int64)
         is_entry = np.arange(routes.shape[1]) < seeds.sizes[:, None]
         routes[is_entry] = np.where(seeds.rows < customers, seeds.rows + 1, 0)
-        route_costs = improve_routes(
-            graph, costs, self._instance.demands, self._network.capacity, routes, request.deadline
-        )
-        sizes = np.count_nonzero(routes, axis=1)
-        return [
-            Route(float(route_costs[route]), routes[route, : sizes[route]].tolist())
-            for route in np.flatnonzero(route_costs < -request.tolerance).tolist()
-        ]
+        return search_near(routes, self._network, self._instance.demands, costs, request)
 
     def _sign(self, columns: Columns) -> np.ndarray:
         return columns.worth(self._salt) + columns.costs / self._instance.cost_scale
+
+
+def search_near(
+    routes: np.ndarray, network: Network, demands: np.ndarray, costs: np.ndarray,
+    request: PricingRequest,
+) -> list[Route]:  # fmt: skip
+    """Improving routes by tabu search from `routes` [K, max_visits + 1], each ended by zeros."""
+    route_costs = improve_routes(
+        network.forward, costs, demands, network.capacity, routes, request.deadline
+    )
+    sizes = np.count_nonzero(routes, axis=1)
+    return [
+        Route(float(route_costs[route]), routes[route, : sizes[route]].tolist())
+        for route in np.flatnonzero(route_costs < -request.tolerance).tolist()
+    ]

@@ -148,6 +148,11 @@ class VehicleRouting:
         return self.route_columns(np.arange(len(customers) + 1), customers)
 
     def pricer(self, settings: PricerSettings) -> Pricer:
+        suits_device = settings.accelerated and settings.preset == "fast"
+        if settings.backend == "jax" or (settings.backend == "auto" and suits_device):
+            from ffcgjax.problems.vrptw.device_pricing import DeviceRoutePricer  # starts JAX
+
+            return DeviceRoutePricer(self, settings)
         from ffcgjax.problems.vrptw.pricing import RoutePricer  # loads Numba
 
         return RoutePricer(self, settings)

@@ -13,12 +13,11 @@ import numpy as np
 from ffcg_kernels.labelling import UNLIMITED, Ending, Pass, Route, Search, pack_sets
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
-from ffcgjax.errors import InputError
-from ffcgjax.problems.vrptw.archive import Archive
+from ffcgjax.problems.vrptw.archive import Archive, search_near
 from ffcgjax.problems.vrptw.bounds import LowerBounds
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.network import build_network
-from ffcgjax.problems.vrptw.penalties import penalised, raise_bound
+from ffcgjax.problems.vrptw.penalties import Tuner, is_long, pad_routes, penalised
 
 MAX_BYTES = 1_400_000_000  # for the labels of both directions
 
@@ -28,7 +27,9 @@ _ROUTES_PER_CUSTOMER = 3  # spreads a wide pool
 _NEIGHBOURS = 7  # customers remembered at a node at first, itself among them
 _CYCLIC_PATHS = 10  # ruled out by each tightening
 _FEW_LABELS = 400  # so few that a beam, or a second half, costs more than it saves
-_MANY_LABELS = 4000  # so many, with paths still circling, that tightening would take too long
+_MANY_LABELS = 200  # for each customer, in one round: beyond that, penalties beat tightening
+_GUIDE_LABELS = 1000  # for each customer: beyond that, penalties need more tuning
+_GUIDED_WIDTH = 6  # of the beam that looks for the best route before a pass proves it
 _MIDPOINT_STEP = 0.02  # of the horizon, when one half has twice the labels of the other
 _LIMITS = {Ending.OUT_OF_TIME: Status.TIME_LIMIT, Ending.OUT_OF_MEMORY: Status.PRICING_LIMIT}
 
@@ -42,6 +43,7 @@ class _Round:
     size: int
     routes: list[Route] = field(default_factory=list)  # cheapest first
     limit: Status | None = None
+    labels: int = 0  # spent on passes over the relaxation without penalties
     has_best: bool = False  # proved by penalties, so that the relaxation need not go on
 
     @property
@@ -57,10 +59,16 @@ class _Round:
         """What a route must undercut to be of use."""
         return self.routes[-1].cost if self.is_full else -self.request.tolerance
 
+    @property
+    def best_cost(self) -> float:
+        """What a route must undercut to be the best."""
+        return self.routes[0].cost if self.routes else -self.request.tolerance
+
     def add(self, routes: list[Route]) -> None:
         cheapest: dict[frozenset[int], Route] = {}
         for route in sorted(self.routes + routes):
-            cheapest.setdefault(frozenset(route.customers), route)
+            if route.cost < -self.request.tolerance:
+                cheapest.setdefault(frozenset(route.customers), route)
         self.routes = list(cheapest.values())[: self.size]
 
 
@@ -70,8 +78,6 @@ class RoutePricer:
     def __init__(
         self, instance: VehicleRouting, settings: PricerSettings, max_bytes: int = MAX_BYTES
     ) -> None:
-        if settings.backend == "jax":
-            raise InputError("vehicle routing has no JAX pricer: use the numba pricer")
         self._instance = instance
         self._is_always_exact = settings.preset == "paper"
         self._pool_size = settings.pool or 2 * instance.customers
@@ -83,23 +89,39 @@ class RoutePricer:
         self._backward = Search(network.backward, max_bytes // 2)
         self._midpoint = float(network.forward.due[0]) / 2
         self._is_easy = False  # whether the last exact search needed few labels
+        self._is_hard = False  # whether it needed penalties, and many labels even so
+        self._budget = _MANY_LABELS * instance.customers if self._is_always_exact else UNLIMITED
 
-        self._everyone = _nearest(instance, instance.customers)  # [N, W]
-        # The relaxation: what a path remembers at each node, and no load until that matters.
-        self._neighbourhoods = _nearest(instance, _NEIGHBOURS)  # [N, W]
-        self._demands = np.zeros(instance.customers + 1)  # [N]
+        self._everyone = pack_sets(_nearest(instance, instance.customers))  # [N, W]
+        self._nearest = _nearest(instance, _NEIGHBOURS)
+        self._tuner = Tuner(self._forward, self._nearest, instance.demands)
+        self._loosen()
+
+    def _loosen(self) -> None:
+        """The first relaxation: what a path remembers at each node, and no load for now."""
+        self._neighbourhoods = pack_sets(self._nearest)  # [N, W]
+        self._demands = np.zeros(len(self._nearest))  # [N]
 
     def __call__(self, request: PricingRequest) -> Pricing:
+        return self._search(self._new_round(request))
+
+    def _new_round(self, request: PricingRequest) -> _Round:
         costs = self._arc_costs(request)
         directions = {self._forward: costs, self._backward: np.ascontiguousarray(costs.T)}
-        found = _Round(request, directions, self._pool_size)
+        return _Round(request, directions, self._pool_size)
+
+    def _search(self, found: _Round) -> Pricing:
         if self._archive:
-            found.add(self._archive.search(costs, request))
+            found.add(self._archive.search(found.costs[self._forward], found.request))
         if len(found.routes) < min(_ENOUGH, found.size) and not self._is_easy:
             self._search_beam(found)
-        if found.limit is None and (self._is_always_exact or not found.routes):
+        if found.limit is None and self._is_hard:
+            self._search_with_penalties(found)
+        elif found.limit is None and (self._is_always_exact or not found.routes):
             self._search_exactly(found)
+        return self._answer(found)
 
+    def _answer(self, found: _Round) -> Pricing:
         visits = [route.customers for route in found.routes]
         starts = [0, *accumulate(map(len, visits))]
         columns = self._instance.route_columns(starts, list(chain.from_iterable(visits)))
@@ -184,14 +206,19 @@ class RoutePricer:
         The value means nothing once the round is over, or for a pass that stops at `until`.
         """
         while not found.is_over:
-            task = self._relaxation(found, search)._replace(until=until)
+            if found.labels >= self._budget:
+                # What these duals made of the relaxation would slow every later round.
+                self._loosen()
+                self._search_with_penalties(found)
+                break
+            task = self._relaxation(found, search)
+            task = task._replace(until=until, max_labels=self._budget - found.labels)
             ending = self._run(found, search, task, guide)
+            found.labels += search.label_count
             if ending is Ending.COMPLETE:
                 return min(search.best_cost(), task.threshold)
             if ending is Ending.RUNAWAY:
                 self._tighten(search)
-                if self._is_always_exact and found.is_full and search.label_count > _MANY_LABELS:
-                    self._search_with_penalties(found)
         return -math.inf
 
     def _relaxation(self, found: _Round, search: Search) -> Pass:
@@ -199,44 +226,83 @@ class RoutePricer:
         return Pass(costs, self._neighbourhoods, self._demands, capacity, found.threshold)
 
     def _search_with_penalties(self, found: _Round) -> None:
-        """Find the best route by elementary passes, guided by a relaxation that pays for visits."""
-        instance, request, guide = self._instance, found.request, self._forward
+        """Find the best route by elementary passes, guided by a relaxation that pays penalties."""
+        instance, request = self._instance, found.request
         # At first each customer pays what it could gain at most, which leaves no profitable cycle.
         lengths = request.cost_weight * instance.distances + self._network.missing
         duals = np.append(0, request.duals[: instance.customers])
         gains = np.maximum(duals - (lengths.min(axis=0) + lengths.min(axis=1)) / 2, 0)
-        relaxed = self._relaxation(found, guide)
-        relaxed = relaxed._replace(neighbourhoods=_nearest(instance, _NEIGHBOURS))
-        penalties, routes = raise_bound(
-            guide, relaxed, instance.demands, gains, found.routes[0].cost, request.deadline
-        )
-        found.add(routes)
-
-        relaxed = penalised(relaxed, penalties)
-        while (ending := guide.run(relaxed, request.deadline)) is Ending.RUNAWAY:
-            if not guide.forbid_cycles(relaxed.neighbourhoods, 1):
-                relaxed = relaxed._replace(demands=instance.demands)
-            if time.perf_counter() >= request.deadline:
-                ending = Ending.OUT_OF_TIME
-                break
-        found.limit = _LIMITS.get(ending)
-        if found.limit:
-            return
-        least = min(guide.best_cost(), 0) - float(penalties.sum())
-        self._bounds.record(request, least)
-
-        # A pass is cheap while its threshold is close to the bound, so the threshold creeps up.
-        task = self._relaxation(found, self._backward)._replace(
-            neighbourhoods=self._everyone, demands=instance.demands, penalties=penalties
-        )
-        margin = max((found.routes[0].cost - least) / 32, abs(least) / 1000, request.tolerance)
+        scale, effort = request.cost_weight * instance.cost_scale, 1
+        self._is_easy = False
         while not found.is_over:
-            threshold = min(least + margin, found.threshold)
-            self._run(found, self._backward, task._replace(threshold=threshold), guide)
-            found.has_best = found.limit is None and found.routes[0].cost <= threshold
-            margin *= 1.5
-        if found.has_best:
-            self._bounds.record(request, found.routes[0].cost)
+            self._search_nearby(found)
+            relaxed = self._relaxation(found, self._forward)
+            relaxed, penalties, routes = self._tuner.tune(
+                relaxed, gains, found.routes, scale, effort, request.deadline
+            )
+            found.add(routes)
+            self._search_nearby(found)
+            if (
+                effort > 1 and penalties[0]
+            ):  # a price on the load is cheaper than counting it, but was too weak
+                relaxed = relaxed._replace(demands=instance.demands)
+                penalties = np.append(0, penalties[1:])
+            most = effort * _GUIDE_LABELS * instance.customers
+            if labels := self._make_guide(found, relaxed, penalties, most):
+                self._is_hard = labels > self._budget / 4 and not is_long(found.routes)
+                self._follow_guide(found, penalties, effort, effort * (self._budget + labels))
+            effort *= 4
+
+    def _make_guide(self, found: _Round, relaxed: Pass, penalties: np.ndarray, most: int) -> int:
+        """Leave in the backward search the penalised ways home of all routes better than the best.
+
+        Returns the number of labels that took, or 0 if a limit or the `most` labels stopped it.
+        """
+        demands, deadline = self._instance.demands, found.request.deadline
+        total, labels = float(penalties.sum()), 0
+        task = penalised(relaxed, penalties, demands / self._network.capacity)
+        task = task._replace(threshold=found.best_cost + total, until=self._midpoint)
+        for search, guide in (self._forward, None), (self._backward, self._forward):
+            while True:
+                if time.perf_counter() >= deadline:
+                    found.limit = Status.TIME_LIMIT
+                    return 0
+                ending = search.run(task._replace(max_labels=most - labels), deadline, guide)
+                labels += search.label_count
+                if ending is Ending.COMPLETE:
+                    break
+                if ending is not Ending.RUNAWAY or labels >= most:
+                    found.limit = _LIMITS.get(ending)
+                    return 0
+                if not search.forbid_cycles(task.neighbourhoods, 1):
+                    task = task._replace(demands=demands)
+            task = task._replace(costs=np.ascontiguousarray(task.costs.T), until=math.inf)
+        self._balance_halves()
+        self._bounds.record(found.request, min(self._backward.best_cost(), task.threshold) - total)
+        return labels
+
+    def _follow_guide(self, found: _Round, penalties: np.ndarray, effort: int, most: int) -> None:
+        """Prove the best route by an elementary pass, unless that takes more than `most` labels."""
+        task = self._relaxation(found, self._forward)._replace(
+            neighbourhoods=self._everyone,
+            demands=self._instance.demands,
+            penalties=np.append(0, penalties[1:]),
+            load_price=penalties[0] / self._network.capacity,
+        )
+        # The proof is cheap only from a threshold at the best route, or very near it.
+        beam = task._replace(threshold=found.best_cost, width=_GUIDED_WIDTH * effort)
+        if self._run(found, self._forward, beam, self._backward) is not Ending.COMPLETE:
+            return
+        self._search_nearby(found)
+        task = task._replace(threshold=found.best_cost, max_labels=most)
+        if self._run(found, self._forward, task, self._backward) is Ending.COMPLETE:
+            found.has_best = True
+            self._bounds.record(found.request, found.best_cost)
+
+    def _search_nearby(self, found: _Round) -> None:
+        lines = pad_routes(found.routes, self._network.forward.max_visits + 1)
+        costs = found.costs[self._forward]
+        found.add(search_near(lines, self._network, self._instance.demands, costs, found.request))
 
     def _balance_halves(self) -> None:
         """Move the midpoint into the half that had more labels, since they multiply with time."""
@@ -249,7 +315,8 @@ class RoutePricer:
         """Whether the routes at hand will do, given that none costs less than `least` < 0."""
         if not self._is_always_exact:
             return bool(found.routes)
-        return found.is_full and found.routes[0].cost <= least * (1 - 1e-12)
+        is_enough = found.is_full or found.labels > self._budget / 4
+        return is_enough and found.best_cost <= least * (1 - 1e-12)
 
     def _tighten(self, search: Search) -> bool:
         """Rule out the best paths of the last pass that are not routes; False if all are routes."""
@@ -267,9 +334,9 @@ class RoutePricer:
 
 
 def _nearest(instance: VehicleRouting, count: int) -> np.ndarray:
-    """[N, W] the `count` customers with the shortest round trip from each node."""
+    """bool [N, N]: the `count` customers with the shortest round trip from each node."""
     round_trips = (instance.distances + instance.distances.T)[:, 1:]
     nearest = round_trips.argsort(axis=1, kind="stable")[:, :count] + 1
     members = np.zeros(instance.distances.shape, bool)
     np.put_along_axis(members, nearest, True, axis=1)
-    return pack_sets(members)
+    return members

@@ -31,7 +31,9 @@ class Rules(NamedTuple):
     width: int
     fanout: int
     compare_loads: bool
+    drops_runaways: bool
     penalties: np.ndarray
+    load_price: float
 
 
 @helper
@@ -120,9 +122,18 @@ def _completion(
 
 
 @helper
-def _refund(graph: Graph, rules: Rules, memory: np.ndarray, node: int, time: float) -> float:
-    """The penalties of the customers still open to a path: the most that a guide overcharges."""
-    unreachable, total = graph.unreachable[node, _bucket(graph, time)], 0.0
+def _half_charge(rules: Rules, node: int) -> float:
+    """What a guide paid on one arc of its visit to a node."""
+    return (rules.penalties[node] + rules.load_price * rules.demands[node]) / 2
+
+
+@helper
+def _refund(
+    graph: Graph, rules: Rules, memory: np.ndarray, node: int, time: float, load: float
+) -> float:
+    """The most that a guide overcharges: for the customers still open, and the room left."""
+    unreachable = graph.unreachable[node, _bucket(graph, time)]
+    total = rules.load_price * (rules.capacity - load)
     for other in range(len(rules.penalties)):
         is_open = ~(memory[other >> 6] | unreachable[other >> 6]) >> (other & 63) & 1
         total += is_open * rules.penalties[other]
@@ -222,10 +233,13 @@ def _extend(
         if arrival >= rules.guided_from:
             rest = guide.cheapest[target, _bucket(graph, graph.due[0] - arrival)].cost
             if len(rules.penalties):
-                rest += rules.penalties[target] / 2 - refund
+                rest += _half_charge(rules, target) - refund
             if next_cost + rest >= rules.threshold:
                 continue
-        read = _dominance(graph, rules, store, label, target, next_cost, arrival)
+        # Under penalties the guide rules out far more than dominance does, and at less cost.
+        read = 0
+        if not len(rules.penalties):
+            read = _dominance(graph, rules, store, label, target, next_cost, arrival)
         work += abs(read)
         if read >= 0:
             _enqueue(graph, store, label, target, next_cost, arrival)
@@ -297,20 +311,21 @@ def advance(graph: Graph, rules: Rules, store: Store, guide: Store, work: int) -
         counters.heap -= 1
         _drop_top(heap, counters.heap)
 
-        read = _dominance(graph, rules, store, parent, node, cost, time)
-        work -= abs(read) + 16
-        if read < 0:
-            continue
+        work -= 16
         load = store.labels[parent].load + rules.demands[node]
         for word in range(len(memory)):
             memory[word] = store.memories[parent, word] & rules.neighbourhoods[node, word]
-        refund = _refund(graph, rules, memory, node, time)
+        refund = _refund(graph, rules, memory, node, time, load)
         if node and time >= rules.guided_from:
-            credit = refund + rules.penalties[node] / 2 if len(rules.penalties) else 0.0
+            credit = refund + _half_charge(rules, node) if len(rules.penalties) else 0.0
             read = _completion(graph, rules, guide, memory, node, cost - credit, time, load)
             work -= abs(read)
             if read < 0:
                 continue
+        read = _dominance(graph, rules, store, parent, node, cost, time)
+        work -= abs(read)
+        if read < 0:
+            continue
 
         label = counters.labels
         counters.labels += 1
@@ -324,6 +339,8 @@ def advance(graph: Graph, rules: Rules, store: Store, guide: Store, work: int) -
         is_on_time = time + graph.durations[node, 0] <= graph.due[0]
         kept.route_cost = cost + rules.costs[node, 0] if is_on_time else np.inf
         if kept.visits > graph.max_visits:
+            if rules.drops_runaways:
+                continue
             return RUNAWAY
         _insert(store, label, node, cost, time, load)
         work -= _extend(graph, rules, store, guide, label, cost, time, refund)

@@ -15,7 +15,7 @@ from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.store import NONE, grown, new_store
 
 UNLIMITED = 2**62
-_SLICE = 5_000_000  # steps between looks at the clock: some tens of milliseconds
+_SLICE = 400_000  # steps between looks at the clock and the label count: a few milliseconds
 _MOST_ENDS = 20_000  # paths that are read back after a pass
 _ARRAYS_TO_GROW = {
     extension.LABELS_FULL: ("labels", "memories"),
@@ -37,15 +37,20 @@ class Pass(NamedTuple):
     width: int = UNLIMITED  # a label goes when this many at its node are cheaper
     fanout: int = UNLIMITED  # a label takes this many of its cheapest feasible arcs
     compare_loads: bool = True  # a beam may let a heavier label displace a lighter one
+    drops_runaways: bool = False  # a beam may go on without a path that grew too long
     compared: np.ndarray | None = None  # int64 [N, W]: a beam may compare only these memories
     # float64 [N] ≥ 0 that the guide paid at each visit, half on each arc; empty for none
     penalties: np.ndarray = np.zeros(0)
+    load_price: float = 0.0  # ≥ 0; with penalties, the guide also paid it for each unit of demand
+    max_labels: int = UNLIMITED  # the pass gives up soon after it has this many
 
 
 class Ending(Enum):
     COMPLETE = auto()
     RUNAWAY = auto()
     """A path grew longer than any feasible route. It is the only one that can be read back."""
+    GAVE_UP = auto()
+    """The pass reached `max_labels`."""
     OUT_OF_TIME = auto()
     OUT_OF_MEMORY = auto()
 
@@ -93,10 +98,12 @@ class Search:
             task.width,
             task.fanout,
             task.compare_loads,
+            task.drops_runaways,
             task.penalties,
+            float(task.load_price),
         )
         self._store.counters["bucket"] = NONE
-        ending = self._advance(rules, deadline, guide or self)
+        ending = self._advance(rules, task.max_labels, deadline, guide or self)
         self._until = task.until if ending is Ending.COMPLETE else -math.inf
         if ending is Ending.RUNAWAY:
             self._ends = np.array([self.label_count - 1], np.int64)
@@ -108,7 +115,9 @@ class Search:
             self._ends = ends[costs[ends].argsort()]
         return ending
 
-    def _advance(self, rules: extension.Rules, deadline: float, guide: "Search") -> Ending:
+    def _advance(
+        self, rules: extension.Rules, max_labels: int, deadline: float, guide: "Search"
+    ) -> Ending:
         while True:
             code = extension.advance(self.graph, rules, self._store, guide._store, _SLICE)
             if code == extension.COMPLETE:
@@ -117,6 +126,8 @@ class Search:
                 return Ending.RUNAWAY
             if time.perf_counter() >= deadline:
                 return Ending.OUT_OF_TIME
+            if self.label_count >= max_labels:
+                return Ending.GAVE_UP
             if code != extension.PAUSED:
                 store = grown(self._store, _ARRAYS_TO_GROW[code], self._max_bytes)
                 if store is None:
@@ -135,14 +146,14 @@ class Search:
             return math.inf
         return float(self._store.labels["route_cost"][self._ends[0]])
 
-    def best_visits(self) -> np.ndarray:
-        """[N] how often the best path visits each customer; zeros if there is no path."""
+    def paths(self, count: int) -> np.ndarray:
+        """int64 [count at most, max_visits + 3]: the best paths, with zeros before and after."""
         nodes, parents = self._store.labels["node"], self._store.labels["parent"]
-        visits, label = np.zeros(len(self.graph.due)), self._ends[0] if self.has_paths() else 0
-        while nodes[label]:
-            visits[nodes[label]] += 1
-            label = parents[label]
-        return visits
+        labels = self._ends[:count]
+        lines = np.zeros((len(labels), self.graph.max_visits + 3), np.int64)
+        for position in range(self.graph.max_visits + 1, 0, -1):
+            lines[:, position], labels = nodes[labels], parents[labels]
+        return lines
 
     def has_overload(self, demands: np.ndarray, capacity: float, most: int) -> bool:
         """Whether one of the `most` best paths is too heavy, with each customer counted once."""
