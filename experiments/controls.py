@@ -28,7 +28,7 @@ UNTRAINED_SEEDS = 0, 1, 2
 def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     """Every STOP here is set on generated validation instances, never on the test sets."""
     checkpoint = shipped_checkpoint(kind, "ffcg")
-    width, depth, budget = checkpoint.width, checkpoint.depth, Settings().column_budget
+    width, depth, budget = checkpoint.width, checkpoint.depth, Settings.of(problem=kind).column_budget
     shipped = Policy("ffcg", checkpoint.weights, width, depth, checkpoint.stop_offset)
     validation = Validation(
         curriculum_for(kind, None, 0, quick).validation, Options("paper"), depth

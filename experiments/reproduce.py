@@ -73,9 +73,9 @@ def against_top_k(ratios: figures.Ratios) -> list[Line]:
     """The iterations that the top-K curve needs to add as few columns as ffcg."""
     lines: list[Line] = []
     for name, points in ratios.items():
-        curve = sorted(points[s][1::-1] for s in ("greedy-s", *controls.TOP, "greedy-m"))
+        curve = np.array(sorted(points[s][1::-1] for s in ("greedy-s", *controls.TOP, "greedy-m")))
         iterations, columns, _ = points["ffcg"]
-        rule = float(np.interp(columns, *zip(*curve, strict=True)))
+        rule = float(np.interp(columns, curve[:, 0], curve[:, 1]))
         lines.append({"set": name, "columns": columns, "ffcg": iterations, "top-K": rule})
     return lines
 

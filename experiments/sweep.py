@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 from tqdm import tqdm
@@ -37,6 +38,7 @@ def main(
     curriculum = Curriculum(whole.training[::every], whole.validation)
     identity = {"format_version": 1, "seed": seed, "instances": curriculum.fingerprint()}
     saved = out / "trials.json"
+    record: dict[str, Any]
     record = json.loads(saved.read_text()) if saved.exists() else {**identity, "trials": {}}
     if any(record.get(name) != value for name, value in identity.items()):
         raise InputError("this is another sweep's record; choose another folder", saved)

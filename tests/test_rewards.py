@@ -49,3 +49,4 @@ def test_a_degenerate_round_makes_every_column_redundant():
     problem = Listed([[1, 0], [1, 1]], [10, 4], [1, -np.inf], [np.inf, 0], known=1)
     reward = rewards(states_of(problem)[0], np.array([0]), ALPHA, BETA)
     assert (reward.total, *reward.marginal, *reward.shares) == pytest.approx((-BETA, -BETA, 0))
+    assert reward.pivotal.all()

@@ -11,6 +11,7 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.graph import joined, observe
+from ffcgjax.learning.methods import rlmcs
 from ffcgjax.learning.network import ValueNetwork
 from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.learning.policy import Policy
@@ -119,3 +120,45 @@ def test_data_folders_are_split_and_ordered(cli, tmp_path):
     assert len(flat.training) == 11 and flat.validation[0] not in flat.training
     with pytest.raises(InputError, match="this is a csp file"):
         curriculum_for("vrptw", tmp_path, 0, quick=False)
+
+
+@pytest.mark.parametrize("method", ["rlcg", "mlcg", "rlmcs"])
+def test_each_baseline_trains_resumes_and_solves(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(rlmcs, "STEPS_PER_ROLLOUT", 12)
+    settings = Settings.of(
+        method, width=8, batch_size=4, passes=1, validations=4, updates_per_step=1
+    )
+    whole, save = trained(tmp_path / "whole.npz", settings), Trainer._save_state
+
+    def save_and_die(self):
+        save(self)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Trainer, "_save_state", save_and_die)
+    for _ in range(settings.validations):
+        with pytest.raises(KeyboardInterrupt):
+            trained(tmp_path / "killed.npz", settings, resume=True)
+    np.testing.assert_equal(vars(trained(tmp_path / "killed.npz", settings, True)), vars(whole))
+    assert whole.training["updates"] > 10
+    problem = TINY.validation[0]
+    result = ffcgjax.solve(problem, method, "paper", model=tmp_path / "whole.npz", engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
+
+
+def test_a_deeper_network_trains_and_solves_routing(tmp_path):
+    problems = curriculum_for("vrptw", None, 0, quick=True).training[-6:]
+    settings = Settings(width=8, depth=2, batch_size=4, discount=0, validations=1)
+    Trainer(Curriculum.ordered(problems), settings, tmp_path, "").run(progress=False)
+    result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path, engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(problems[0], "greedy-m").objective)
+
+
+def test_routing_files_are_cut_to_the_papers_sizes(cli, tmp_path):
+    cli("generate", "vrptw", "--customers", 30, "--count", 3, "--out", tmp_path)
+    curriculum = curriculum_for("vrptw", tmp_path, 0, quick=False)
+    assert {problem.customers for problem in curriculum.training[:240]} == set(range(5, 17))
+    sources = [
+        {problem.name.split("_")[5] for problem in problems}
+        for problems in (curriculum.training, curriculum.validation)
+    ]
+    assert sources == [{"0", "2"}, {"1"}]

@@ -23,7 +23,11 @@ from ffcgjax.learning.settings import METHODS, REWARDS, Settings
 @click.option("--passes", type=int, metavar="N", help="Over the instances.")
 @click.option("--width", type=int, metavar="N", help="Of the network's layers.")
 @click.option("--depth", type=int, metavar="N", help="Rounds of messages.")
-@click.option("--reward", type=click.Choice(REWARDS), help="What ffcg's values are fitted to.")
+@click.option(
+    "--reward",
+    metavar="NAME",
+    help="; ".join(f"{method}: {', '.join(names)}" for method, names in REWARDS.items()),
+)
 @click.option("--alpha", type=float, help="The weight of the objective's fall.")
 @click.option("--beta", type=float, help="The penalty for a redundant column.")
 @click.option("--discount", type=float, help="Of the next state's value.")
@@ -36,7 +40,7 @@ def train(
     """
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
-    settings = Settings.of(**given)
+    settings = Settings.of(problem=problem, **given)
     out = out or Path("runs", f"{problem}-{settings.method}.npz")
     flags = [f"--{name} {value}" for name, value in given.items()]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])

@@ -12,6 +12,7 @@ from ffcgjax.colgen.status import Status
 class Outcome(NamedTuple):
     objective: float
     used: np.ndarray  # bool [P]: the candidate has a positive value
+    basic: np.ndarray  # bool [P]: it is in the basis, be it at zero
     tempting: np.ndarray  # bool [P]: its reduced cost is still negative
 
 
@@ -36,6 +37,5 @@ class LookAhead:
         if solution.status is not Status.OPTIMAL:
             raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
         reduced_costs = self._candidates.costs - self._candidates.worth(solution.duals)
-        return Outcome(
-            solution.objective, solution.primal[self._places] > 1e-9, reduced_costs < -1e-9
-        )
+        used, basic = solution.primal[self._places] > 1e-9, solution.basic[self._places]
+        return Outcome(solution.objective, used, basic & subset, reduced_costs < -1e-9)

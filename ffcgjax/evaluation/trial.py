@@ -24,7 +24,7 @@ class Trial:
             model = Trainer(self.curriculum, self.settings, Path(folder), "").run(progress=False)
         validation = Validation(self.curriculum.validation, Options("paper"), model.depth)
         literal = Policy("ffcg", model.weights, model.width, model.depth, stop=0.0)
-        scores = {}
+        scores: dict[str, float] = {}
         for name, stop in ("STOP at 0", 0.0), ("calibrated", model.stop_offset):
             began = time.perf_counter()
             iterations, columns = validation.ratios(replace(literal, stop=stop))

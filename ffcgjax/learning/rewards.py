@@ -12,6 +12,7 @@ class Rewards(NamedTuple):
     total: float  # α · (z before − z after) / z₀ − β · redundant columns
     marginal: np.ndarray  # [P]
     shares: np.ndarray  # [P] credit shares: positive for effective columns, 0 for the rest
+    pivotal: np.ndarray  # bool [P]: entered the basis, or was left out and still prices in
 
 
 def rewards(state: State, order: np.ndarray, alpha: float, beta: float) -> Rewards:
@@ -34,7 +35,9 @@ def rewards(state: State, order: np.ndarray, alpha: float, beta: float) -> Rewar
     shares = rises / rises.sum() if effective.any() else rises
     gain = alpha * relative_fall(state, after.objective)
     marginal[effective] = gain * shares[effective]
-    return Rewards(gain - beta * (len(order) - effective.sum()), marginal, shares)
+    return Rewards(
+        gain - beta * (len(order) - effective.sum()), marginal, shares, after.basic | after.tempting
+    )
 
 
 def relative_fall(state: State, objective_after: float) -> float:

@@ -12,11 +12,12 @@ MAX_WIDTH, MAX_DEPTH = 1024, 8
 _BY_METHOD: dict[str, dict[str, Any]] = {
     "ffcg": {},
     "rlcg": {
-        "alpha": 300.0,
-        "epsilon": 0.05,
-        "learning_rate": 1e-3,
-        "updates_per_step": 0.5,
-        "validations": 5,
+        "reward": "lifetime",
+        "alpha": 30.0,
+        "discount": 0.5,
+        "epsilon": 0.2,
+        "updates_per_step": 0.3,
+        "validations": 4,
     },
     "mlcg": {"discount": 0.0, "learning_rate": 1e-3, "validations": 5},
     "rlmcs": {
@@ -27,8 +28,18 @@ _BY_METHOD: dict[str, dict[str, Any]] = {
         "validations": 5,
     },
 }
+# Covering masters are so degenerate that many rounds lower nothing; their graphs are denser too.
+_ROUTING: dict[str, dict[str, Any]] = {
+    "ffcg": {
+        "reward": "basis",
+        "discount": 0.0,
+        "column_budget": 0.66,
+        "updates_per_step": 0.6,
+        "validations": 5,
+    },
+}
 METHODS = tuple(_BY_METHOD)
-REWARDS = ("marginal", "total")
+REWARDS = {"ffcg": ("marginal", "basis", "total"), "rlcg": ("lifetime", "total")}
 
 
 @dataclass(frozen=True)
@@ -48,18 +59,19 @@ class Settings:
     replay_capacity: int = 20_000
     updates_per_step: float = 1.0
     target_period: int = 200  # updates between copies to the target network
-    validations: int = 8
-    column_budget: float = 0.63  # STOP is set so that this share of greedy-m's columns is added
+    validations: int = 10
+    column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
 
     @classmethod
-    def of(cls, method: str = "ffcg", **changes: Any) -> Self:
-        """A method's own defaults, with changes."""
+    def of(cls, method: str = "ffcg", problem: str = "csp", **changes: Any) -> Self:
+        """A method's defaults for a problem, with changes."""
         check_choice("method", method, METHODS)
-        return cls(method, **(_BY_METHOD[method] | changes))
+        special = _ROUTING.get(method, {}) if problem == "vrptw" else {}
+        return cls(method, **(_BY_METHOD[method] | special | changes))
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
-        check_choice("reward", self.reward, REWARDS)
+        check_choice(f"{self.method} reward", self.reward, REWARDS.get(self.method, ("marginal",)))
         check_count("the seed", self.seed, 0, 2**31 - 1)
         check_count("the width", self.width, 1, MAX_WIDTH)
         check_count("the depth", self.depth, 1, MAX_DEPTH)

@@ -38,6 +38,8 @@ class FfcgLearner(ValueLearner):
         labels = reward.marginal.astype(np.float32)
         if self.settings.reward == "total":
             labels[order] = reward.total
+        elif self.settings.reward == "basis":
+            labels[reward.pivotal] = np.maximum(labels[reward.pivotal], self.settings.beta)
         run.add(order)
         transition = Transition(graph, order, labels, reward.shares.astype(np.float32))
         return transition, reward.total, run.next_state()

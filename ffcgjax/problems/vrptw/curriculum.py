@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,8 @@ def instances(
             if sources:
                 made.append(first_customers(sources[index % len(sources)], size))
             else:
-                layout = LAYOUTS[index % len(LAYOUTS)]
-                made.append(generate(rng, size, layout, "narrow", f"{layout}_{size}_{index}"))  # type: ignore[arg-type]
+                layout: Any = LAYOUTS[index % len(LAYOUTS)]
+                made.append(generate(rng, size, layout, "narrow", f"{layout}_{size}_{index}"))
     return made
 
 
@@ -47,7 +48,15 @@ def cut_from(
 ) -> tuple[list[VehicleRouting], list[VehicleRouting]]:
     """The same sizes, as the first customers of the given instances."""
     stages, held_out = ([QUICK], QUICK_VALIDATION) if quick else ([PAPER, LARGER], VALIDATION)
-    return instances(rng, stages, training), instances(rng, [held_out], validation)
+    sets = instances(rng, stages, training), instances(rng, [held_out], validation)
+    return [_affordable(instance) for instance in sets[0]], [_affordable(i) for i in sets[1]]
+
+
+def _affordable(instance: VehicleRouting) -> VehicleRouting:
+    """Exact pricing takes seconds a round when windows hardly bind; such instances stay small."""
+    most, day = PAPER[2], instance.due[0] - instance.ready[0]
+    is_loose = np.mean((instance.due - instance.ready)[1:] > day / 2) > 0.6
+    return first_customers(instance, most) if is_loose and instance.customers > most else instance
 
 
 def first_customers(source: VehicleRouting, customers: int) -> VehicleRouting:

@@ -1,0 +1,89 @@
+"""A small version of each script."""
+
+import csv
+import json
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+import ffcgjax
+from experiments import inference
+from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.network import ValueNetwork
+from ffcgjax.problems.cutting_stock.bpplib import to_text
+from tests.support import DELIVERIES, full_lp, random_rolls
+
+
+@pytest.fixture
+def script(monkeypatch, tmp_path):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, "--out", str(tmp_path), *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_:
+            runpy.run_module(f"experiments.{name}", run_name="__main__")
+        return exit_.value.code
+
+    return run
+
+
+def table(folder, name):
+    return json.loads((folder / f"{name}.json").read_text())["lines"]
+
+
+def is_picture(path):
+    return path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_reproduce(script, tmp_path):
+    assert script("reproduce", "--quick", "--workers", 1) == 0
+    means = table(tmp_path, "means")
+    assert len(means) == 18 and {line["optimal"] for line in means} == {"2/2"}
+    assert len({(line["set"], line["objective"]) for line in means}) == 2
+    ratios = {line["selector"]: line["test-50"] for line in table(tmp_path, "ratios")}
+    assert ratios["ffcg, the paper's"] == "1.00 / 0.66 / 0.97"
+    assert all(is_picture(tmp_path / f"{n}.png") for n in ("convergence", "columns", "trade-off"))
+
+
+def test_sweep_resumes(script, tmp_path):
+    assert script("sweep", "--quick", "--every", 8) == 0
+    first = table(tmp_path, "sweep")
+    assert [(line["α"], line["β"]) for line in first] == [(100, "0.5"), (100, "0.9")]
+    assert script("sweep", "--quick", "--every", 8) == 0 and table(tmp_path, "sweep") == first
+    assert script("sweep", "--quick", "--every", 9) == 2
+
+
+def test_selector_scaling(script, tmp_path):
+    assert script("selector_scaling", "--quick", "--seconds", 0.01) == 0
+    with (tmp_path / "scaling.csv").open() as file:
+        lines = list(csv.DictReader(file))
+    assert tuple(line["variant"] for line in lines) == inference.VARIANTS
+    assert float(lines[2]["memory_mb"]) < float(lines[1]["memory_mb"])
+    assert is_picture(tmp_path / "latency_ms.png")
+
+
+def test_the_three_variants_pick_alike():
+    arguments = ValueNetwork(), shipped_checkpoint("csp", "ffcg").weights
+    state = inference.synthetic_state(100, 6)
+    steps = [inference.prepare(v, *arguments, state, 2).call() for v in inference.VARIANTS]
+    assert sorted(steps[0][1]) == list(range(6))
+    np.testing.assert_array_equal(steps[1:], [steps[0]] * 2)
+
+
+@pytest.mark.parametrize(("error", "status"), [(0, 0), (1e-4, 1)])
+def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, status):
+    lines = ["set,file,lp_bound"]
+    for seed, name in enumerate(["large", "classic"]):
+        instance = random_rolls(seed, 12, 40)
+        (tmp_path / "bpplib" / name).mkdir(parents=True)
+        (tmp_path / "bpplib" / name / "one.txt").write_text(to_text(instance))
+        lines.append(f"{name},one.txt,{full_lp(instance) + error}")
+    (tmp_path / "bpplib/reference.csv").write_text("\n".join(lines))
+    assert script("csp_benchmark", "--data", tmp_path, "--only", "hard") == status
+
+
+def test_vrptw_train(script, tmp_path):
+    assert script("vrptw_train", "--quick", "--discount", 0) == 0
+    problem = ffcgjax.read(DELIVERIES)
+    result = ffcgjax.solve(problem, "ffcg", "paper", model=tmp_path, engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)

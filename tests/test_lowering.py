@@ -1,0 +1,89 @@
+"""Every device programme lowers for accelerators, and none calls back to the host."""
+
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from ffcgjax.colgen.compiled import Compiled
+from ffcgjax.colgen.devices import Placement
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.options import Options
+from ffcgjax.learning import value_learner
+from ffcgjax.learning.graph import observe
+from ffcgjax.learning.jax_engine import BatchEngine
+from ffcgjax.learning.methods.ffcg import FfcgLearner
+from ffcgjax.learning.settings import Settings
+from ffcgjax.problems.vrptw.generator import generate
+from ffcgjax.selectors.registry import make_selector
+from tests.support import random_rolls, states_of
+
+pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])
+
+
+class Caught(Exception):
+    pass
+
+
+def catch(*arguments, **static):
+    raise Caught(arguments, static)
+
+
+def lowered(function, arguments, platform):
+    """The programme's text, after checking that it stays on the device."""
+    exported = jax.export.export(jax.jit(function), platforms=[platform])(*arguments)
+    text = exported.mlir_module()
+    assert exported.platforms == (platform,)
+    assert not exported.ordered_effects and not exported.unordered_effects
+    assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", text.split("#loc")[0])
+    return text
+
+
+def lowered_device_call(monkeypatch, start, platform):
+    """Lowers the very call that the product makes."""
+    monkeypatch.setattr(Compiled, "__call__", catch)
+    with pytest.raises(Caught) as caught:
+        start()
+    (compiled, _, *arguments), static = caught.value.args
+    return lowered(partial(compiled.jitted, **static), arguments, platform)
+
+
+def test_the_check_notices_a_callback(platform):
+    def calls_back(x):
+        return jax.pure_callback(np.sin, x, x)
+
+    with pytest.raises((AssertionError, NotImplementedError, ValueError)):
+        lowered(calls_back, [jnp.ones(3)], platform)
+
+
+@pytest.mark.parametrize("selector", ["ffcg", "rlmcs"])
+def test_selection(monkeypatch, platform, selector):
+    engine = BatchEngine(make_selector(selector, "csp", "paper").selector, Placement.on(None, 4))
+    graph = observe(states_of(random_rolls(0))[0], 1)
+    text = lowered_device_call(monkeypatch, partial(engine.start, [graph]), platform)
+    assert text.count("stablehlo.while") == (selector == "ffcg") and "xf64>" not in text
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [random_rolls(0), generate(np.random.default_rng(0), 8, "random", "narrow")],
+    ids=["knapsack", "labelling"],
+)
+def test_pricing(monkeypatch, platform, problem):
+    run = Run(problem, Options("paper", pricer="jax", platform=platform))
+    start = partial(run.pricer.propose, [run.pricer], [run.solve_master()], Placement.on(None, 4))
+    with jax.enable_x64(platform != "tpu"):
+        text = lowered_device_call(monkeypatch, start, platform)
+    assert ("xf64>" in text) == (platform != "tpu")
+
+
+def test_the_training_step(monkeypatch, platform):
+    update = value_learner.update
+    monkeypatch.setattr(value_learner, "update", catch)
+    with pytest.raises(Caught) as caught:
+        FfcgLearner(Settings(batch_size=2)).episode(Run(random_rolls(0), Options("paper")), 1e-3)
+    arguments, static = caught.value.args
+    assert "stablehlo.dot_general" in lowered(partial(update, **static), arguments, platform)
