@@ -3,10 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from ffcg_kernels.selection import NEVER
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.learning.picks import Picks
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.subset_network import SubsetNetwork
@@ -15,7 +20,7 @@ from ffcgjax.training import curriculum_for
 
 MODELS = Path(__file__).parent / "models"
 TOP = [f"top-{count}" for count in (2, 3, 4, 5, 6, 7, 8)]
-SHARES = {f"ffcg keeping {share}": share for share in (0.3, 0.45, 0.75, 0.9)}
+SHARES = {f"ffcg keeping {share}": share for share in (0.42, 0.5, 0.72, 0.85)}
 RETRAINED = {
     "ffcg, seed 1": "csp-ffcg-seed1.npz",
     "ffcg, seed 2": "csp-ffcg-seed2.npz",
@@ -25,11 +30,24 @@ ABLATIONS = "ffcg, STOP at 0", "ffcg, no update", "ffcg, untrained"
 UNTRAINED_SEEDS = 0, 1, 2
 
 
+class ScoreOnce(Policy):
+    """Algorithm 1 without its updates: every pick goes by the first scores."""
+
+    def pick(self, graph: Graph) -> Picks:
+        values = self._engine(graph, self.stop, len(graph.candidates), 1).value
+        ranks = (-values).argsort(kind="stable").argsort()
+        return Picks(np.where((ranks < self.forced) | (values > self.stop), ranks, NEVER), values)
+
+
 def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     """Every STOP here is set on generated validation instances, never on the test sets."""
     checkpoint = shipped_checkpoint(kind, "ffcg")
-    width, depth, budget = checkpoint.width, checkpoint.depth, Settings.of(problem=kind).column_budget
-    shipped = Policy("ffcg", checkpoint.weights, width, depth, checkpoint.stop_offset)
+    width, depth, budget = (
+        checkpoint.width,
+        checkpoint.depth,
+        Settings.of(problem=kind).column_budget,
+    )
+    shipped = Policy.of(checkpoint)
     validation = Validation(
         curriculum_for(kind, None, 0, quick).validation, Options("paper"), depth
     )
@@ -43,8 +61,8 @@ def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
         return replace(policy, stop=validation.calibrate(policy, budget, trials=2)[0])
 
     ablations = (
-        replace(shipped, stop=0.0),
-        calibrated(replace(shipped, stride=10)),
+        replace(shipped, stop=0.0, forced=1),
+        calibrated(ScoreOnce.of(checkpoint)),
         calibrated(replace(shipped, weights=initial_weights(ValueNetwork(width, depth), 0))),
     )
     policies |= dict(zip(ABLATIONS, ablations, strict=True))

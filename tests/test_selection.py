@@ -59,6 +59,7 @@ def test_stop_competes_from_the_second_pick(states, engine):
     select, graph = ENGINES[engine](weights_of(1), 32, 1), observe(states[1], 1)
     eager = select(graph, -np.inf, 1)
     assert select(graph, np.inf, 1).order.tolist() == eager.order[:1].tolist()
+    assert select(graph, np.inf, 1, 3).order.tolist() == eager.order[:3].tolist()
     values = eager.value[eager.order]
     for stop in values + 1e-4:
         kept = 1 + np.cumprod(values[1:] > stop).sum()

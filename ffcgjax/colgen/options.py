@@ -9,7 +9,7 @@ from ffcgjax.colgen.problem import PricerSettings
 from ffcgjax.errors import InputError
 
 PRESETS = ("paper", "fast")
-DEFAULT_PRESET = "paper"
+DEFAULT_PRESET = "fast"
 MASTERS = ("highs", "scipy")
 BACKENDS = ("auto", "numba", "jax")
 PRECISIONS = ("auto", "float32", "float64")

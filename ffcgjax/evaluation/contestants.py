@@ -44,7 +44,7 @@ class Contestant:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
             digest = hashlib.sha256(self.label.encode())
             if isinstance(selector, Policy):
-                digest.update(f"{selector.stop} {selector.stride}".encode())
+                digest.update(f"{selector.stop} {selector.stride} {selector.forced}".encode())
                 for name in sorted(selector.weights):
                     digest.update(selector.weights[name].tobytes())
             if getattr(self.module, "__file__", None):

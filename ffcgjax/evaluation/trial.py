@@ -23,11 +23,10 @@ class Trial:
         with tempfile.TemporaryDirectory() as folder:
             model = Trainer(self.curriculum, self.settings, Path(folder), "").run(progress=False)
         validation = Validation(self.curriculum.validation, Options("paper"), model.depth)
-        literal = Policy("ffcg", model.weights, model.width, model.depth, stop=0.0)
         scores: dict[str, float] = {}
         for name, stop in ("STOP at 0", 0.0), ("calibrated", model.stop_offset):
             began = time.perf_counter()
-            iterations, columns = validation.ratios(replace(literal, stop=stop))
+            iterations, columns = validation.ratios(replace(Policy.of(model), stop=stop))
             scores |= {f"{name}: iterations": iterations, f"{name}: columns": columns}
             scores[f"{name}: seconds"] = time.perf_counter() - began
         return scores

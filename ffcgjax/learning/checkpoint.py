@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ffcg_kernels.neighbourhood import COLUMN_FEATURES, ROW_FEATURES
+from ffcgjax.colgen.options import MAX_POOL
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.settings import MAX_DEPTH, MAX_WIDTH
@@ -28,6 +29,7 @@ class Checkpoint:
     stop_offset: float  # STOP's value; only `ffcg` reads it
     training: dict[str, Any]  # command, settings, budget and validation scores
     weights: Mapping[str, np.ndarray] = field(repr=False)
+    forced_picks: int = 1  # before STOP competes
 
     def save(self, path: Path) -> None:
         names = [item.name for item in fields(self) if item.name != "weights"]
@@ -50,6 +52,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
             and isinstance(checkpoint.training, dict)
             and checkpoint.width in range(1, MAX_WIDTH + 1)
             and checkpoint.depth in range(1, MAX_DEPTH + 1)
+            and checkpoint.forced_picks in range(1, MAX_POOL + 1)
             and math.isfinite(checkpoint.stop_offset)
         )
     except TypeError:

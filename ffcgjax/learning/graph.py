@@ -11,6 +11,7 @@ import numpy as np
 from ffcg_kernels import neighbourhood as kernel
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.compiled import bucket
+from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State
 
 WHOLE = 0
@@ -69,9 +70,13 @@ def _arrays(columns: Columns) -> kernel.SparseColumns:
     return columns.starts, columns.rows, columns.values, columns.costs, columns.features
 
 
+def pool_bucket(candidates: int) -> int:
+    return bucket(candidates, PAPER_POOL)
+
+
 def bucket_sizes(sizes: Sizes) -> Sizes:
     """The padded sizes of one graph. Axes grow together, so that few shapes ever compile."""
-    candidates = bucket(sizes.candidates, 10, 4)
+    candidates = pool_bucket(sizes.candidates)
     near = bucket(max(sizes.candidate_edges, sizes.rows, 4 * candidates), 48, 3)
     edges = bucket(max(sizes.master_edges, 2 * near), 128)
     return Sizes(near, edges, candidates, edges, near)

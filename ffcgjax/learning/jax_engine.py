@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @Compiled
-@partial(jax.jit, static_argnames=("design", "stride", "placement"))
+@partial(jax.jit, static_argnames=("design", "stride", "forced", "placement"))
 def select_any(
     weights: Weights,
     graph: Graph,
@@ -28,6 +28,7 @@ def select_any(
     *,
     design: tuple[bool, int, int],
     stride: int,
+    forced: int,
     placement: Placement | None = None,
 ) -> Picks:
     """Selection for one graph, or with a placement for graphs stacked along a leading axis."""
@@ -37,7 +38,9 @@ def select_any(
         weights, stop = common
         if by_subset:
             return select_subset(weights, graph, network=SubsetNetwork(width, depth))
-        return select(weights, graph, stop, network=ValueNetwork(width, depth), stride=stride)
+        return select(
+            weights, graph, stop, network=ValueNetwork(width, depth), stride=stride, forced=forced
+        )
 
     return (placement.map(for_one) if placement else for_one)((weights, stop), graph)
 
@@ -47,15 +50,16 @@ class JaxEngine:
         self._design = method == "rlmcs", width, depth
         self._weights = jax.device_put(dict(weights))
 
-    def __call__(self, graph: Graph, stop: float, stride: int) -> Picks:
+    def __call__(self, graph: Graph, stop: float, stride: int, forced: int = 1) -> Picks:
         sizes, pool = bucket_sizes(graph.sizes), len(graph.candidates)
         step, value = select_any(
-            (self._design, sizes, stride),
+            (self._design, sizes, stride, forced),
             self._weights,
             padded(graph, sizes),
             np.float32(stop),
             design=self._design,
             stride=stride,
+            forced=forced,
         )
         return Picks(np.asarray(step)[:pool], np.asarray(value)[:pool])
 
@@ -66,18 +70,20 @@ class BatchEngine:
     def __init__(self, policy: "Policy", placement: Placement) -> None:
         self._design = policy.method == "rlmcs", policy.width, policy.depth
         self._weights, self._stop = placement.copy((dict(policy.weights), np.float32(policy.stop)))
-        self._stride, self._placement = policy.stride, placement
+        self._policy, self._placement = policy, placement
 
     def start(self, graphs: Sequence[Graph]) -> Callable[[], list[Picks]]:
         """Start the device. Calling the result waits for the picks of each graph."""
         sizes = bucket_sizes(Sizes(*map(max, zip(*(graph.sizes for graph in graphs), strict=True))))
+        stride, forced = self._policy.stride_for(sizes.candidates), self._policy.forced
         pending = select_any(
-            (self._design, sizes, self._stride, self._placement),
+            (self._design, sizes, stride, forced, self._placement),
             self._weights,
             self._placement.split(stacked(graphs, sizes, self._placement.slots)),
             self._stop,
             design=self._design,
-            stride=self._stride,
+            stride=stride,
+            forced=forced,
             placement=self._placement,
         )
 

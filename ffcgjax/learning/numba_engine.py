@@ -24,7 +24,7 @@ class NumbaEngine:
         embeddings = layer("row_embedding"), layer("column_embedding")
         self._layers = *embeddings, kernels, biases, layer("output")
 
-    def __call__(self, graph: Graph, stop: float, stride: int) -> Picks:
+    def __call__(self, graph: Graph, stop: float, stride: int, forced: int = 1) -> Picks:
         return Picks(
-            *selection.select(tuple(graph), *self._layers, float(np.float32(stop)), stride)
+            *selection.select(tuple(graph), *self._layers, float(np.float32(stop)), stride, forced)
         )

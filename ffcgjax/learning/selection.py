@@ -15,11 +15,15 @@ from ffcgjax.learning.picks import Picks
 
 
 def pick_until_stop(
-    score: Callable[[Graph], jax.Array], graph: Graph, stop: jax.Array, stride: int = 1
+    score: Callable[[Graph], jax.Array],
+    graph: Graph,
+    stop: jax.Array,
+    stride: int = 1,
+    forced: int = 1,
 ) -> Picks:
     """Take the `stride` best open candidates that beat `stop`, score again, and repeat.
 
-    The very first pick is forced.
+    STOP competes after the first `forced` steps.
     """
     chex.assert_rank([graph.candidates, stop], [2, 0])
     pool = len(graph.candidates)
@@ -31,12 +35,12 @@ def pick_until_stop(
         status = jnp.where(is_open, OPEN, PICKED).astype(graph.candidates.dtype)
         values = score(graph._replace(candidates=graph.candidates.at[:, STATUS].set(status)))
         values = jnp.where(is_open, values, -jnp.inf)
-        best = leaders = jnp.arange(pool) == jnp.argmax(values)
+        leaders = jnp.arange(pool) == jnp.argmax(values)
         if stride > 1:
-            leaders = best.at[lax.top_k(values, min(stride, pool))[1]].set(True)
-        taken = is_open & ((leaders & (values > stop)) | (best & (index == 0)))
+            leaders = leaders.at[lax.top_k(values, min(stride, pool))[1]].set(True)
+        taken = is_open & leaders & ((values > stop) | (index < forced))
         picks = Picks(jnp.where(taken, index, picks.step), jnp.where(taken, values, picks.value))
-        goes_on = taken.any() & (is_open & ~taken).any() & (stop < jnp.inf)
+        goes_on = taken.any() & (is_open & ~taken).any() & ((stop < jnp.inf) | (index + 1 < forced))
         return index + 1, goes_on, picks
 
     nothing = Picks(jnp.full(pool, NEVER, jnp.int32), jnp.zeros(pool, jnp.float32))
@@ -45,11 +49,21 @@ def pick_until_stop(
 
 
 def select(
-    weights: Weights, graph: Graph, stop: jax.Array, *, network: ValueNetwork, stride: int = 1
+    weights: Weights,
+    graph: Graph,
+    stop: jax.Array,
+    *,
+    network: ValueNetwork,
+    stride: int = 1,
+    forced: int = 1,
 ) -> Picks:
     """The master's messages are summed once; the loop recomputes only what a pick changes."""
     summary = apply(network, weights, graph, method="summarise")
     graph = graph._replace(candidates=jnp.asarray(graph.candidates))
     return pick_until_stop(
-        lambda graph: apply(network, weights, graph, summary, method="score"), graph, stop, stride
+        lambda graph: apply(network, weights, graph, summary, method="score"),
+        graph,
+        stop,
+        stride,
+        forced,
     )

@@ -33,10 +33,14 @@ _ROUTING: dict[str, dict[str, Any]] = {
     "ffcg": {
         "reward": "basis",
         "discount": 0.0,
-        "column_budget": 0.66,
-        "updates_per_step": 0.6,
-        "validations": 5,
+        "alpha": 300.0,
+        "epsilon": 0.4,
+        "forced_picks": 4,
+        "column_budget": 0.68,
+        "updates_per_step": 0.7,
+        "validations": 2,
     },
+    "rlcg": {"updates_per_step": 0.35, "validations": 2},
 }
 METHODS = tuple(_BY_METHOD)
 REWARDS = {"ffcg": ("marginal", "basis", "total"), "rlcg": ("lifetime", "total")}
@@ -60,6 +64,7 @@ class Settings:
     updates_per_step: float = 1.0
     target_period: int = 200  # updates between copies to the target network
     validations: int = 10
+    forced_picks: int = 1  # before STOP competes
     column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
 
     @classmethod

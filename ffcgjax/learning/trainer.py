@@ -157,6 +157,7 @@ class Trainer:
             learner.stop_offset,
             training,
             self._best_weights,
+            settings.forced_picks,
         )
 
     def _write_metrics(self) -> None:

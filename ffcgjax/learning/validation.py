@@ -40,7 +40,8 @@ class Validation:
         eager, bars = replace(policy, stop=-np.inf), [np.zeros(0)]
         for graph in self._graphs:
             picks = eager.pick(graph)
-            bars.append(np.minimum.accumulate(np.r_[np.inf, picks.value[picks.order[1:]]]))
+            values = np.where(picks.step < policy.forced, np.inf, picks.value)
+            bars.append(np.minimum.accumulate(values[picks.order]))
         return np.sort(np.concatenate(bars))
 
     def calibrate(self, policy: Policy, budget: float, trials: int) -> tuple[float, Ratios]:

@@ -147,7 +147,7 @@ class ValueLearner(Learner):
         """Grow the padded sizes to hold `graph`: all at once and amply, as each growth compiles."""
         needs = list(zip(graph.sizes, self._sizes, strict=True))
         if any(need > room for need, room in needs):
-            self._sizes = Sizes(*(max(int(1.6 * need), room) for need, room in needs))
+            self._sizes = Sizes(*(max(int(1.35 * need), room) for need, room in needs))
         return graph
 
     def _per_candidate(self, parts: Sequence[np.ndarray], padding: float) -> np.ndarray:

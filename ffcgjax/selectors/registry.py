@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -78,12 +79,11 @@ def _checkpoint(method: str, problem: str, model: ModelPath | None) -> Checkpoin
 
 
 def _policy(checkpoint: Checkpoint, preset: str, stop: float | None, engine: str) -> Selector:
-    if stop is None:
-        stop = checkpoint.stop_offset if checkpoint.method == "ffcg" else math.inf
-    elif math.isnan(stop):
+    if stop is not None and math.isnan(stop):
         raise InputError("STOP's offset must be a number")
     if engine == "auto":
         engine = "jax" if preset == "paper" else "numba"
-    return Policy(
-        checkpoint.method, checkpoint.weights, checkpoint.width, checkpoint.depth, stop, engine
-    )
+    policy = replace(Policy.of(checkpoint), backend=engine)
+    if checkpoint.method == "ffcg" and preset == "fast":
+        policy.stride = None
+    return policy if stop is None else replace(policy, stop=stop)

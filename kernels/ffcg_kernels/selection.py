@@ -92,8 +92,12 @@ def select(
     output: Layer,
     stop: float,
     stride: int,
+    forced: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[P] the step at which each candidate was picked, or NEVER, and [P] its value then."""
+    """[P] the step at which each candidate was picked, or NEVER, and [P] its value then.
+
+    Each step takes up to `stride` candidates. STOP competes after the first `forced` steps.
+    """
     row_features, column_features, candidates, master_edges, weights, edges = graph
     candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
     ones = np.ones(max(len(edges), len(master_edges)), np.float32)
@@ -129,10 +133,10 @@ def select(
                 if is_open and (best == NEVER or values[candidate, 0] > values[best, 0]):
                     best = candidate
             value = values[best, 0] + output[1][0]
-            if picked and value <= stop:
+            if step >= forced and value <= stop:
                 break
             picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
             picked += 1
-        if picked in (before, pool) or stop == np.inf:
+        if picked in (before, pool) or (stop == np.inf and step + 1 >= forced):
             break
     return picked_at, worth

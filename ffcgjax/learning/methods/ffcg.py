@@ -24,7 +24,7 @@ class FfcgLearner(ValueLearner):
         self.stop_offset = -0.8 * settings.beta  # until the first calibration
 
     def selector(self) -> Policy:
-        return replace(super().selector(), stop=self.stop_offset)
+        return replace(super().selector(), stop=self.stop_offset, forced=self.settings.forced_picks)
 
     def play(
         self, run: Run, state: State, graph: Graph, policy: Policy

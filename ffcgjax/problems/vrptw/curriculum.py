@@ -12,8 +12,8 @@ from ffcgjax.problems.vrptw.instance import VehicleRouting
 Stage = tuple[int, int, int]  # instances, fewest customers, most customers
 
 PAPER: Stage = (240, 5, 16)
-LARGER: Stage = (120, 17, 40)
-VALIDATION: Stage = (36, 15, 40)
+LARGER: Stage = (120, 17, 50)
+VALIDATION: Stage = (30, 20, 50)
 QUICK: Stage = (48, 5, 12)
 QUICK_VALIDATION: Stage = (6, 8, 14)
 
