@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcgjax.evaluation import jobs, tables
-from ffcgjax.evaluation.store import FIELDS, csv_lines, read_histories, read_results
+from ffcgjax.evaluation.store import FIELDS, csv_lines, locked, read_histories, read_results
 from ffcgjax.evaluation.summary import summarise
 from ffcgjax.learning.checkpoint import SHIPPED
 from tests.support import DELIVERIES, ROLLS, ROOT
@@ -45,7 +45,9 @@ def test_rows_equal_solves_and_a_bad_file_stops_nothing(evaluate, files, tmp_pat
     assert "no mlcg weights" in errors["deliveries", "mlcg"]
     histories = read_histories(tmp_path / "out")
     for row in (row for row in rows if row["selector"] == "ffcg" and not row["error"]):
-        result = ffcgjax.solve(ffcgjax.read(row["file"]), "ffcg", "paper", engine="numba")
+        result = ffcgjax.solve(
+            ffcgjax.read(tmp_path / row["file"]), "ffcg", "paper", engine="numba"
+        )
         assert (float(row["objective"]), int(row["iterations"])) == (
             result.objective,
             result.iterations,
@@ -73,6 +75,28 @@ def test_a_changed_or_mended_file_is_solved_again(evaluate, files):
         (files / "extra.txt").write_text(f"1\n10\n5 {demand}\n")
         _, rows = evaluate("greedy-m")
         assert [float(r["objective"]) for r in rows if r["instance"] == "extra"] == [demand / 2]
+
+
+def test_moved_instances_keep_their_rows_and_namesakes_stay_apart(cli, evaluate, files, tmp_path):
+    _, before = evaluate("greedy-m")
+    for parent in "pq":
+        shutil.copytree(files, tmp_path / parent / "in")
+    flags = "--selectors", "greedy-m,top-2", "--preset", "paper", "--out"
+    summary = cli("evaluate", tmp_path / "p", *flags, tmp_path / "out")[1]
+    assert summary.count("| 3/3 | 3 |") == 2
+    assert len(read_results(tmp_path / "out/results.csv")) == 2 * len(before)
+    summary = cli("evaluate", tmp_path / "p", tmp_path / "q", *flags, tmp_path / "both")[1]
+    assert summary.count("| p/in |") == summary.count("| q/in |") == 2
+
+
+def test_a_run_of_errors_alone_fails_and_blocks_nothing(evaluate):
+    assert evaluate("greedy-m", "--customers", 5)[0] == 1
+    assert [row["status"] for row in evaluate("greedy-m")[1]] == ["optimal"] * 3
+
+
+def test_two_runs_never_share_a_folder(evaluate, tmp_path):
+    with locked(tmp_path / "out"):
+        assert "another evaluation" in evaluate()[1]
 
 
 def test_other_results_are_never_mixed_in_or_overwritten(evaluate, tmp_path):
@@ -104,6 +128,7 @@ def test_a_limit_is_no_disagreement(evaluate):
     assert status == 0 and "iteration_limit" in {row["status"] for row in rows}
 
 
+@pytest.mark.filterwarnings("ignore:a batch failed")
 @pytest.mark.parametrize("flags", [(), ("--batch", 2)])
 def test_a_failing_selector_becomes_rows(evaluate, tmp_path, flags):
     (tmp_path / "faulty.py").write_text("def select(state):\n    return [99]\n")
@@ -111,7 +136,9 @@ def test_a_failing_selector_becomes_rows(evaluate, tmp_path, flags):
     assert (status, sum("distinct positions" in row["error"] for row in rows)) == (0, 3)
 
 
-@pytest.mark.parametrize("selector", ["best", "nowhere:thing", "math:pi", "ffcg@missing.npz", ""])
+@pytest.mark.parametrize(
+    "selector", ["best", "nowhere:thing", "math:pi", "ffcg@missing.npz", "random.py:random", ""]
+)
 def test_an_unknown_selector_is_refused_before_any_work(evaluate, tmp_path, selector):
     assert evaluate(selector)[0] == 2 and not (tmp_path / "out").exists()
 

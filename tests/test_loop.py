@@ -133,3 +133,8 @@ def test_a_selector_must_return_a_subset(choice):
 def test_bad_arguments_name_their_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         ffcgjax.solve(TRIANGLE, **{"selector": "greedy-m", **arguments})
+
+
+def test_a_huge_starting_cost_does_not_loosen_the_proof():
+    problem = Listed([[1], [1], [1]], [1e12, 10, 9.99], [1], [INF], known=2)
+    assert ffcgjax.solve(problem, "greedy-s").objective == pytest.approx(9.99)

@@ -32,13 +32,17 @@ def catch(*arguments, **static):
     raise Caught(arguments, static)
 
 
+def host_calls(text):
+    return re.findall(r"custom_call @\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", text)
+
+
 def lowered(function, arguments, platform):
     """The programme's text, after checking that it stays on the device."""
     exported = jax.export.export(jax.jit(function), platforms=[platform])(*arguments)
     text = exported.mlir_module()
     assert exported.platforms == (platform,)
     assert not exported.ordered_effects and not exported.unordered_effects
-    assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", text.split("#loc")[0])
+    assert not host_calls(text)
     return text
 
 
@@ -55,6 +59,7 @@ def test_the_check_notices_a_callback(platform):
     def calls_back(x):
         return jax.pure_callback(np.sin, x, x)
 
+    assert host_calls(jax.jit(calls_back).lower(jnp.ones(3)).as_text())
     with pytest.raises((AssertionError, NotImplementedError, ValueError)):
         lowered(calls_back, [jnp.ones(3)], platform)
 

@@ -8,7 +8,7 @@ import pytest
 import ffcgjax
 from ffcgjax import InputError
 from ffcgjax.colgen.options import Options
-from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.graph import joined, observe
 from ffcgjax.learning.methods import rlmcs
@@ -53,6 +53,12 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
     trained(out, resume=True)
     assert len(played) == 10 and not (tmp_path / "killed.state.npz").exists()
+
+
+def test_a_replaced_checkpoint_is_kept(tmp_path):
+    (tmp_path / "model.npz").write_bytes(earlier := (SHIPPED / "csp-ffcg.npz").read_bytes())
+    trained(tmp_path)
+    assert (tmp_path / "model.previous.npz").read_bytes() == earlier
 
 
 def test_training_never_overwrites_a_foreign_file(tmp_path):

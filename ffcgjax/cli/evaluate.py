@@ -14,6 +14,7 @@ from ffcgjax.cli.options import (
     worker_options,
 )
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_BATCH, MAX_BATCH, Options
+from ffcgjax.errors import RunError
 
 
 @click.command()
@@ -50,4 +51,6 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     rows = Evaluation(contestants, Options(**given), out, Execution(**how), reading).run(files)
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)
     if errors := [row["error"] for row in rows if row["status"] == "error"]:
+        if len(errors) == len(rows):
+            raise RunError(f"every row holds an error, as in {errors[0]}")
         click.echo(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", err=True)

@@ -41,7 +41,7 @@ def train(
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
     settings = Settings.of(problem=problem, **given)
-    out = out or Path("runs", f"{problem}-{settings.method}.npz")
+    out = out or Path("runs", f"{problem}-{settings.method}{'-quick' * quick}.npz")
     flags = [f"--{name} {value}" for name, value in given.items()]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])
 

@@ -25,7 +25,7 @@ from ffcgjax.colgen.state import Selector, State, checked_choice
 from ffcgjax.colgen.status import Status
 
 PRICING_TOLERANCE = 1e-7
-"""A column improves if its reduced cost is below minus this, times a typical column's cost."""
+"""A column improves if its reduced cost is below minus this, times the mean cost in use."""
 
 _MESSAGES = {
     Status.UNBOUNDED: "the objective falls without bound",
@@ -57,9 +57,7 @@ class Run:
         self._was_basic, self._streak = np.zeros(0, bool), np.zeros(0, np.int64)
         self._initial_objective = math.inf
         self._duals = np.zeros(0)  # of the last solve, in either phase
-        costs = np.abs(self._columns.costs)
-        typical_cost = float(costs.mean()) if len(costs) else 1.0
-        self._tolerance = PRICING_TOLERANCE * max(typical_cost, 0.1)
+        self._tolerance = PRICING_TOLERANCE
         with self.stopwatch("pricing"):
             self.pricer = problem.pricer(options.pricer_settings)
         with self.stopwatch("master"):
@@ -95,6 +93,9 @@ class Run:
             request = PricingRequest(solution.duals, 0.0, PRICING_TOLERANCE, self._deadline)
         else:
             self._track_basis(solution)
+            # From the columns in use: a starting column may carry a huge penalty cost.
+            mean_cost = abs(solution.objective) / (solution.primal.sum() or 1.0)
+            self._tolerance = PRICING_TOLERANCE * max(mean_cost, 0.1)
             request = PricingRequest(solution.duals, 1.0, self._tolerance, self._deadline)
         # An improving column always moves the duals, unless the solver ignored it.
         if np.array_equal(solution.duals, self._duals):

@@ -66,6 +66,9 @@ def _imported(source: str, name: str) -> tuple[Any, Selector]:
     except Exception as error:  # the user's module may raise anything
         cause = f"cannot load the selector {source}:{name}: {type(error).__name__}: {error}"
         raise InputError(cause) from error
+    if source.endswith(".py") and Path(module.__file__ or "").resolve() != Path(source).resolve():
+        cause = f"this file is missing, or the name {module_name!r} belongs to another module"
+        raise InputError(cause, source)
     if not callable(selector):
         raise InputError(f"the selector {source}:{name} is not callable")
     return module, selector

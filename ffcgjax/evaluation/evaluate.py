@@ -15,7 +15,7 @@ from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
-from ffcgjax.evaluation.store import Store
+from ffcgjax.evaluation.store import Store, locked
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
 from ffcgjax.problems.reading import read
@@ -50,8 +50,13 @@ class Evaluation:
             from ffcgjax.colgen.devices import find_devices  # starts JAX
 
             find_devices(execution.device)
-        store = Store(self.out, asdict(self.options) | self.reading, asdict(execution))
+        with locked(self.out):
+            settings = asdict(self.options) | self.reading
+            return self._fill(Store(self.out, settings, asdict(execution)), files)
+
+    def _fill(self, store: Store, files: Sequence[Path]) -> list[Row]:
         self._wanted: set[str] = set()
+        self._sets = _set_names(files)
         with tqdm(
             desc="evaluating",
             total=len(files) * len(self.contestants),
@@ -96,7 +101,7 @@ class Evaluation:
                 problem = read(file, **self.reading)
                 content = hashlib.sha256(file.read_bytes()).hexdigest()
             except InputError as error:
-                problem, content = error, str(file.absolute())
+                problem, content = error, "unread"
             for contestant in self.contestants:
                 try:
                     if isinstance(problem, InputError):
@@ -118,14 +123,23 @@ class Evaluation:
         yield from filling.values()
 
     def _row(self, file: Path, contestant: Contestant, digests: str) -> Row:
-        file = file.absolute()
-        identity = [file.parent.resolve().name, file.name, contestant.label, digests]
-        fingerprint = "h" + hashlib.sha256(ascii(identity).encode()).hexdigest()[:15]
+        """A file goes by its set and name, so that moving the instances keeps their rows."""
+        name = self._sets[file.absolute().parent]
+        texts = file.stem, contestant.label, name, f"{name}/{file.name}"
+        storable = [text.encode(errors="backslashreplace").decode() for text in texts]
+        fingerprint = "h" + hashlib.sha256(ascii([*storable, digests]).encode()).hexdigest()[:15]
         self._wanted.add(fingerprint)
-        return {
-            "instance": file.stem,
-            "selector": contestant.label,
-            "set": identity[0],
-            "file": str(file),
-            "fingerprint": fingerprint,
-        }
+        keys = "instance", "selector", "set", "file", "fingerprint"
+        return dict(zip(keys, [*storable, fingerprint], strict=True))
+
+
+def _set_names(files: Sequence[Path]) -> dict[Path, str]:
+    """For each folder, the shortest end of its path that no other folder shares."""
+    paths = {folder: folder.resolve().parts for folder in {f.absolute().parent for f in files}}
+    names = {}
+    for folder, parts in paths.items():
+        others, length = set(paths.values()) - {parts}, 1
+        while any(other[-length:] == parts[-length:] for other in others):
+            length += 1
+        names[folder] = "/".join(parts[-length:])
+    return names

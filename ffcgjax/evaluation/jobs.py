@@ -1,6 +1,7 @@
 """A unit of evaluation. It carries its problems and its selector, so workers need no disk."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -41,8 +42,8 @@ class Job:
             try:
                 for index, result in batch.results([problem for _, problem in self.tasks]):
                     yield solved(left.pop(index)[0], result)
-            except (ArithmeticError, LookupError, TypeError, ValueError):
-                pass  # solving the rest one by one finds which instance is at fault
+            except Exception as error:  # solving the rest one by one finds the instance at fault
+                warnings.warn(f"a batch failed, and goes on one by one: {error!r}", stacklevel=1)
         for row, problem in left.values():
             try:
                 run = Run(problem, self.options)

@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,13 +43,29 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue().replace("\r\n", "\n")
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps a second run out of the folder, where the system has such locks."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("w") as file:
+        try:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("another evaluation is writing here", folder) from None
+        except (ImportError, OSError):
+            pass
+        yield
+
+
 class Store:
     """Opens a folder for new rows, keeping those that an earlier run with these settings wrote."""
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], how: Mapping[str, Any]) -> None:
         self.results, self._histories = folder / "results.csv", folder / "histories.jsonl"
-        runs = self._earlier_runs(folder / "run.json", settings)
         self.rows: list[Row] = read_results(self.results) if self.results.exists() else []
+        runs = self._earlier_runs(folder / "run.json", settings)
         record = {"settings": settings, "runs": [*runs, {**how, **environment()}]}
         text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1)
         atomic.write_text(folder / "run.json", text + "\n")
@@ -90,7 +107,8 @@ class Store:
             saved, runs = dict(record["settings"]), list(record["runs"])
         except (json.JSONDecodeError, UnicodeError, LookupError, TypeError):
             raise InputError("not the record of an ffcgjax evaluation", path) from None
-        if differing := [name for name, now in settings.items() if saved.get(name, now) != now]:
+        differing = [name for name, now in settings.items() if saved.get(name, now) != now]
+        if differing and any(row["status"] != "error" for row in self.rows):
             cause = f"these results differ in {', '.join(differing)}; choose another folder"
             raise InputError(cause, path)
         return runs

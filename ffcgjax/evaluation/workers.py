@@ -48,7 +48,7 @@ def spread(
             while True:
                 room = 2 * pool.capacity() - len(running)
                 for _, call in zip(range(room), source, strict=False):
-                    running[pool.executor.submit(_unpack_and_call, pool.pack(call))] = call
+                    running[pool.executor.submit(_unpack_and_call, _packed(pool, call))] = call
                 if not running:
                     return
                 for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
@@ -56,6 +56,13 @@ def spread(
         except pool.losses as error:
             cause = f"lost the workers ({type(error).__name__}); run again to resume"
             raise RunError(cause) from error
+
+
+def _packed(pool: _Pool, call: Any) -> bytes:
+    try:
+        return pool.pack(call)
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise InputError(f"a selector for workers must be picklable: {error}") from None
 
 
 def _unpack_and_call(packed: bytes) -> Any:

@@ -91,12 +91,15 @@ class Trainer:
                     saved = time.perf_counter()
                 bar.update()
             checkpoint = self._best_checkpoint(validation)
+        if self.out.exists():
+            with atomic.replacing(side_file(self.out, "previous.npz")) as file:
+                file.write(self.out.read_bytes())
         checkpoint.save(self.out)
         self._state_path.unlink(missing_ok=True)
         return checkpoint
 
     def _prepare(self, resume: bool) -> Checkpoint | None:
-        """Refuse to destroy anything. Returns the checkpoint if there is nothing left to resume."""
+        """Spare foreign files and unfinished runs. Returns the checkpoint if there is nothing left to resume."""
         earlier = None
         if self.out.exists():
             try:
