@@ -113,7 +113,7 @@ from tests.support import full_lp, random_rolls
 call, shards = Compiled.__call__, set()
 def watched(self, *arguments, **static):
     outputs = call(self, *arguments, **static)
-    shards.add((self.jitted.__name__, len({s.index for s in outputs[0].addressable_shards})))
+    shards.add((self.jitted.__name__, len({str(s.index) for s in outputs[0].addressable_shards})))
     return outputs
 Compiled.__call__ = watched
 problems = [random_rolls(seed, 10, 40) for seed in range(14)]

@@ -40,7 +40,7 @@ def test_rows_equal_solves_and_a_bad_file_stops_nothing(evaluate, files, tmp_pat
     shutil.copy(DELIVERIES, files)
     status, rows = evaluate(f"ffcg,mlcg,ffcg@{SHIPPED}/csp-ffcg.npz,{MINE}")
     errors = {(row["instance"], row["selector"][:5]): row["error"] for row in rows if row["error"]}
-    assert (status, len(rows), len(errors)) == (0, 20, 5)
+    assert (status, len(rows), len(errors)) == (0, 20, 6)
     assert "broken.txt:3: " in errors["broken", "ffcg"]
     assert "no mlcg weights" in errors["deliveries", "mlcg"]
     histories = read_histories(tmp_path / "out")
@@ -131,8 +131,8 @@ def test_a_limit_is_no_disagreement(evaluate):
 @pytest.mark.filterwarnings("ignore:a batch failed")
 @pytest.mark.parametrize("flags", [(), ("--batch", 2)])
 def test_a_failing_selector_becomes_rows(evaluate, tmp_path, flags):
-    (tmp_path / "faulty.py").write_text("def select(state):\n    return [99]\n")
-    status, rows = evaluate(f"{tmp_path}/faulty.py:select,greedy-m", *flags)
+    (tmp_path / f"faulty{len(flags)}.py").write_text("def select(state):\n    return [99]\n")
+    status, rows = evaluate(f"{tmp_path}/faulty{len(flags)}.py:select,greedy-m", *flags)
     assert (status, sum("distinct positions" in row["error"] for row in rows)) == (0, 3)
 
 

@@ -99,7 +99,7 @@ class Trainer:
         return checkpoint
 
     def _prepare(self, resume: bool) -> Checkpoint | None:
-        """Spare foreign files and unfinished runs. Returns the checkpoint if there is nothing left to resume."""
+        """Spare foreign files and unfinished runs. Returns the checkpoint of a finished one."""
         earlier = None
         if self.out.exists():
             try:
