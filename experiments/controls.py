@@ -19,15 +19,14 @@ from ffcgjax.learning.validation import Validation, stop_for_share
 from ffcgjax.training import curriculum_for
 
 MODELS = Path(__file__).parent / "models"
-TOP = [f"top-{count}" for count in (2, 3, 4, 5, 6, 7, 8)]
-SHARES = {f"ffcg keeping {share}": share for share in (0.42, 0.5, 0.72, 0.85)}
+TOP = [f"top-{count}" for count in (3, 5, 6, 8)]
+SHARES = {f"ffcg keeping {share}": share for share in (0.48, 0.72, 0.85)}
 RETRAINED = {
     "ffcg, seed 1": "csp-ffcg-seed1.npz",
     "ffcg, seed 2": "csp-ffcg-seed2.npz",
     "ffcg, total reward": "csp-ffcg-total.npz",
 }
 ABLATIONS = "ffcg, STOP at 0", "ffcg, no update", "ffcg, untrained"
-UNTRAINED_SEEDS = 0, 1, 2
 
 
 class ScoreOnce(Policy):
@@ -72,12 +71,12 @@ def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     return controls
 
 
-def untrained(methods: tuple[str, ...]) -> list[Contestant]:
-    """One set of random weights is a coin toss between good and bad tastes, so there are three."""
+def untrained(methods: tuple[str, ...], seeds: int) -> list[Contestant]:
+    """One set of random weights is a coin toss between good and bad tastes, hence the seeds."""
     contestants = []
     for method in methods:
         network = SubsetNetwork() if method == "rlmcs" else ValueNetwork()
-        for seed in UNTRAINED_SEEDS:
+        for seed in range(seeds):
             policy = Policy(method, initial_weights(network, seed), network.width, network.depth)
             contestants.append(Contestant(f"{method}, untrained {seed}", policy))
     return contestants

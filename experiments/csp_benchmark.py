@@ -84,8 +84,8 @@ def processes(data: Path, long_limit: float) -> Iterator[Line]:
 @click.command(help=__doc__)
 @common.data_option
 @click.option("--yardstick", type=PATH, help="A script with read(path) and solve(*instance).")
-@click.option("--repeats", type=click.IntRange(2), default=3, help="Timed turns for each file.")
-@click.option("--long-limit", default=15.0, help="Seconds for a roll of 500,000 or more.")
+@click.option("--repeats", type=click.IntRange(2), default=2, help="Timed turns for each file.")
+@click.option("--long-limit", default=8.0, help="Seconds for a roll of 500,000 or more.")
 @common.parts_option("counts", "hard", "speed", "processes")
 @common.out_option("csp-benchmark")
 def main(

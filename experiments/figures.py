@@ -53,7 +53,11 @@ def trade_off(ratios: Ratios) -> Figure:
     figure, axes = _panels(ratios)
     for axis, (name, points) in zip(axes, ratios.items(), strict=True):
         curves = {
-            "top-K, K = 2 to 10": ([*controls.TOP, "greedy-m"], ORANGE, "--s"),
+            "top-K, K = 10, 8, 6, 5, 3, 1": (
+                ["greedy-s", *controls.TOP, "greedy-m"],
+                ORANGE,
+                "--s",
+            ),
             "ffcg as STOP moves": ([*controls.SHARES, "ffcg", "greedy-m"], BLUE, "-o"),
         }
         for label, (selectors, colour, style) in curves.items():
@@ -69,7 +73,7 @@ def trade_off(ratios: Ratios) -> Figure:
         for label, (point, colour, marker, size) in marks.items():
             if point:
                 axis.plot(point[1], point[0], marker, color=colour, markersize=size, label=label)
-        axis.set(xlabel="columns / greedy-m", ylabel="iterations / greedy-m", ylim=(0.9, 2.2))
+        axis.set(xlabel="columns / greedy-m", ylabel="iterations / greedy-m", ylim=(0.9, 2.5))
     return _with_legend(figure, axes)
 
 

@@ -36,7 +36,7 @@ TABLE = (
 )
 BASELINES = {"csp": ("mlcg", "rlcg", "rlmcs"), "vrptw": ("rlcg",)}
 CUTTING_ONLY = "mlcg", "rlmcs"  # as in the paper
-WITH_UNTRAINED = "test-50", ROUTING
+UNTRAINED_SEEDS = {"test-50": 3, ROUTING: 1}
 
 
 def contestants_for(kind: str, quick: bool) -> list[Contestant]:
@@ -90,12 +90,10 @@ def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, ou
     fields = {kind: contestants_for(kind, quick) for kind in BASELINES}
     rows, histories = {}, {}
     for name, files in test_files(data, out / "instances", 2 if quick else None).items():
-        if quick and name not in WITH_UNTRAINED:
+        if quick and name not in ("test-50", ROUTING):
             continue
         kind = "vrptw" if name == ROUTING else "csp"
-        field = fields[kind] + (
-            controls.untrained(BASELINES[kind]) if name in WITH_UNTRAINED else []
-        )
+        field = fields[kind] + controls.untrained(BASELINES[kind], UNTRAINED_SEEDS.get(name, 0))
         rows[name] = Evaluation(field, Options("paper"), out / name, execution).run(files)
         if unsolved := [row for row in rows[name] if row["status"] != "optimal"]:
             raise RunError("{instance} with {selector}: {status} {error}".format(**unsolved[0]))
