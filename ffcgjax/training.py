@@ -1,6 +1,5 @@
 """`train`: instances, a trainer and a learning curve, put together."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,14 +53,11 @@ def train(
     settings: Settings,
     out: Path,
     *,
-    quick: bool = False,
     resume: bool = False,
     command: str = "",
     progress: bool = True,
 ) -> Checkpoint:
     """Write the checkpoint to `out`, with the metrics and the learning curve beside it."""
-    if quick:
-        settings = replace(settings, validations=3)
     trainer = Trainer(curriculum, settings, out, command)
     checkpoint = trainer.run(resume, progress)
     if trainer.metrics:

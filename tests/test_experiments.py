@@ -83,7 +83,7 @@ def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, statu
 
 
 def test_vrptw_train(script, tmp_path):
-    assert script("vrptw_train", "--quick", "--discount", 0) == 0
+    assert script("vrptw_train", "--quick") == 0
     problem = ffcgjax.read(DELIVERIES)
     result = ffcgjax.solve(problem, "ffcg", "paper", model=tmp_path, engine="numba")
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)

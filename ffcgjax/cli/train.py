@@ -40,7 +40,7 @@ def train(
     """
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
-    settings = Settings.of(problem=problem, **given)
+    settings = Settings.of(problem=problem, quick=quick, **given)
     out = out or Path("runs", f"{problem}-{settings.method}{'-quick' * quick}.npz")
     flags = [f"--{name} {value}" for name, value in given.items()]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])
@@ -51,7 +51,6 @@ def train(
         training.curriculum_for(problem, data, settings.seed, quick),
         settings,
         out,
-        quick=quick,
         resume=resume,
         command=" ".join(["ffcgjax train", problem, *flags]),
     )

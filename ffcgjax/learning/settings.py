@@ -68,10 +68,14 @@ class Settings:
     column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
 
     @classmethod
-    def of(cls, method: str = "ffcg", problem: str = "csp", **changes: Any) -> Self:
+    def of(
+        cls, method: str = "ffcg", problem: str = "csp", quick: bool = False, **changes: Any
+    ) -> Self:
         """A method's defaults for a problem, with changes."""
         check_choice("method", method, METHODS)
         special = _ROUTING.get(method, {}) if problem == "vrptw" else {}
+        if quick:  # a target network would not settle in a few hundred updates
+            special = special | {"validations": 3, "discount": 0.0, "passes": 1}
         return cls(method, **(_BY_METHOD[method] | special | changes))
 
     def __post_init__(self) -> None:
