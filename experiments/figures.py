@@ -85,9 +85,12 @@ def _panels(sets: Mapping[str, Any]) -> tuple[Figure, list[Axes]]:
 
 
 def _with_legend(figure: Figure, axes: list[Axes]) -> Figure:
-    """It takes the place of the sixth panel."""
+    """Beside five panels, it takes the place of the sixth."""
     handles, labels = axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.84, 0.26), fontsize=13)
+    if len(axes) == 5:
+        figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.84, 0.26), fontsize=13)
+    else:
+        figure.legend(handles, labels, loc="outside right center")
     return figure
 
 

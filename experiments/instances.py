@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.common import TEST_SETS, bpplib_set
+from experiments.common import TEST_SETS
 from ffcgjax import InputError, atomic, read
 from ffcgjax.problems.cutting_stock import bpplib
 from ffcgjax.problems.cutting_stock import curriculum as csp
+from ffcgjax.problems.folders import instance_files
 from ffcgjax.problems.vrptw import curriculum as vrptw
 from ffcgjax.problems.vrptw.generator import to_text
 from ffcgjax.problems.vrptw.instance import VehicleRouting
@@ -42,7 +43,7 @@ def test_files(data: Path | None, folder: Path, most: int | None) -> dict[str, l
     sets = {}
     for number, name in enumerate(TEST_SETS):
         if data:
-            sets[name] = list(bpplib_set(data, name))[:most]
+            sets[name] = instance_files([data / "bpplib" / name])[:most]
         else:
             made = csp.instances(np.random.default_rng([number, _TEST_STREAM]), *_GENERATED[name])
             texts = {instance.name: bpplib.to_text(instance) for instance in made[:most]}

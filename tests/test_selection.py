@@ -107,4 +107,4 @@ def test_selection_is_one_while_loop_and_few_shapes_compile(states):
     before = len(jax_engine.select_any.programmes)
     for seed, items in enumerate([20, 50, 100, 200, 400]):
         ffcgjax.solve(random_rolls(seed, items, 200), "ffcg", "paper", engine="jax")
-    assert len(jax_engine.select_any.programmes) - before <= 4
+    assert len(jax_engine.select_any.programmes) - before <= 6

@@ -53,6 +53,19 @@ class Columns:
         return len(self.costs)
 
     @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The form that kernels take."""
+        return self.starts, self.rows, self.values, self.costs, self.features
+
+    def after(self, count: int) -> "Columns":
+        """All but the first `count`."""
+        first = self.starts[count]
+        entries = self.rows[first:], self.values[first:]
+        return Columns(
+            self.starts[count:] - first, *entries, self.costs[count:], self.features[count:]
+        )
+
+    @property
     def sizes(self) -> np.ndarray:
         """[K] non-zeros in each column."""
         return self.starts[1:] - self.starts[:-1]

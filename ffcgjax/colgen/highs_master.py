@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import lru_cache
 from typing import Any
 
 import highspy
@@ -28,10 +29,15 @@ _STATUSES = {
 }
 
 
+@lru_cache(maxsize=32)
+def _bounds(count: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros(count), np.full(count, np.inf)
+
+
 class HighsMaster:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
-        self._column_count = 0
+        self._column_count, self._deadline = 0, math.inf
         self._lp: Any = highspy.Highs()  # its type stubs lack part of the interface
         for name, value in _OPTIONS.items():
             self._lp.setOptionValue(name, value)
@@ -40,7 +46,7 @@ class HighsMaster:
 
     def add(self, columns: Columns) -> None:
         count = len(columns)
-        bounds = np.zeros(count), np.full(count, np.inf)
+        bounds = _bounds(count)
         entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
         if self._lp.addCols(count, columns.costs, *bounds, *entries) == highspy.HighsStatus.kError:
             raise ValueError("a column repeats a row, names a missing row or has a huge entry")
@@ -88,8 +94,9 @@ class HighsMaster:
         return Solution(status, objective, primal, duals, basic[:count], basic[count:][::-1])
 
     def _run(self, deadline: float) -> Status:
-        # HiGHS counts its limit over the life of the model.
-        remaining = max(deadline - time.perf_counter(), 0.0)
-        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
+        if deadline != self._deadline or deadline < math.inf:
+            # HiGHS counts its limit over the life of the model.
+            remaining, self._deadline = max(deadline - time.perf_counter(), 0.0), deadline
+            self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
         self._lp.run()
         return _STATUSES.get(self._lp.getModelStatus(), Status.MASTER_FAILED)

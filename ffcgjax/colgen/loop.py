@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffcg_kernels import bookkeeping
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.highs_master import HighsMaster
@@ -98,7 +99,7 @@ class Run:
             self._tolerance = PRICING_TOLERANCE * max(mean_cost, 0.1)
             request = PricingRequest(solution.duals, 1.0, self._tolerance, self._deadline)
         # An improving column always moves the duals, unless the solver ignored it.
-        if np.array_equal(solution.duals, self._duals):
+        if solution.duals.tobytes() == self._duals.tobytes():
             self._record(0)
             self.status = Status.STALLED
             return None
@@ -108,7 +109,8 @@ class Run:
     def price(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
         """Ask the run's own pricer, or the given one."""
         for _ in range(2):  # compiling inside the first call can use up its deadline
-            request = request._replace(deadline=self._deadline)
+            if self.options.time_limit is not None:
+                request = request._replace(deadline=self._deadline)
             with self.stopwatch("pricing"):
                 pricing = (pricer or self.pricer)(request)
             if pricing.limit is not Status.TIME_LIMIT or self._is_late:
@@ -155,15 +157,16 @@ class Run:
     def add(self, choice: Sequence[int] | np.ndarray) -> None:
         """Grow the master by the chosen candidates of the last state."""
         with self.stopwatch("master"):
-            chosen = self._candidates
-            positions = checked_choice(choice, len(chosen))
-            if len(positions) < len(chosen):
-                chosen = chosen.take(positions)
-            self._master.add(chosen)
-            self._columns = Columns.concatenate([self._columns, chosen])
+            candidates, known = self._candidates, self._columns
+            positions = checked_choice(choice, len(candidates))
+            self._columns = Columns(
+                *bookkeeping.extended(known.arrays, candidates.arrays, positions)
+            )
+            is_all = len(positions) == len(candidates)
+            self._master.add(candidates if is_all else self._columns.after(len(known)))
         self.iterations += 1
-        self.columns_added += len(chosen)
-        self.history[-1] = self.history[-1]._replace(columns_added=len(chosen))
+        self.columns_added += len(positions)
+        self.history[-1] = self.history[-1]._replace(columns_added=len(positions))
 
     def result(self, selector_name: str) -> Result:
         assert self.status is not None, "the run has not ended"
@@ -210,8 +213,8 @@ class Run:
 
     @property
     def _deadline(self) -> float:
-        limit = math.inf if self.options.time_limit is None else self.options.time_limit
-        return time.perf_counter() - self._spent + limit
+        limit = self.options.time_limit
+        return math.inf if limit is None else time.perf_counter() - self._spent + limit
 
     @property
     def _is_late(self) -> bool:
@@ -242,29 +245,23 @@ class Run:
         return solution
 
     def _track_basis(self, solution: Solution) -> None:
-        known = len(self.solution.basic)
-        self._was_basic = np.zeros(len(solution.basic), bool)
-        self._was_basic[:known] = self.solution.basic
-        streak = np.zeros(len(solution.basic), np.int64)
-        streak[:known] = (self._streak + 1) * (solution.basic[:known] == self.solution.basic)
-        self._streak, self.solution = streak, solution
+        earlier, self.solution = self.solution, solution
+        self._was_basic, self._streak = bookkeeping.basis_history(
+            solution.basic, earlier.basic, self._streak
+        )
         if self._initial_objective == math.inf:
             self._initial_objective = solution.objective
 
     def _improving(self, columns: Columns) -> tuple[Columns, np.ndarray]:
         """The columns that improve in float64, best first, and their reduced costs."""
-        if self._in_phase_one:
-            reduced_costs, tolerance = -columns.worth(self._duals), PRICING_TOLERANCE
-        else:
-            reduced_costs, tolerance = columns.costs - columns.worth(self._duals), self._tolerance
-        if np.isnan(reduced_costs).any():
-            raise ValueError("the pricer returned a column whose cost or entries are not numbers")
-        # Rounding leaves ties in the pricer's order, whatever the order of summation.
-        order = np.rint(reduced_costs * (1e3 / tolerance)).argsort(kind="stable")
-        order = order[reduced_costs[order] < -tolerance][: self.options.pricer_settings.pool]
-        if order.tolist() == list(range(len(columns))):
-            return columns, reduced_costs
-        return columns.take(order), reduced_costs[order]
+        weight, tolerance = (
+            (0.0, PRICING_TOLERANCE) if self._in_phase_one else (1.0, self._tolerance)
+        )
+        pool = self.options.pricer_settings.pool or len(columns)
+        order, reduced_costs, is_whole = bookkeeping.improving(
+            columns.arrays, self._duals, weight, tolerance, pool
+        )
+        return columns if is_whole else columns.take(order), reduced_costs
 
     def _reason_to_end(self, candidates: int, limit: Status | None) -> Status | None:
         if not candidates:

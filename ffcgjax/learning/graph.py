@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ffcg_kernels import neighbourhood as kernel
-from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State
@@ -53,8 +52,8 @@ def observe(state: State, depth: int) -> Graph:
     """The nodes that reach a candidate in `depth` rounds of messages, or the WHOLE graph."""
     return Graph(
         *kernel.neighbourhood(
-            _arrays(state.columns),
-            _arrays(state.candidates),
+            state.columns.arrays,
+            state.candidates.arrays,
             state.duals,
             -float(state.reduced_costs[0]),
             state.primal,
@@ -66,10 +65,6 @@ def observe(state: State, depth: int) -> Graph:
     )
 
 
-def _arrays(columns: Columns) -> kernel.SparseColumns:
-    return columns.starts, columns.rows, columns.values, columns.costs, columns.features
-
-
 def pool_bucket(candidates: int) -> int:
     return bucket(candidates, PAPER_POOL)
 
@@ -77,9 +72,9 @@ def pool_bucket(candidates: int) -> int:
 def bucket_sizes(sizes: Sizes) -> Sizes:
     """The padded sizes of one graph. Axes grow together, so that few shapes ever compile."""
     candidates = pool_bucket(sizes.candidates)
-    near = bucket(max(sizes.candidate_edges, sizes.rows, 4 * candidates), 48, 3)
-    edges = bucket(max(sizes.master_edges, 2 * near), 128)
-    return Sizes(near, edges, candidates, edges, near)
+    near = bucket(max(sizes.candidate_edges, 2 * sizes.rows, 3 * candidates), 36)
+    edges = bucket(max(sizes.master_edges, 3 * near), 128)
+    return Sizes(near // 2, edges, candidates, edges, near)
 
 
 def empty_graph(sizes: Sizes, batch: tuple[int, ...] = ()) -> Graph:

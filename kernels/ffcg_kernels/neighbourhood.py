@@ -9,14 +9,14 @@ import math
 import numpy as np
 from numba import njit
 
-SparseColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+from ffcg_kernels.bookkeeping import SparseColumns
 
 COLUMN_FEATURES, ROW_FEATURES = 9, 2
 REDUCED_COST, PRIMAL, DEGREE, IN_STREAK, OUT_STREAK, LEFT, ENTERED, STATUS, OWN = range(9)
 OPEN, PICKED, IN_MASTER = 1.0, 0.0, -1.0  # the values of STATUS
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _near_rows(
     row_count: int, master: SparseColumns, candidates: SparseColumns, depth: int
 ) -> np.ndarray:
@@ -37,7 +37,7 @@ def _near_rows(
     return near
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _describe(
     line: np.ndarray, columns: SparseColumns, column: int, duals: np.ndarray, steepest: float
 ) -> None:
@@ -52,7 +52,7 @@ def _describe(
     line[OWN] = features[column]
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def neighbourhood(
     master: SparseColumns,
     candidates: SparseColumns,

@@ -45,8 +45,9 @@ class PatternPricer:
     def answer(self, profits: np.ndarray, threshold: float, patterns: table.Patterns) -> Pricing:
         """Turn an exact kernel's patterns into columns and a bound."""
         starts, items, copies, waste, values = patterns
-        waste = waste * self._unit + self.instance.roll_length % self._unit
+        if self._unit > 1:
+            waste = waste * self._unit + self.instance.roll_length % self._unit
         columns = self.instance.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
-        farley = float(self._demands @ profits) / (values[0] if len(values) else threshold)
+        farley = float(self._demands.dot(profits)) / (values[0] if len(values) else threshold)
         return Pricing(columns, max(farley, self.material_bound))

@@ -1,0 +1,78 @@
+"""The loop's work on small arrays, which would cost a NumPy call for every line here.
+
+Columns come as (starts, rows, values, costs, features). The kernels keep the interpreter lock,
+since handing it to another thread would take longer than they do.
+"""
+
+import numpy as np
+from numba import njit
+
+SparseColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@njit(cache=True)
+def improving(
+    columns: SparseColumns, duals: np.ndarray, cost_weight: float, tolerance: float, most: int
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The `most` best columns below −tolerance, their reduced costs, and whether that is all of
+    them in their own order. Near ties keep that order, whatever the rounding of the sums."""
+    starts, rows, values, costs, _ = columns
+    order, reduced = np.empty(len(costs), np.int64), np.empty(len(costs))
+    count, is_whole = 0, True
+    for column in range(len(costs)):
+        worth = 0.0
+        for entry in range(starts[column], starts[column + 1]):
+            if not 0 <= rows[entry] < len(duals):
+                raise ValueError("the pricer returned a column with a row that does not exist")
+            worth += values[entry] * duals[rows[entry]]
+        value = cost_weight * costs[column] - worth
+        if value != value:
+            raise ValueError("the pricer returned a column whose cost or entries are not numbers")
+        if value < -tolerance:
+            place = count
+            while place and reduced[place - 1] > value + tolerance / 1000:
+                order[place], reduced[place] = order[place - 1], reduced[place - 1]
+                place -= 1
+            order[place], reduced[place] = column, value
+            count += 1
+            is_whole &= place == column
+    count = min(count, most)
+    return order[:count], reduced[:count], is_whole and count == len(costs)
+
+
+@njit(cache=True)
+def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) -> SparseColumns:
+    """`base` followed by the columns of `source` at `positions`."""
+    known, size = len(base[3]), len(base[1])
+    starts = np.empty(known + len(positions) + 1, np.int32)
+    costs, features = np.empty(len(starts) - 1), np.empty(len(starts) - 1)
+    for column in range(known):
+        starts[column], costs[column] = base[0][column], base[3][column]
+        features[column] = base[4][column]
+    for index, column in enumerate(positions):
+        starts[known + index], costs[known + index] = size, source[3][column]
+        features[known + index] = source[4][column]
+        size += source[0][column + 1] - source[0][column]
+    starts[-1] = size
+    rows, values = np.empty(size, np.int32), np.empty(size)
+    for entry in range(len(base[1])):
+        rows[entry], values[entry] = base[1][entry], base[2][entry]
+    size = len(base[1])
+    for column in positions:
+        for entry in range(source[0][column], source[0][column + 1]):
+            rows[size], values[size] = source[1][entry], source[2][entry]
+            size += 1
+    return starts, rows, values, costs, features
+
+
+@njit(cache=True)
+def basis_history(
+    basic: np.ndarray, earlier: np.ndarray, earlier_streak: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[N] the earlier flags, and the solves since each changed; new columns have neither."""
+    was_basic, streak = np.zeros(len(basic), np.bool_), np.zeros(len(basic), np.int64)
+    for column in range(len(earlier)):
+        was_basic[column] = earlier[column]
+        if basic[column] == earlier[column]:
+            streak[column] = earlier_streak[column] + 1
+    return was_basic, streak
