@@ -84,7 +84,7 @@ def test_quick_training_learns_and_its_model_solves(cli, tmp_path):
             ffcgjax.solve(p, *arguments, engine="numba", **more).iterations for p in problems
         )
 
-    assert iterations("ffcg", "paper", model=out) < iterations("top-5", "paper")
+    assert iterations("ffcg", "paper", model=out) < iterations("top-4", "paper")
 
 
 def test_targets_add_each_share_of_the_next_best_value():

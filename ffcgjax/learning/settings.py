@@ -74,8 +74,9 @@ class Settings:
         """A method's defaults for a problem, with changes."""
         check_choice("method", method, METHODS)
         special = _ROUTING.get(method, {}) if problem == "vrptw" else {}
-        if quick:  # a target network would not settle in a few hundred updates
+        if quick:  # large or bootstrapped targets would not settle in a few hundred updates
             special = special | {"validations": 3, "discount": 0.0, "passes": 1}
+            special |= {"alpha": 100.0} if method == "ffcg" else {}
         return cls(method, **(_BY_METHOD[method] | special | changes))
 
     def __post_init__(self) -> None:
