@@ -55,11 +55,10 @@ def train(
     *,
     resume: bool = False,
     command: str = "",
-    progress: bool = True,
 ) -> Checkpoint:
     """Write the checkpoint to `out`, with the metrics and the learning curve beside it."""
     trainer = Trainer(curriculum, settings, out, command)
-    checkpoint = trainer.run(resume, progress)
+    checkpoint = trainer.run(resume)
     if trainer.metrics:
         save_figure(learning_curve(trainer.metrics), side_file(trainer.out, "curve.png"))
     return checkpoint

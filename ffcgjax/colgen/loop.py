@@ -58,7 +58,7 @@ class Run:
         self._was_basic, self._streak = np.zeros(0, bool), np.zeros(0, np.int64)
         self._initial_objective = math.inf
         self._duals = np.zeros(0)  # of the last solve, in either phase
-        self._tolerance = PRICING_TOLERANCE
+        self._tolerance = PRICING_TOLERANCE  # phase one comes first, and leaves it unscaled
         with self.stopwatch("pricing"):
             self.pricer = problem.pricer(options.pricer_settings)
         with self.stopwatch("master"):
@@ -90,21 +90,18 @@ class Run:
             self._record(0)
             self.status = solution.status
             return None
-        if self._in_phase_one:
-            request = PricingRequest(solution.duals, 0.0, PRICING_TOLERANCE, self._deadline)
-        else:
+        if not self._in_phase_one:
             self._track_basis(solution)
             # From the columns in use: a starting column may carry a huge penalty cost.
             mean_cost = abs(solution.objective) / (solution.primal.sum() or 1.0)
             self._tolerance = PRICING_TOLERANCE * max(mean_cost, 0.1)
-            request = PricingRequest(solution.duals, 1.0, self._tolerance, self._deadline)
         # An improving column always moves the duals, unless the solver ignored it.
         if solution.duals.tobytes() == self._duals.tobytes():
             self._record(0)
             self.status = Status.STALLED
             return None
         self._duals = solution.duals
-        return request
+        return PricingRequest(self._duals, self._cost_weight, self._tolerance, self._deadline)
 
     def price(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
         """Ask the run's own pricer, or the given one."""
@@ -204,6 +201,10 @@ class Run:
         return isinstance(self._master, PhaseOneMaster)
 
     @property
+    def _cost_weight(self) -> float:
+        return 0.0 if self._in_phase_one else 1.0
+
+    @property
     def _spent(self) -> float:
         """Seconds so far. Compilation does not count, so a first run gets as far as any other."""
         seconds = self.stopwatch.seconds
@@ -254,12 +255,9 @@ class Run:
 
     def _improving(self, columns: Columns) -> tuple[Columns, np.ndarray]:
         """The columns that improve in float64, best first, and their reduced costs."""
-        weight, tolerance = (
-            (0.0, PRICING_TOLERANCE) if self._in_phase_one else (1.0, self._tolerance)
-        )
         pool = self.options.pricer_settings.pool or len(columns)
         order, reduced_costs, is_whole = bookkeeping.improving(
-            columns.arrays, self._duals, weight, tolerance, pool
+            columns.arrays, self._duals, self._cost_weight, self._tolerance, pool
         )
         return columns if is_whole else columns.take(order), reduced_costs
 
