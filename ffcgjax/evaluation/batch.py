@@ -24,6 +24,8 @@ from ffcgjax.selectors.registry import Named
 
 LANES = 2
 """The batch runs in halves, so that the host works on one while the device has the other."""
+THREADED_STEP = 0.0015
+"""Seconds. In shorter steps, threads lose more to the interpreter lock than they gain."""
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Batch:
         self._policy = self._selector if isinstance(self._selector, Policy) else None
         self._engine = self._policy and BatchEngine(self._policy, self._placement)
         self._threads = min(_usable_cores(), self._width)
+        self._step_seconds = 0.0  # a running mean of CPU time, so waiting for the lock is left out
         self.host_seconds = 0.0  # of wall time in the stages that no accelerator can take
 
     def results(self, problems: Sequence[Problem]) -> Iterator[tuple[int, Result]]:
@@ -83,8 +86,12 @@ class Batch:
 
     def _on_host(self, step: Callable[[_Slot], None], slots: list[_Slot]) -> None:
         began, queue = time.perf_counter(), iter(slots)
-        workers = [self._pool.submit(_drain, step, queue) for _ in range(self._threads - 1)]
-        _drain(step, queue)
+        helpers = self._threads - 1 if self._step_seconds > THREADED_STEP else 0
+        workers = [self._pool.submit(_drain, step, queue) for _ in range(helpers)]
+        cpu = time.thread_time()
+        if steps := _drain(step, queue):
+            mean = min((time.thread_time() - cpu) / steps, 4 * THREADED_STEP)
+            self._step_seconds += (mean - self._step_seconds) / 3
         for worker in workers:
             worker.result()
         self.host_seconds += time.perf_counter() - began
@@ -139,9 +146,8 @@ class Batch:
                 slot.choice = picks.order
 
 
-def _drain(step: Callable[[_Slot], None], queue: Iterator[_Slot]) -> None:
-    for slot in queue:
-        step(slot)
+def _drain(step: Callable[[_Slot], object], queue: Iterator[_Slot]) -> int:
+    return len([step(slot) for slot in queue])
 
 
 @contextmanager
