@@ -63,6 +63,10 @@ def agrees(result: Result, reference: float) -> bool:
     return result.lower_bound - slack <= reference <= result.objective + slack
 
 
+def seconds(result: Result) -> float:
+    return result.seconds.total - result.seconds.compile
+
+
 def geometric_mean(values: Sequence[float]) -> float:
     return math.exp(sum(map(math.log, values)) / len(values))
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from experiments.common import TEST_SETS
+from experiments.common import TEST_SETS, references
 from ffcgjax import InputError, atomic, read
 from ffcgjax.problems.cutting_stock import bpplib
 from ffcgjax.problems.cutting_stock import curriculum as csp
@@ -30,6 +31,22 @@ def solomon_type_one(data: Path) -> list[Path]:
     if not (files := sorted((data / "solomon").glob("*[cCrR]1[0-9][0-9].txt"))):
         raise InputError("no Solomon file of type 1, such as c101.txt, is here", data / "solomon")
     return files
+
+
+def solomon_bounds(data: Path, customers: int, column: str = "lp_bound") -> dict[Path, float]:
+    """Every Solomon file with its reference at this size; NaN where there is none."""
+    lines = references(data / "solomon/reference.csv")
+    return {
+        data / "solomon" / line["file"]: float(line[column] or "nan")
+        for line in lines
+        if int(line["customers"]) == customers
+    }
+
+
+def beyond_the_tests() -> dict[str, list[Any]]:
+    """Generated instances whose masters are larger than those of any public set here."""
+    rng = np.random.default_rng([9, _TEST_STREAM])
+    return {f"{n:,} items": csp.instances(rng, ((n, n),), 8) for n in (1500, 2500)}
 
 
 def routing_tests(data: Path | None) -> list[VehicleRouting]:

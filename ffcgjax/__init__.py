@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ffcgjax.problems.reading import read
     from ffcgjax.solving import solve, solve_batch
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Result", "State", "Status", "read", "solve", "solve_batch"]
 
 # Names load on first use, so that `ffcgjax --help` waits for no compiler.

@@ -22,7 +22,7 @@ def solve(
     *,
     iteration_limit: int | None = None,
     pool: int | None = None,
-    master: str = "highs",
+    master: str = "auto",
     pricer: str = "auto",
     precision: str = "auto",
     model: ModelPath | None = None,
@@ -41,7 +41,7 @@ def solve(
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
         pool: the most candidates in a round.
-        master: `highs` or `scipy`.
+        master: `highs`, `scipy`, our `simplex`, or `auto` for that under `fast` and else HiGHS.
         pricer: `auto`, `numba` or `jax`.
         precision: of a JAX pricer: `float64`, `float32` confirmed by the host, or `auto`.
         model: a checkpoint to use in place of the shipped weights.
@@ -71,7 +71,7 @@ def solve_batch(
     device: str | None = None,
     iteration_limit: int | None = None,
     pool: int | None = None,
-    master: str = "highs",
+    master: str = "auto",
     pricer: str = "auto",
     precision: str = "auto",
     model: ModelPath | None = None,

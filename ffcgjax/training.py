@@ -19,20 +19,22 @@ from ffcgjax.problems.vrptw import curriculum as vrptw
 QUICK_FILES = 48, 8  # for training and for validation
 
 
-def curriculum_for(kind: str, data: Path | None, seed: int, quick: bool) -> Curriculum:
+def curriculum_for(
+    kind: str, data: Path | None, seed: int, quick: bool, recipe: str = "paper"
+) -> Curriculum:
     """Generated instances, or those under `data`.
 
     If `data` has a `train` folder, only that and `validation` are read, so tests stay unseen.
     """
     rng = np.random.default_rng([seed, 1])  # apart from the learner's stream
     if data is None:
-        return Curriculum(*(csp if kind == "csp" else vrptw).generated(rng, quick))
+        return Curriculum(*(csp if kind == "csp" else vrptw).generated(rng, quick, recipe))
     split = (data / "train").is_dir()
     held_out = _read_all(data / "validation", kind) if (data / "validation").is_dir() else None
     if held_out and not split:
         raise InputError("a `validation` folder needs a `train` folder beside it", data)
     given = Curriculum.ordered(_read_all(data / "train" if split else data, kind), held_out)
-    if kind == "vrptw":
+    if kind == "vrptw" and recipe != "wide":
         return Curriculum(*vrptw.cut_from(rng, quick, given.training, given.validation))  # type: ignore[arg-type]
     if quick:
         return Curriculum(given.training[: QUICK_FILES[0]], given.validation[: QUICK_FILES[1]])

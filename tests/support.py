@@ -32,6 +32,15 @@ def full_lp(instance):
     return linprog(np.ones(len(patterns)), A_ub=-patterns.T, b_ub=-instance.demands).fun
 
 
+def best_value(instance, duals):
+    """Of any pattern, by the textbook recursion."""
+    best = np.zeros(instance.roll_length + 1)
+    for room in range(1, len(best)):
+        fits = instance.widths <= room
+        best[room] = (best[room - instance.widths[fits]] + duals[fits]).max(initial=0)
+    return best[-1]
+
+
 def random_rolls(seed, items=50, roll_length=100):
     return generate(np.random.default_rng(seed), items, roll_length, name=f"rolls{seed}")
 

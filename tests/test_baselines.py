@@ -15,7 +15,7 @@ STATES = states_of(random_rolls(5, items=30), pool=6)
 
 
 def objective_with(state, subset):
-    columns = Columns.concatenate([state.columns, state.candidates.take(subset)])
+    columns = state.columns.followed_by(state.candidates, subset)
     matrix = columns.to_dense(len(state.duals)).T
     return linprog(columns.costs, A_ub=-matrix, b_ub=-state.rows.lower).fun
 

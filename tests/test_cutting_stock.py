@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcgjax import InputError
+from ffcgjax.colgen.options import MASTERS
 from ffcgjax.problems.cutting_stock import pricing
 from ffcgjax.problems.cutting_stock.generator import generate
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from tests.support import full_lp, random_rolls
+from tests.support import best_value, full_lp, random_rolls
 
 SELECTORS = ["ffcg", "greedy-s", "greedy-m", "top-3", "random"]
 PRESETS = ["paper", "fast"]
@@ -26,6 +27,7 @@ def assert_proved(instance, result):
     assert (np.array(list(cut.values())) >= instance.demands - 1e-6).all()
     assert sum(column["value"] for column in result.columns) == pytest.approx(result.objective)
     assert result.duals @ instance.demands == pytest.approx(result.objective)
+    assert best_value(instance, result.duals) <= 1 + 1e-6 and result.duals.min() > -1e-9
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -42,7 +44,9 @@ def test_equals_the_lp_with_every_pattern(preset, roll_length, order, selector):
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("long_roll", [False, True])
 @pytest.mark.parametrize(
-    "arguments", [{"master": "scipy"}, {"pricer": "jax"}, {"pool": 1}, {"pool": 50}], ids=str
+    "arguments",
+    [*({"master": m} for m in MASTERS[1:]), {"pricer": "jax"}, {"pool": 1}, {"pool": 50}],
+    ids=str,
 )
 def test_no_setting_changes_the_optimum(monkeypatch, preset, long_roll, arguments):
     instance = random_rolls(0, items=25)
@@ -61,7 +65,7 @@ def test_no_setting_changes_the_optimum(monkeypatch, preset, long_roll, argument
     [({"iteration_limit": 2}, "iteration_limit", 2), ({"time_limit": 0}, "time_limit", 0)],
 )
 def test_limits_return_the_best_so_far(preset, limit, status, iterations):
-    instance = random_rolls(1, items=200, roll_length=400)
+    instance = random_rolls(1, items=200, roll_length=4000)
     optimum = ffcgjax.solve(instance, "greedy-m").objective
     result = ffcgjax.solve(instance, "greedy-m", preset, **limit)
     assert (result.status, result.iterations) == (status, iterations)

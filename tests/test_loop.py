@@ -35,13 +35,13 @@ def test_a_textbook_run():
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
-@pytest.mark.parametrize("master", ["highs", "scipy"])
+@pytest.mark.parametrize("master", ["highs", "scipy", "simplex"])
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(0, 4))
 def test_any_rows_from_any_start_agree_with_the_whole_lp(master, preset, seed, known):
     rng = np.random.default_rng(seed)
     matrix, costs = rng.integers(-1, 3, (12, 5)), rng.integers(1, 9, 12)
-    sides, sense = rng.integers(-2, 6, 5), rng.integers(3, size=5)
+    sides, sense = rng.integers(-2, 6, 5), rng.integers(2 + seed % 2, size=5)
     lower, upper = np.where(sense == 1, -INF, sides), np.where(sense == 0, INF, sides)
     whole = milp(costs, constraints=LinearConstraint(matrix.T, lower, upper))
     problem = Listed(matrix, costs, lower, upper, known)

@@ -10,8 +10,9 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.highs_master import HighsMaster
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.scipy_master import ScipyMaster
+from ffcgjax.colgen.simplex_master import SimplexMaster
 
-pytestmark = pytest.mark.parametrize("make", [HighsMaster, ScipyMaster])
+pytestmark = pytest.mark.parametrize("make", [HighsMaster, ScipyMaster, SimplexMaster])
 INF = np.inf
 
 
@@ -35,7 +36,7 @@ def test_a_case_worked_on_paper(make):
 @given(st.integers(0, 10**6), st.integers(1, 12))
 def test_signs_and_strong_duality_as_columns_come(make, seed, size):
     rng = np.random.default_rng(seed)
-    sides, sense = rng.integers(1, 9, size).astype(float), rng.integers(3, size=size)
+    sides, sense = rng.integers(1, 9, size).astype(float), rng.integers(2 + seed % 2, size=size)
     lower, upper = np.where(sense == 1, -INF, sides), np.where(sense == 0, INF, sides)
     matrix, costs = np.eye(size), np.full(size, 9.0)
     master = master_of(make, lower, upper, matrix, costs)
@@ -52,6 +53,9 @@ def test_signs_and_strong_duality_as_columns_come(make, seed, size):
         assert solution.basic[solution.primal > 1e-7].all()
         assert solution.basic_slacks[np.abs(activity - sides) > 1e-7].all()
         assert np.abs(reduced[solution.basic]).max(initial=0) < 1e-7
+        kept = solution.basic | (rng.random(len(costs)) < 0.7)
+        master.keep(kept)
+        matrix, costs = matrix[kept], costs[kept]
         new, prices = rng.integers(0, 3, (3, size)), rng.uniform(1, 9, 3)
         master.add(Columns.from_dense(new, prices))
         matrix, costs = np.vstack([matrix, new]), np.append(costs, prices)

@@ -68,7 +68,7 @@ loop_options = _together(
         help="The paper's protocol, or whatever saves time.",
     ),
     click.option("--pool", type=int, metavar="N", help="The most candidates in a round."),
-    click.option("--master", type=click.Choice(MASTERS), default="highs", help="The LP solver."),
+    click.option("--master", type=click.Choice(MASTERS), default="auto", help="The LP solver."),
     click.option("--pricer", type=click.Choice(BACKENDS), default="auto", help="Pricing kernel."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Compiling does not count."),
     click.option("--iteration-limit", type=int, metavar="N", help="The most rounds."),

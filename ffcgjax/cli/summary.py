@@ -16,13 +16,14 @@ def summary(result: Result) -> str:
         for name, value in result.details.items()
         if value is not None
     ]
+    unscored = "; too small a master for the network" * bool(result.unscored_rounds)
     facts = {
         "instance": f"{result.instance} ({', '.join(details)})",
         "status": f"{result.status}: {result.message}" if result.message else result.status,
         "objective": f"{result.objective:.10g}",
         "lower bound": f"{result.lower_bound:.10g}",
         "selector": f"{result.selector}, {result.preset} preset",
-        "iterations": f"{result.iterations}, adding {result.columns_added} columns",
+        "iterations": f"{result.iterations}, adding {result.columns_added} columns{unscored}",
         "seconds": f"{total:.3f} ({', '.join(f'{name} {s:.3f}' for name, s in phases.items())})",
     }
     lines = [f"{name:<12} {fact}" for name, fact in facts.items()]

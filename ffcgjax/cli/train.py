@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ffcgjax.cli.options import PATH
+from ffcgjax.colgen.options import PRESETS
 from ffcgjax.learning.settings import METHODS, REWARDS, Settings
 
 
@@ -20,6 +21,15 @@ from ffcgjax.learning.settings import METHODS, REWARDS, Settings
 @click.option("--seed", default=0, metavar="N", help="Of the instances, weights and exploration.")
 @click.option("--quick", is_flag=True, help="A short run on a few small instances.")
 @click.option("--resume", is_flag=True, help="Continue an interrupted run.")
+@click.option(
+    "--preset",
+    type=click.Choice(PRESETS),
+    help="fast trains ffcg for wide pools.  [default: paper]",
+)
+@click.option(
+    "--least-rows", type=int, metavar="N", help="Smaller masters will get every candidate."
+)
+@click.option("--tuned", is_flag=True, default=None, help="The recipe of the shipped csp weights.")
 @click.option("--passes", type=int, metavar="N", help="Over the instances.")
 @click.option("--width", type=int, metavar="N", help="Of the network's layers.")
 @click.option("--depth", type=int, metavar="N", help="Rounds of messages.")
@@ -41,14 +51,19 @@ def train(
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
     settings = Settings.of(problem=problem, quick=quick, **given)
-    out = out or Path("runs", f"{problem}-{settings.method}{'-quick' * quick}.npz")
-    flags = [f"--{name} {value}" for name, value in given.items()]
+    out = out or Path(
+        "runs",
+        f"{problem}-{settings.method}{'-wide' * (settings.preset == 'fast')}{'-quick' * quick}.npz",
+    )
+    flags = [
+        f"--{name.replace('_', '-')} {value}".removesuffix(" True") for name, value in given.items()
+    ]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])
 
     from ffcgjax import training
 
     checkpoint = training.train(
-        training.curriculum_for(problem, data, settings.seed, quick),
+        training.curriculum_for(problem, data, settings.seed, quick, settings.recipe),
         settings,
         out,
         resume=resume,

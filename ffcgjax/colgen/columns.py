@@ -1,7 +1,8 @@
 """Sparse columns. Axes: K columns, Z non-zeros, R rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -39,16 +40,6 @@ class Columns:
             np.full(count, features, np.float64),
         )
 
-    @classmethod
-    def concatenate(cls, blocks: Sequence["Columns"]) -> Self:
-        return cls(
-            _starts(np.concatenate([block.sizes for block in blocks])),
-            np.concatenate([block.rows for block in blocks]),
-            np.concatenate([block.values for block in blocks]),
-            np.concatenate([block.costs for block in blocks]),
-            np.concatenate([block.features for block in blocks]),
-        )
-
     def __len__(self) -> int:
         return len(self.costs)
 
@@ -80,19 +71,25 @@ class Columns:
         span = slice(self.starts[column], self.starts[column + 1])
         return self.rows[span], self.values[span]
 
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The `entries` of each column."""
+        for start, end in pairwise(self.starts.tolist()):
+            yield self.rows[start:end], self.values[start:end]
+
     def take(self, indices: np.ndarray | Iterable[int]) -> "Columns":
-        if not isinstance(indices, np.ndarray):
+        return _NONE.followed_by(self, indices)
+
+    def followed_by(
+        self, others: "Columns", indices: np.ndarray | Iterable[int] | None = None
+    ) -> "Columns":
+        """These columns, then all the others or those at `indices`."""
+        from ffcg_kernels.bookkeeping import extended  # reading a file need not load Numba
+
+        if indices is None:
+            indices = np.arange(len(others))
+        elif not isinstance(indices, np.ndarray):
             indices = np.fromiter(indices, np.int64)
-        sizes = self.sizes[indices]
-        starts = _starts(sizes)
-        entries = (self.starts[indices] - starts[:-1]).repeat(sizes) + np.arange(starts[-1])
-        return Columns(
-            starts,
-            self.rows[entries],
-            self.values[entries],
-            self.costs[indices],
-            self.features[indices],
-        )
+        return Columns(*extended(self.arrays, others.arrays, indices.astype(np.int64, copy=False)))
 
     def worth(self, duals: np.ndarray) -> np.ndarray:
         """[K] duals · column; the reduced cost is the cost less this."""
@@ -105,7 +102,4 @@ class Columns:
         return matrix
 
 
-def _starts(sizes: np.ndarray) -> np.ndarray:
-    starts = np.zeros(len(sizes) + 1, np.int32)
-    starts[1:] = sizes.cumsum()
-    return starts
+_NONE = Columns.empty()

@@ -1,4 +1,4 @@
-"""The default master: one live HiGHS model that keeps its basis between solves."""
+"""One live HiGHS model that keeps its basis between solves."""
 
 import math
 import time
@@ -51,6 +51,11 @@ class HighsMaster:
         if self._lp.addCols(count, columns.costs, *bounds, *entries) == highspy.HighsStatus.kError:
             raise ValueError("a column repeats a row, names a missing row or has a huge entry")
         self._column_count += count
+
+    def keep(self, kept: np.ndarray) -> None:
+        removed = np.flatnonzero(~kept).astype(np.int32)
+        self._lp.deleteCols(len(removed), removed)
+        self._column_count -= len(removed)
 
     def cap(self, columns: np.ndarray, upper: np.ndarray) -> None:
         """Set the upper bounds of some columns; 0 switches a column off."""

@@ -40,9 +40,12 @@ class Solution(NamedTuple):
 
 
 class Master(Protocol):
-    """An LP over fixed rows that grows by columns."""
+    """An LP over fixed rows whose columns come and go."""
 
     def add(self, columns: Columns) -> None: ...
+
+    def keep(self, kept: np.ndarray) -> None:
+        """Remove the columns where `kept`, bool [N], is false. None of them is basic."""
 
     def solve(self, deadline: float = math.inf) -> Solution:
         """`deadline` is on the clock of time.perf_counter."""

@@ -10,7 +10,9 @@ from ffcgjax.errors import InputError
 
 PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "fast"
-MASTERS = ("highs", "scipy")
+MASTERS = ("auto", "highs", "scipy", "simplex")
+LEVERS = ("wide pool", "start", "cuts", "smoothing", "early stop", "removal", "reserve")
+"""What `fast` adds to the paper's protocol, beside its master."""
 BACKENDS = ("auto", "numba", "jax")
 PRECISIONS = ("auto", "float32", "float64")
 DEFAULT_BATCH, MAX_BATCH = 64, 65_536
@@ -22,19 +24,22 @@ MAX_POOL = 10_000
 class Options:
     preset: str = DEFAULT_PRESET
     pool: int | None = None
-    master: str = "highs"
+    master: str = "auto"
     pricer: str = "auto"
     time_limit: float | None = None
     iteration_limit: int | None = None
     seed: int = 0
     precision: str = "auto"
     platform: str = "cpu"  # set by a batch, once it has found its devices
+    without: str = ""  # levers switched off for an ablation, with commas between
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, PRESETS)
         check_choice("master", self.master, MASTERS)
         check_choice("pricer", self.pricer, BACKENDS)
         check_choice("precision", self.precision, PRECISIONS)
+        for lever in filter(None, self.without.split(",")):
+            check_choice("lever", lever, LEVERS)
         if self.pool is not None:
             check_count("the pool", self.pool, 1, MAX_POOL)
         if self.iteration_limit is not None:
@@ -44,9 +49,12 @@ class Options:
         if limit is not None and not (isinstance(limit, numbers.Real) and limit >= 0):
             raise InputError(f"the time limit must be 0 or more seconds, not {limit!r}")
 
+    def uses(self, lever: str) -> bool:
+        return self.preset == "fast" and lever not in self.without
+
     @cached_property
     def pricer_settings(self) -> PricerSettings:
-        pool = self.pool or (PAPER_POOL if self.preset == "paper" else None)
+        pool = self.pool or (None if self.uses("wide pool") else PAPER_POOL)
         precision = self.precision
         if precision == "auto":
             precision = "float32" if self.platform == "tpu" else "float64"

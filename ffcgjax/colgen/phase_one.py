@@ -27,6 +27,9 @@ class PhaseOneMaster:
     def add(self, columns: Columns) -> None:
         self._master.add(replace(columns, costs=np.zeros(len(columns))))
 
+    def keep(self, kept: np.ndarray) -> None:
+        self._master.keep(np.append(np.ones(len(self._violated), bool), kept))
+
     def solve(self, deadline: float = math.inf) -> Solution:
         solution = self._master.solve(deadline)
         self._shortfall = solution.primal[: len(self._violated)]

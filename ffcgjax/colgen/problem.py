@@ -18,6 +18,11 @@ class Rows(NamedTuple):
     upper: np.ndarray  # float64 [R]
     names: tuple[str, ...] = ()  # for the message on infeasibility, as in "customer 7"
 
+    @property
+    def sides(self) -> np.ndarray:
+        """[R] the finite bound of each row."""
+        return np.where(np.isinf(self.lower), self.upper, self.lower)
+
 
 @dataclass(frozen=True)
 class PricerSettings:
@@ -40,6 +45,7 @@ class PricingRequest(NamedTuple):
     cost_weight: float  # 1, or 0 while phase one looks for a feasible master
     tolerance: float
     deadline: float  # on the clock of time.perf_counter; inf without a time limit
+    is_smoothed: bool = False  # then an empty answer proves nothing, so a heuristic will do
 
 
 class Pricing(NamedTuple):
@@ -48,6 +54,7 @@ class Pricing(NamedTuple):
     columns: Columns  # with their true costs, whatever the cost weight
     lower_bound: float = -math.inf  # on the whole LP; not read in phase one
     limit: Status | None = None  # what cut the search short
+    proof: np.ndarray | None = None  # float64 [R]: duals that no column violates
 
 
 Pricer = Callable[[PricingRequest], Pricing]

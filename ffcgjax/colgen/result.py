@@ -41,6 +41,7 @@ class Result:
     columns: list[dict[str, Any]] = field(repr=False)  # in use: value, cost and description
     duals: np.ndarray = field(repr=False)  # float64 [R]; empty without a feasible master
     history: list[Round] = field(repr=False)
+    unscored_rounds: int = 0  # in which a network was not worth its call, and all were added
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: an infinite bound becomes None."""

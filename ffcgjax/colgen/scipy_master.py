@@ -25,7 +25,10 @@ class ScipyMaster:
         self._sides = np.where(np.isinf(rows.upper), -rows.lower, rows.upper)
 
     def add(self, columns: Columns) -> None:
-        self._columns = Columns.concatenate([self._columns, columns])
+        self._columns = self._columns.followed_by(columns)
+
+    def keep(self, kept: np.ndarray) -> None:
+        self._columns = self._columns.take(np.flatnonzero(kept))
 
     def solve(self, deadline: float = math.inf) -> Solution:
         columns, equal = self._columns, self._equal

@@ -34,6 +34,10 @@ Selector = Callable[[State], Sequence[int] | np.ndarray]
 """Returns the positions of the candidates to add: at least one, none twice."""
 
 
+class Unscored(list[int]):
+    """The answer of a learned selector that did not ask its network."""
+
+
 def checked_choice(choice: Sequence[int] | np.ndarray, pool: int) -> np.ndarray:
     """A selector's answer as ascending positions, so the order of picks never alters the path."""
     positions = np.asarray(choice)

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
-    """Exact float64 pricing found no column with a reduced cost below the tolerance."""
+    """Exact float64 pricing found no improving column, or duals that prove the objective."""
     INFEASIBLE = "infeasible"
     """Exact pricing proved that no choice of columns satisfies the rows."""
     UNBOUNDED = "unbounded"
@@ -17,3 +17,13 @@ class Status(StrEnum):
     """The pricer repeats columns that the master holds and leaves unused."""
     MASTER_FAILED = "master_failed"
     """The LP solver gave up, from a cold start too."""
+
+
+MESSAGES = {
+    Status.UNBOUNDED: "the objective falls without bound",
+    Status.TIME_LIMIT: "stopped at the time limit; the optimum lies between the two bounds",
+    Status.ITERATION_LIMIT: "stopped at the iteration limit; the optimum lies between the bounds",
+    Status.PRICING_LIMIT: "pricing spent its memory budget; the optimum lies between the bounds",
+    Status.STALLED: "pricing repeats columns that the master leaves unused; try rescaling the data",
+    Status.MASTER_FAILED: "the LP solver failed; try another master, or rescale the data",
+}

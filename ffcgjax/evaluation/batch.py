@@ -116,8 +116,8 @@ class Batch:
             slot.state = None
 
     def _observe(self, slot: _Slot, state: State | None) -> None:
-        slot.state = state
-        if state is not None and self._policy is not None:
+        slot.state, slot.graph = state, None
+        if state is not None and self._policy and len(state.duals) >= self._policy.least_rows:
             with slot.run.stopwatch("selection"):
                 slot.graph = observe(state, self._policy.depth)
 
@@ -131,11 +131,12 @@ class Batch:
                 slot.proposal = proposal
 
     def _select(self, slots: list[_Slot]) -> Iterator[bool]:
-        if not self._engine or not slots:
-            for slot in slots:  # on this thread: a user's selector need not be thread-safe
-                assert slot.state is not None
+        for slot in slots:
+            if slot.state and not slot.graph:  # on this thread: a user's selector need not be safe
                 with slot.run.stopwatch("selection"):
                     slot.choice = self._selector(slot.state)
+        slots = [slot for slot in slots if slot.graph]
+        if not self._engine or not slots:
             yield True
             return
         with _shared("selection", slots):

@@ -8,12 +8,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.settings import METHODS
 from ffcgjax.selectors.registry import Named, make_selector
+
+# The digests of the first shipped weights stand for all later ones, so an upgrade redoes no row.
+_FIRST_SHIPPED = {
+    ("ffcg", "csp", "paper"): "10c7a65ffe5fcba251bbdc97a389c7bc97835a1d0b628579ad3fec0462b06f73",
+    ("ffcg", "csp", "fast"): "1f82e65b8aabf9bed570fa6e4b18e2cb46e2c9bcb569d6f332bef728d450d7ce",
+    ("ffcg", "vrptw", "paper"): "f8734c7539004f476f145ad6840cf70769cf16e304449782a299fd62aae58e9e",
+    ("ffcg", "vrptw", "fast"): "e40ed785408f102533b711123245426d5d1cf59241a0254cf146f259a0cbd21f",
+}
 
 
 @dataclass
@@ -42,15 +51,22 @@ class Contestant:
         """The selector for a kind of problem, and a digest of its weights or source."""
         if kind not in self._made:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
-            digest = hashlib.sha256(self.label.encode())
-            if isinstance(selector, Policy):
-                digest.update(f"{selector.stop} {selector.stride} {selector.forced}".encode())
-                for name in sorted(selector.weights):
-                    digest.update(selector.weights[name].tobytes())
-            if getattr(self.module, "__file__", None):
-                digest.update(Path(self.module.__file__).read_bytes())
-            self._made[kind] = Named(self.label, selector), digest.hexdigest()
+            digest = _FIRST_SHIPPED.get((self.label, kind, preset)) or self._digest(selector)
+            self._made[kind] = Named(self.label, selector), digest
         return self._made[kind]
+
+    def _digest(self, selector: Selector) -> str:
+        """Stored rows hold these digests, so their spelling must never change."""
+        digest = hashlib.sha256(self.label.encode())
+        if isinstance(selector, Policy):
+            stride = {0: 1, PAPER_POOL: None}.get(selector.scorings, -selector.scorings)
+            floor = f" {selector.least_rows}" if selector.least_rows else ""
+            digest.update(f"{selector.stop} {stride} {selector.forced}{floor}".encode())
+            for name in sorted(selector.weights):
+                digest.update(selector.weights[name].tobytes())
+        if getattr(self.module, "__file__", None):
+            digest.update(Path(self.module.__file__).read_bytes())
+        return digest.hexdigest()
 
 
 def _imported(source: str, name: str) -> tuple[Any, Selector]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ffcgjax import atomic
+from ffcgjax import __version__, atomic
 from ffcgjax.colgen.options import Options
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import tables
@@ -57,6 +57,12 @@ class Evaluation:
     def _fill(self, store: Store, files: Sequence[Path]) -> list[Row]:
         self._wanted: set[str] = set()
         self._sets = _set_names(files)
+        if others := sorted(store.releases - {__version__}):
+            print(
+                f"warning: rows of release {', '.join(others)} are kept; "
+                "to compare like with like, use a new folder",
+                file=sys.stderr,
+            )
         with tqdm(
             desc="evaluating",
             total=len(files) * len(self.contestants),

@@ -65,6 +65,7 @@ class Store:
     def __init__(self, folder: Path, settings: Mapping[str, Any], how: Mapping[str, Any]) -> None:
         self.results, self._histories = folder / "results.csv", folder / "histories.jsonl"
         self.rows: list[Row] = read_results(self.results) if self.results.exists() else []
+        self.releases: set[str] = set()  # of the earlier runs
         runs = self._earlier_runs(folder / "run.json", settings)
         record = {"settings": settings, "runs": [*runs, {**how, **environment()}]}
         text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1)
@@ -105,8 +106,14 @@ class Store:
             if record["format_version"] > FORMAT_VERSION:
                 raise InputError("a newer release wrote this; upgrade ffcgjax", path)
             saved, runs = dict(record["settings"]), list(record["runs"])
+            self.releases = {run["versions"]["ffcgjax"] for run in runs}
         except (json.JSONDecodeError, UnicodeError, LookupError, TypeError):
             raise InputError("not the record of an ffcgjax evaluation", path) from None
+        if "0.1.0" in self.releases and {saved.get("master"), settings["master"]} == {
+            "highs",
+            "auto",
+        }:
+            saved["master"] = settings["master"]  # HiGHS was that release's default
         differing = [name for name, now in settings.items() if saved.get(name, now) != now]
         if differing and any(row["status"] != "error" for row in self.rows):
             cause = f"these results differ in {', '.join(differing)}; choose another folder"

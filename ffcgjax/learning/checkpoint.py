@@ -15,7 +15,8 @@ from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.settings import MAX_DEPTH, MAX_WIDTH
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks `scorings` and `least_rows`; their defaults are what it meant."""
 SHIPPED = Path(__file__).parents[1] / "models"
 NAME_IN_FOLDER = "model.npz"
 
@@ -30,6 +31,8 @@ class Checkpoint:
     training: dict[str, Any]  # command, settings, budget and validation scores
     weights: Mapping[str, np.ndarray] = field(repr=False)
     forced_picks: int = 1  # before STOP competes
+    scorings: int = 0  # these two as in `Policy`
+    least_rows: int = 0
 
     def save(self, path: Path) -> None:
         names = [item.name for item in fields(self) if item.name != "weights"]
@@ -53,6 +56,8 @@ def load_checkpoint(path: Path) -> Checkpoint:
             and checkpoint.width in range(1, MAX_WIDTH + 1)
             and checkpoint.depth in range(1, MAX_DEPTH + 1)
             and checkpoint.forced_picks in range(1, MAX_POOL + 1)
+            and checkpoint.scorings in range(MAX_POOL + 1)
+            and checkpoint.least_rows >= 0
             and math.isfinite(checkpoint.stop_offset)
         )
     except TypeError:
@@ -67,8 +72,9 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 
 @cache
-def shipped_checkpoint(problem: str, method: str) -> Checkpoint:
-    path = SHIPPED / f"{problem}-{method}.npz"
+def shipped_checkpoint(problem: str, method: str, preset: str = "paper") -> Checkpoint:
+    is_wide = method == "ffcg" and preset == "fast"
+    path = SHIPPED / f"{problem}-{method}{'-wide' * is_wide}.npz"
     if not path.is_file():
         raise InputError(
             f"no {method} weights ship for the problem {problem!r}; "

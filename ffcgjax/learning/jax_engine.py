@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -20,29 +20,31 @@ if TYPE_CHECKING:
 
 
 @Compiled
-@partial(jax.jit, static_argnames=("design", "stride", "forced", "placement"))
+@partial(jax.jit, static_argnames=("design", "forced", "placement"))
 def select_any(
     weights: Weights,
     graph: Graph,
     stop: jax.Array,
+    stride: jax.Array | None = None,
     *,
     design: tuple[bool, int, int],
-    stride: int,
     forced: int,
     placement: Placement | None = None,
 ) -> Picks:
-    """Selection for one graph, or with a placement for graphs stacked along a leading axis."""
+    """Selection for one graph, or with a placement for graphs stacked along a leading axis.
+
+    Without a `stride` it picks one at a time, which needs no sort.
+    """
     by_subset, width, depth = design
 
-    def for_one(common: tuple[Weights, jax.Array], graph: Graph) -> Picks:
-        weights, stop = common
+    def for_one(common: tuple[Weights, jax.Array], one: tuple[Graph, Any]) -> Picks:
+        (weights, stop), (graph, stride) = common, one
         if by_subset:
             return select_subset(weights, graph, network=SubsetNetwork(width, depth))
-        return select(
-            weights, graph, stop, network=ValueNetwork(width, depth), stride=stride, forced=forced
-        )
+        network, stride = ValueNetwork(width, depth), 1 if stride is None else stride
+        return select(weights, graph, stop, network=network, stride=stride, forced=forced)
 
-    return (placement.map(for_one) if placement else for_one)((weights, stop), graph)
+    return (placement.map(for_one) if placement else for_one)((weights, stop), (graph, stride))
 
 
 class JaxEngine:
@@ -53,12 +55,12 @@ class JaxEngine:
     def __call__(self, graph: Graph, stop: float, stride: int, forced: int = 1) -> Picks:
         sizes, pool = bucket_sizes(graph.sizes), len(graph.candidates)
         step, value = select_any(
-            (self._design, sizes, stride, forced),
+            (self._design, sizes, stride > 1, forced),
             self._weights,
             padded(graph, sizes),
             np.float32(stop),
+            np.int32(stride) if stride > 1 else None,
             design=self._design,
-            stride=stride,
             forced=forced,
         )
         return Picks(np.asarray(step)[:pool], np.asarray(value)[:pool])
@@ -75,15 +77,16 @@ class BatchEngine:
     def start(self, graphs: Sequence[Graph]) -> Callable[[], list[Picks]]:
         """Start the device. Calling the result waits for the picks of each graph."""
         sizes = bucket_sizes(Sizes(*map(max, zip(*(graph.sizes for graph in graphs), strict=True))))
-        stride, forced = self._policy.stride_for(sizes.candidates), self._policy.forced
+        policy, strides = self._policy, np.ones(self._placement.slots, np.int32)
+        strides[: len(graphs)] = [policy.stride_for(len(graph.candidates)) for graph in graphs]
         pending = select_any(
-            (self._design, sizes, stride, forced, self._placement),
+            (self._design, sizes, bool(policy.scorings), policy.forced, self._placement),
             self._weights,
             self._placement.split(stacked(graphs, sizes, self._placement.slots)),
             self._stop,
+            self._placement.split(strides) if policy.scorings else None,
             design=self._design,
-            stride=stride,
-            forced=forced,
+            forced=policy.forced,
             placement=self._placement,
         )
 

@@ -9,10 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from ffcgjax.colgen.clock import compiling
-from ffcgjax.colgen.options import PAPER_POOL
-from ffcgjax.colgen.state import State
+from ffcgjax.colgen.state import State, Unscored
 from ffcgjax.learning.checkpoint import Checkpoint
-from ffcgjax.learning.graph import Graph, observe, pool_bucket
+from ffcgjax.learning.graph import Graph, observe
 from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.learning.picks import Engine, Picks
 
@@ -30,24 +29,28 @@ class Policy:
     depth: int
     stop: float = math.inf
     backend: str = "numba"  # `rlmcs` always runs in JAX
-    stride: int | None = 1  # picks between two scorings; None keeps any pool to ten scorings
+    scorings: int = 0  # the most for one pool, in equal steps; 0 scores again after each pick
     forced: int = 1  # steps before STOP competes
+    least_rows: int = 0  # a smaller master would not repay the network, and gets every candidate
 
     @classmethod
     def of(cls, model: Checkpoint) -> Self:
         stop = model.stop_offset if model.method == "ffcg" else math.inf
-        return cls(
-            model.method, model.weights, model.width, model.depth, stop, forced=model.forced_picks
-        )
+        policy = cls(model.method, model.weights, model.width, model.depth, stop)
+        policy.scorings, policy.forced = model.scorings, model.forced_picks
+        policy.least_rows = model.least_rows
+        return policy
 
-    def __call__(self, state: State) -> np.ndarray:
+    def __call__(self, state: State) -> np.ndarray | Unscored:
+        if len(state.duals) < self.least_rows:
+            return Unscored(range(len(state.candidates)))
         return self.pick(observe(state, self.depth)).order
 
     def pick(self, graph: Graph) -> Picks:
         return self._engine(graph, self.stop, self.stride_for(len(graph.candidates)), self.forced)
 
     def stride_for(self, pool: int) -> int:
-        return self.stride or pool_bucket(pool) // PAPER_POOL
+        return -(-pool // self.scorings) if self.scorings else 1
 
     @cached_property
     def _engine(self) -> Engine:

@@ -18,7 +18,7 @@ def pick_until_stop(
     score: Callable[[Graph], jax.Array],
     graph: Graph,
     stop: jax.Array,
-    stride: int = 1,
+    stride: int | jax.Array = 1,
     forced: int = 1,
 ) -> Picks:
     """Take the `stride` best open candidates that beat `stop`, score again, and repeat.
@@ -36,8 +36,8 @@ def pick_until_stop(
         values = score(graph._replace(candidates=graph.candidates.at[:, STATUS].set(status)))
         values = jnp.where(is_open, values, -jnp.inf)
         leaders = jnp.arange(pool) == jnp.argmax(values)
-        if stride > 1:
-            leaders = leaders.at[lax.top_k(values, min(stride, pool))[1]].set(True)
+        if not isinstance(stride, int) or stride > 1:
+            leaders = leaders.at[jnp.argsort(-values)].set(jnp.arange(pool) < stride)
         taken = is_open & leaders & ((values > stop) | (index < forced))
         picks = Picks(jnp.where(taken, index, picks.step), jnp.where(taken, values, picks.value))
         goes_on = taken.any() & (is_open & ~taken).any() & ((stop < jnp.inf) | (index + 1 < forced))
@@ -54,7 +54,7 @@ def select(
     stop: jax.Array,
     *,
     network: ValueNetwork,
-    stride: int = 1,
+    stride: int | jax.Array = 1,
     forced: int = 1,
 ) -> Picks:
     """The master's messages are summed once; the loop recomputes only what a pick changes."""

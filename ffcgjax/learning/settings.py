@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ffcgjax.colgen.options import check_choice, check_count
+from ffcgjax.colgen.options import PRESETS, check_choice, check_count
 from ffcgjax.errors import InputError
 
 MAX_WIDTH, MAX_DEPTH = 1024, 8
@@ -42,8 +42,32 @@ _ROUTING: dict[str, dict[str, Any]] = {
     },
     "rlcg": {"updates_per_step": 0.35, "validations": 2},
 }
+# ffcg on the pools of the `fast` preset, where one state holds hundreds of labels.
+_WIDE: dict[str, Any] = {
+    "reward": "hindsight",
+    "width": 16,
+    "discount": 0.0,
+    "epsilon": 0.5,
+    "learning_rate": 5e-3,
+    "batch_size": 4,
+    "replay_capacity": 2000,
+    "updates_per_step": 2.0,
+    "validations": 2,
+    "scorings": 2,
+    "column_budget": 0.7,
+}
+# ffcg for cutting stock as it ships: the credit for entering the basis does not shrink with size.
+_TUNED: dict[str, Any] = {
+    "reward": "basis",
+    "alpha": 100.0,
+    "discount": 0.7,
+    "forced_picks": 5,
+    "updates_per_step": 0.6,
+    "validations": 2,
+    "column_budget": 0.615,
+}
 METHODS = tuple(_BY_METHOD)
-REWARDS = {"ffcg": ("marginal", "basis", "total"), "rlcg": ("lifetime", "total")}
+REWARDS = {"ffcg": ("marginal", "basis", "total", "hindsight"), "rlcg": ("lifetime", "total")}
 
 
 @dataclass(frozen=True)
@@ -66,6 +90,10 @@ class Settings:
     validations: int = 10
     forced_picks: int = 1  # before STOP competes
     column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
+    preset: str = "paper"
+    tuned: bool = False  # picks other defaults, and larger instances than the paper's
+    scorings: int = 0  # these two as in `Policy`
+    least_rows: int = 0
 
     @classmethod
     def of(
@@ -74,14 +102,29 @@ class Settings:
         """A method's defaults for a problem, with changes."""
         check_choice("method", method, METHODS)
         special = _ROUTING.get(method, {}) if problem == "vrptw" else {}
+        if changes.get("tuned"):
+            if (method, problem, changes.get("preset", "paper")) != ("ffcg", "csp", "paper"):
+                raise InputError("only ffcg for csp under the paper preset has a tuned recipe")
+            special = _TUNED
+        if changes.get("preset") == "fast" and method == "ffcg":
+            special = _WIDE
         if quick:  # large or bootstrapped targets would not settle in a few hundred updates
             special = special | {"validations": 3, "discount": 0.0, "passes": 1}
             special |= {"alpha": 100.0} if method == "ffcg" else {}
         return cls(method, **(_BY_METHOD[method] | special | changes))
 
+    @property
+    def recipe(self) -> str:
+        """Names the generated instances that suit these settings."""
+        return "wide" if self.preset == "fast" else "tuned" if self.tuned else "paper"
+
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice(f"{self.method} reward", self.reward, REWARDS.get(self.method, ("marginal",)))
+        check_choice("preset", self.preset, PRESETS)
+        if (self.preset == "fast") != (self.reward == "hindsight"):
+            raise InputError("the fast preset trains ffcg with the hindsight reward, and no other")
+        check_count("the least rows", self.least_rows, 0)
         check_count("the seed", self.seed, 0, 2**31 - 1)
         check_count("the width", self.width, 1, MAX_WIDTH)
         check_count("the depth", self.depth, 1, MAX_DEPTH)

@@ -5,7 +5,7 @@ import io
 import math
 import sys
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from tqdm import tqdm
 from ffcgjax import atomic
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
@@ -25,12 +26,15 @@ from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.methods.mlcg import MlcgLearner
 from ffcgjax.learning.methods.rlcg import RlcgLearner
 from ffcgjax.learning.methods.rlmcs import RlmcsLearner
+from ffcgjax.learning.methods.wide import WideLearner
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Validation
 
 STATE_VERSION = METRICS_VERSION = 1
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
+WIDE_ROUNDS = 40
+"""Of an episode under `fast`. Later rounds have small pools, and their pricing is slow."""
 LEARNERS: dict[str, Any] = {
     "ffcg": FfcgLearner,
     "rlcg": RlcgLearner,
@@ -55,8 +59,9 @@ class Trainer:
         self._state_path = side_file(self.out, "state.npz")
         self._command = command
         self._identity = {**asdict(settings), "instances": curriculum.fingerprint()}
-        self._options = Options("paper")
-        self._learner: Learner = LEARNERS[settings.method](settings)
+        self._options = Options(settings.preset)
+        make = WideLearner if settings.preset == "fast" else LEARNERS[settings.method]
+        self._learner: Learner = make(settings)
         self._best_weights, self._best_badness = self._learner.host_weights(), math.inf
 
     def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
@@ -77,7 +82,7 @@ class Trainer:
         ) as bar:
             validation = Validation(self.curriculum.validation, self._options, self.settings.depth)
             for done in range(len(self.metrics), len(episodes)):
-                line = self._episode(Run(episodes[done], self._options), done / len(episodes))
+                line = self._episode(episodes[done], done / len(episodes))
                 if validates := done + 1 in checks:
                     line |= self._validate(validation)
                     bar.set_postfix_str(
@@ -117,7 +122,9 @@ class Trainer:
         self._write_metrics()  # also finds an unwritable folder before any work is done
         return None
 
-    def _episode(self, run: Run, progress: float) -> dict[str, Any]:
+    def _episode(self, problem: Problem, progress: float) -> dict[str, Any]:
+        rounds = WIDE_ROUNDS if self.settings.preset == "fast" else None
+        run = Run(problem, replace(self._options, iteration_limit=rounds))
         rate = self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
         lesson = self._learner.episode(run, rate)
         return {
@@ -161,6 +168,8 @@ class Trainer:
             training,
             self._best_weights,
             settings.forced_picks,
+            settings.scorings,
+            settings.least_rows,
         )
 
     def _write_metrics(self) -> None:

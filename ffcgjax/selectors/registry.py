@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from ffcgjax.colgen.options import BACKENDS, check_choice
+from ffcgjax.colgen.options import BACKENDS, PAPER_POOL, check_choice
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import Checkpoint, load_checkpoint, shipped_checkpoint
@@ -46,7 +46,7 @@ def make_selector(
     if stop_offset is not None and selector != "ffcg":
         raise InputError(f"only ffcg has a STOP to move, not {name}")
     if selector in METHODS:
-        checkpoint = _checkpoint(name, problem, model)
+        checkpoint = _checkpoint(name, problem, preset, model)
         return Named(name, _policy(checkpoint, preset, stop_offset, engine))
     rule = _rule(selector) if isinstance(selector, str) else selector
     if model is not None:
@@ -67,9 +67,9 @@ def _rule(name: str) -> Selector:
     return RULES[name]
 
 
-def _checkpoint(method: str, problem: str, model: ModelPath | None) -> Checkpoint:
+def _checkpoint(method: str, problem: str, preset: str, model: ModelPath | None) -> Checkpoint:
     if model is None:
-        return shipped_checkpoint(problem, method)
+        return shipped_checkpoint(problem, method, preset)
     checkpoint = load_checkpoint(Path(model))
     if checkpoint.problem != problem:
         raise InputError(f"the model is for {checkpoint.problem}, not for {problem}", model)
@@ -85,5 +85,5 @@ def _policy(checkpoint: Checkpoint, preset: str, stop: float | None, engine: str
         engine = "jax" if preset == "paper" else "numba"
     policy = replace(Policy.of(checkpoint), backend=engine)
     if checkpoint.method == "ffcg" and preset == "fast":
-        policy.stride = None
-    return policy if stop is None else replace(policy, stop=stop)
+        policy.scorings = policy.scorings or PAPER_POOL
+    return policy if stop is None else replace(policy, stop=stop, least_rows=0)

@@ -50,6 +50,8 @@ def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) 
         starts[column], costs[column] = base[0][column], base[3][column]
         features[column] = base[4][column]
     for index, column in enumerate(positions):
+        if not 0 <= column < len(source[3]):
+            raise IndexError("there is no such column")
         starts[known + index], costs[known + index] = size, source[3][column]
         features[known + index] = source[4][column]
         size += source[0][column + 1] - source[0][column]

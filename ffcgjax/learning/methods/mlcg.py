@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import Graph
@@ -39,7 +38,7 @@ def expert_subset(state: State, penalty: float) -> np.ndarray:
     min cost · x + penalty · Σ y over the master's rows, with x_p ≤ U_p y_p and y binary.
     """
     candidates, rows = state.candidates, state.rows
-    columns, pool = Columns.concatenate([state.columns, candidates]), len(candidates)
+    columns, pool = state.columns.followed_by(candidates), len(candidates)
     count, nothing = len(columns), np.zeros(0, np.int32)
     # A covering column is never needed beyond the level at which it alone meets all its rows.
     needs = np.where(candidates.values > 0, rows.lower[candidates.rows], 0) / candidates.values
@@ -83,5 +82,5 @@ class MlcgLearner(ValueLearner):
         order = subset if len(subset) else np.arange(len(labels))
         run.add(order)
         following = run.next_state()
-        fall = relative_fall(state, run.solution.objective)
+        fall = relative_fall(state, run.master.solution.objective)
         return Transition(graph, order, labels, np.zeros_like(labels)), fall, following

@@ -39,11 +39,11 @@ class RlcgLearner(ValueLearner):
             order = policy.pick(graph).order
         run.add(order)
         following = run.next_state()
-        reward = self.settings.alpha * relative_fall(state, run.solution.objective) - 1
+        reward = self.settings.alpha * relative_fall(state, run.master.solution.objective) - 1
         labels, shares = np.full(pool, np.nan, np.float32), np.zeros(pool, np.float32)
         labels[order], shares[order] = reward, 1
         if self.settings.reward == "lifetime":
-            self._refund(labels, run.solution.basic, has_ended=following is None)
+            self._refund(labels, run.master.solution.basic, has_ended=following is None)
         return Transition(graph, order, labels, shares), reward, following
 
     def _refund(self, labels: np.ndarray, basic: np.ndarray, has_ended: bool) -> None:

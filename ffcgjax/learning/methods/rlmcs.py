@@ -108,7 +108,7 @@ class RlmcsLearner(Learner):
             run.add(chosen)
             following = run.next_state()
             spread = diversity(state.candidates.take(chosen), len(state.duals))
-            fall = relative_fall(state, run.solution.objective)
+            fall = relative_fall(state, run.master.solution.objective)
             rewards.append(self.settings.alpha * fall + DIVERSITY_WEIGHT * spread - 1)
             values.append(value)
             played.append((*graph, progress[None], np.array([action], np.int32), logs[[action]]))

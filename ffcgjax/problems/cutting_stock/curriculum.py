@@ -14,6 +14,12 @@ TRAINING_SIZES = (
 VALIDATION_SIZES = ((50, 150), (100, 125), (200, 120))
 # Weights that suit the training sizes equally well differ on longer rolls, so those count too.
 LONGER_ROLLS = ((50, 300), (200, 250), (150, 800))
+TUNED_SIZES = (
+    *((50, 125), (50, 250), (50, 400), (50, 1000), (100, 150), (100, 300), (100, 1000)),
+    *((150, 1500), (200, 200), (200, 500), (200, 1000), (400, 300)),
+)
+TUNED_VALIDATION = ((50, 150), (50, 300), (200, 250), (200, 1000))
+WIDE_SIZES = ((200, 1000), (750, 300), (400, 2000), (700, 700), (1000, 1000), (500, 5000))
 
 
 def instances(
@@ -30,10 +36,17 @@ def instances(
 
 
 def generated(
-    rng: np.random.Generator, quick: bool
+    rng: np.random.Generator, quick: bool, recipe: str = "paper"
 ) -> tuple[list[CuttingStock], list[CuttingStock]]:
     """Training and validation instances."""
+    if recipe == "wide":
+        sizes, each, held_out = (WIDE_SIZES[:2], 12, 2) if quick else (WIDE_SIZES, 32, 4)
+        return instances(rng, sizes, each), instances(rng, sizes[-3:], held_out)
     if quick:
         return instances(rng, TRAINING_SIZES[:4], 12), instances(rng, VALIDATION_SIZES[:1], 8)
+    if recipe == "tuned":  # mixed, since small rolls teach habits that long ones must unlearn
+        training = instances(rng, TUNED_SIZES, 24)
+        mixed = [training[index] for index in rng.permutation(len(training))]
+        return mixed, instances(rng, TUNED_VALIDATION, 8)
     training = instances(rng, TRAINING_SIZES, 40)
     return training, instances(rng, VALIDATION_SIZES + LONGER_ROLLS, 12)

@@ -14,14 +14,15 @@ from ffcgjax.colgen.devices import Placement, price_alone
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.problems.cutting_stock.pricing import TABLE_CELLS, PatternPricer
 
-Proposal = tuple[np.ndarray, np.ndarray]  # copies [K, M] and values [K], padding included
+Proposal = tuple[np.ndarray, np.ndarray]
+"""Copies [K, M] and values [K], or for a pool of 0 the best fills; padding included."""
 
 
 class Shape(NamedTuple):
     items: int
     max_capacity: int
     max_copies: int
-    pool: int
+    pool: int  # 0 for a pattern through each item, which the host traces
 
     @property
     def is_long(self) -> bool:
@@ -31,6 +32,11 @@ class Shape(NamedTuple):
 @Compiled
 @partial(jax.jit, static_argnames=("shape", "placement"))
 def best_patterns(batch: Any, *, shape: Shape, placement: Placement) -> Any:
+    if not shape.pool:
+        fills = partial(
+            device.best_fills, max_capacity=shape.max_capacity, max_copies=shape.max_copies
+        )
+        return placement.map(lambda _, one: fills(*one[1:3]))((), batch)
     kernel = device.best_patterns_long if shape.is_long else device.best_patterns
     sizes = {name: getattr(shape, name) for name in ("pool", "max_capacity", "max_copies")}
     return placement.map(lambda _, one: kernel(*one, **sizes))((), batch)
@@ -69,15 +75,20 @@ class DevicePatternPricer(PatternPricer):
     def confirm(self, proposal: Proposal, request: PricingRequest) -> Pricing:
         """Float32 only suggests: it gives no bound, and the host has the last word."""
         profits, threshold = self.profits(request), self.threshold(request)
-        copies = proposal[0][np.isfinite(proposal[1]), : len(profits)]
-        copies = copies[copies @ profits > threshold]
-        is_exact = self.settings.precision == "float64"
-        if not is_exact and not len(copies):
-            return super().__call__(request)
-        sparse, waste = Columns.from_dense(copies, 1.0), self.capacity - copies @ self.widths
-        patterns = sparse.starts, sparse.rows, sparse.values, waste, copies @ profits
-        pricing = self.answer(profits, threshold, patterns)
-        return pricing if is_exact else pricing._replace(lower_bound=self.material_bound)
+        if self.is_per_item:
+            best, last = (line[: self.capacity + 1] for line in proposal)
+            pricing = self.through_each(profits, threshold, (best.astype(np.float64), last.copy()))
+        else:
+            copies = proposal[0][np.isfinite(proposal[1]), : len(profits)]
+            copies = copies[copies @ profits > threshold]
+            sparse, waste = Columns.from_dense(copies, 1.0), self.capacity - copies @ self.widths
+            patterns = sparse.starts, sparse.rows, sparse.values, waste, copies @ profits
+            pricing = self.answer(profits, patterns, float(patterns[-1].max(initial=threshold)))
+        if self.settings.precision == "float64":
+            return pricing
+        if (pricing.columns.worth(request.duals) > threshold).any():
+            return Pricing(pricing.columns, self.material_bound)
+        return super().__call__(request)
 
 
 def _shape(pricers: Sequence[PatternPricer]) -> Shape:
@@ -86,6 +97,6 @@ def _shape(pricers: Sequence[PatternPricer]) -> Shape:
         bucket(max(len(pricer.widths) for pricer in pricers), 64),
         bucket(longest + 1, 512) - 1,
         bucket(max(pricer.capacity // int(pricer.widths[0]) for pricer in pricers) + 1, 16) - 1,
-        max(pricer.pool for pricer in pricers),
+        0 if pricers[0].is_per_item else max(pricer.pool for pricer in pricers),
     )
     return shape._replace(max_capacity=longest) if shape.is_long else shape

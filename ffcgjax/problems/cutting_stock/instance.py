@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
+from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
 
 MAX_ROLL_LENGTH = 20_000_000
@@ -71,6 +72,11 @@ class CuttingStock:
                 from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
             return DevicePatternPricer(self, settings)
         return PatternPricer(self, settings)
+
+    def shortcuts(self) -> Shortcuts:
+        from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba
+
+        return shortcuts(self)
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
         cuts = sorted(zip(self.widths[rows].tolist(), values.tolist(), strict=True), reverse=True)

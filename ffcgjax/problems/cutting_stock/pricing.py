@@ -4,21 +4,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffcg_kernels.knapsack import search, table
+from ffcg_kernels.knapsack import per_item, search, table
+from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
+from ffcgjax.colgen.status import Status
 
 if TYPE_CHECKING:
     from ffcgjax.problems.cutting_stock.instance import CuttingStock
 
 TABLE_CELLS = 2_000_000
 """Above this many item types × roll length, pricing keeps no full table."""
+SPREAD = 0.15
+"""See `per_item.patterns_through_each`."""
 
 
 class PatternPricer:
     def __init__(self, instance: "CuttingStock", settings: PricerSettings) -> None:
         self.instance, self.settings = instance, settings
-        self.pool = settings.pool or PAPER_POOL
+        self.pool, self.is_per_item = settings.pool or PAPER_POOL, settings.preset == "fast"
         self._unit = int(np.gcd.reduce(instance.widths))
         self.capacity = instance.roll_length // self._unit
         # With the narrowest item first, ties go to patterns of few, wide pieces. Those take
@@ -31,9 +35,20 @@ class PatternPricer:
 
     def __call__(self, request: PricingRequest) -> Pricing:
         profits, threshold = self.profits(request), self.threshold(request)
+        if self.is_per_item:
+            fills = per_item.step_off(
+                self.capacity, self.widths, profits, threshold, request.deadline
+            )
+            if fills is None:
+                return Pricing(Columns.empty(), self.material_bound, Status.TIME_LIMIT)
+            return self.through_each(profits, threshold, fills)
         kernel = search if self.is_long else table
         patterns = kernel.best_patterns(self.capacity, self.widths, profits, self.pool, threshold)
-        return self.answer(profits, threshold, patterns)
+        return self.answer(profits, patterns, float(patterns[-1].max(initial=threshold)))
+
+    def through_each(self, profits: np.ndarray, threshold: float, fills: per_item.Fills) -> Pricing:
+        patterns = per_item.patterns_through_each(self.widths, profits, fills, threshold, SPREAD)
+        return self.answer(profits, patterns, max(float(fills[0][-1]), threshold))
 
     def threshold(self, request: PricingRequest) -> float:
         return request.cost_weight + request.tolerance
@@ -42,12 +57,15 @@ class PatternPricer:
         """[R] the duals in the kernels' order, without the solver's rounding below zero."""
         return np.maximum(request.duals[self._items], 0.0)
 
-    def answer(self, profits: np.ndarray, threshold: float, patterns: table.Patterns) -> Pricing:
-        """Turn an exact kernel's patterns into columns and a bound."""
-        starts, items, copies, waste, values = patterns
+    def answer(self, profits: np.ndarray, patterns: table.Patterns, most: float) -> Pricing:
+        """Turn a kernel's patterns into columns, and a bound: no pattern is worth over `most`."""
+        starts, items, copies, waste, _ = patterns
         if self._unit > 1:
             waste = waste * self._unit + self.instance.roll_length % self._unit
         columns = self.instance.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
-        farley = float(self._demands.dot(profits)) / (values[0] if len(values) else threshold)
-        return Pricing(columns, max(farley, self.material_bound))
+        farley, proof = float(self._demands.dot(profits)) / most, None
+        if self.is_per_item:
+            proof = np.empty(len(profits))
+            proof[self._items] = profits / most
+        return Pricing(columns, max(farley, self.material_bound), proof=proof)

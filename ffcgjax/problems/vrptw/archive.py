@@ -27,7 +27,7 @@ class Archive:
     def add(self, columns: Columns) -> None:
         signatures = self._sign(columns)
         new = np.flatnonzero(~np.isin(signatures, self._signatures))
-        self._columns = Columns.concatenate([self._columns, columns.take(new)])
+        self._columns = self._columns.followed_by(columns, new)
         self._signatures = np.append(self._signatures, signatures[new])
 
     def search(self, costs: np.ndarray, request: PricingRequest) -> list[Route]:

@@ -16,6 +16,8 @@ LARGER: Stage = (120, 17, 50)
 VALIDATION: Stage = (30, 20, 50)
 QUICK: Stage = (48, 5, 12)
 QUICK_VALIDATION: Stage = (6, 8, 14)
+WIDE: Stage = (24, 100, 300)
+WIDE_VALIDATION: Stage = (3, 80, 100)
 
 
 def instances(
@@ -34,9 +36,11 @@ def instances(
 
 
 def generated(
-    rng: np.random.Generator, quick: bool
+    rng: np.random.Generator, quick: bool, recipe: str = "paper"
 ) -> tuple[list[VehicleRouting], list[VehicleRouting]]:
     """Training and validation instances."""
+    if recipe == "wide" and not quick:
+        return instances(rng, [WIDE]), instances(rng, [WIDE_VALIDATION])
     return cut_from(rng, quick, (), ())
 
 

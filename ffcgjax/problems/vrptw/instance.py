@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
+from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
 from ffcgjax.errors import InputError
 
 MAX_CUSTOMERS = 2_000
@@ -156,6 +157,9 @@ class VehicleRouting:
         from ffcgjax.problems.vrptw.pricing import RoutePricer  # loads Numba
 
         return RoutePricer(self, settings)
+
+    def shortcuts(self) -> Shortcuts:
+        return Shortcuts(smooths=self.customers >= SMOOTHED_ROWS)
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
         return {"route": (rows[rows < self.customers] + 1).tolist()}

@@ -113,6 +113,8 @@ class RoutePricer:
     def _search(self, found: _Round) -> Pricing:
         if self._archive:
             found.add(self._archive.search(found.costs[self._forward], found.request))
+        if found.request.is_smoothed:
+            return self._answer(found)
         if len(found.routes) < min(_ENOUGH, found.size) and not self._is_easy:
             self._search_beam(found)
         if found.limit is None and self._is_hard:

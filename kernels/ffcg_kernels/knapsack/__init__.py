@@ -1,13 +1,15 @@
-"""The K best solutions of an unbounded knapsack.
+"""Unbounded knapsacks.
 
 A pattern gives each of M items a number of copies, with widths · copies ≤ capacity; its value
-is profits · copies. Every kernel returns the K distinct patterns of highest value above a
+is profits · copies. Each `best_patterns` returns the K distinct patterns of highest value above a
 threshold ≥ 0, best first, or all of them if there are fewer. Profits are ≥ 0; an item of zero
 profit still makes a different pattern. Among equal values the choice is the kernel's own.
 
 `table`     Numba, memory M × capacity: the quickest on short rolls.
 `search`    Numba, memory linear in the capacity.
 `device`    JAX, for `jit` and `vmap`.
+`per_item`  Not the K best, but a pattern through each item.
+`greedy`    Patterns to start from.
 
 The Numba kernels return `(starts [K + 1], items [Z], copies [Z], waste [K], values [K])`.
 """

@@ -3,6 +3,8 @@
 Axes: M items, K patterns, C rooms (the static `max_capacity` + 1).
 """
 
+from typing import Any
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -82,6 +84,19 @@ def best_patterns_long(
     parents, taken = (choice.reshape(-1, pool) for choice in choices)
     copies, values = _trace(beam, (parents, taken), threshold)
     return copies[:, :count], values
+
+
+def best_fills(
+    widths: jax.Array, profits: jax.Array, *, max_capacity: int, max_copies: int
+) -> tuple[jax.Array, jax.Array]:
+    """[C] the best value within each room, and [C] one item of that filling (-1 if it is empty)."""
+
+    def add_item(fills: tuple[jax.Array, jax.Array], item: jax.Array) -> tuple[Any, None]:
+        best = _with_item(fills[0], widths[item], profits[item], max_copies)
+        return (best, jnp.where(best > fills[0], item, fills[1])), None
+
+    empty = jnp.zeros(max_capacity + 1, profits.dtype), jnp.full(max_capacity + 1, -1, jnp.int32)
+    return lax.scan(add_item, empty, jnp.arange(len(widths), dtype=jnp.int32))[0]
 
 
 _Beam = tuple[jax.Array, jax.Array]  # room [K] and gain [K] of each prefix; -inf marks none

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.labelling.compiling import helper, kernel
+from ffcg_kernels.compiling import helper, kernel
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.lanes import LANES, count_misses
 from ffcg_kernels.labelling.store import NONE, Store

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcg_kernels.labelling.compiling import kernel
+from ffcg_kernels.compiling import kernel
 
 
 @kernel

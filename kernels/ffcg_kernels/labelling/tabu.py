@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.labelling.compiling import helper, kernel
+from ffcg_kernels.compiling import helper, kernel
 from ffcg_kernels.labelling.graph import Graph
 
 _STEPS = 10

@@ -1,0 +1,39 @@
+"""What a problem may know about itself that saves the `fast` preset time. R is its rows."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.problem import Problem
+
+SMOOTHED_ROWS = 250
+
+
+class Shortcuts(NamedTuple):
+    """A problem offers these through an optional method, `shortcuts()`."""
+
+    start: Columns | None = None
+    """In place of the initial columns."""
+    cuts: Columns | None = None
+    """Not columns of the problem, but inequalities that some optimal duals satisfy."""
+    without_cuts: Callable[[Columns, np.ndarray], tuple[Columns, np.ndarray]] | None = None
+    """From the true columns of a solution that uses cuts, and their values, one that does not."""
+    proof: np.ndarray | None = None
+    """float64 [R]: duals that no column violates."""
+    smooths: bool = False
+    """Whether to price between the master's duals and the best so far. That spares the master
+    at the pricer's expense, so it pays only from SMOOTHED_ROWS on, and where pricing is cheap."""
+
+
+def shortcuts_of(problem: Problem, options: Options) -> Shortcuts:
+    if options.preset != "fast" or not hasattr(problem, "shortcuts"):
+        return Shortcuts()
+    found: Shortcuts = problem.shortcuts()
+    return found._replace(
+        start=found.start if options.uses("start") else None,
+        cuts=found.cuts if options.uses("cuts") else None,
+        smooths=found.smooths and options.uses("smoothing"),
+    )

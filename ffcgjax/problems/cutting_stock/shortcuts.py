@@ -1,0 +1,97 @@
+"""For the `fast` preset: a first-fit start, exchange columns and the material bound.
+
+An exchange column lets a piece stand in for the next narrower one, at no cost. In the dual it says
+that a wider piece is worth no less, which some optimum obeys.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ffcg_kernels.knapsack.greedy import first_fit
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
+
+if TYPE_CHECKING:
+    from ffcgjax.problems.cutting_stock.instance import CuttingStock
+
+Pattern = dict[int, int]  # copies by row
+_NOISE = 1e-10
+_SMOOTHED_LENGTH = (
+    20_000  # duals near the widths' own proportions leave the knapsack little to prune
+)
+
+
+def shortcuts(instance: "CuttingStock") -> Shortcuts:
+    rows = instance.widths.argsort().astype(np.int32)
+    widths, demands = instance.widths[rows], instance.demands[rows].astype(np.float64)
+    starts, items, copies, waste = first_fit(instance.roll_length, widths, demands)
+    count, pairs = len(rows) - 1, rows.repeat(2)[1:-1]
+    signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
+    unit = int(np.gcd.reduce(widths))
+    usable = instance.roll_length // unit * unit
+    return Shortcuts(
+        start=instance.pattern_columns(starts, rows[items], copies, waste),
+        cuts=Columns(2 * np.arange(count + 1, dtype=np.int32), pairs, signs, nothing, nothing),
+        without_cuts=partial(true_patterns, instance),
+        proof=instance.widths / usable,
+        smooths=len(rows) >= SMOOTHED_ROWS and usable // unit <= _SMOOTHED_LENGTH,
+    )
+
+
+def true_patterns(
+    instance: "CuttingStock", columns: Columns, values: np.ndarray
+) -> tuple[Columns, np.ndarray]:
+    """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
+    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(instance.widths))
+    surplus, amounts = (cut - instance.demands).tolist(), values.tolist()
+    patterns = [dict(zip(rows.tolist(), map(int, n.tolist()), strict=True)) for rows, n in columns]
+    holders: list[list[int]] = [[] for _ in surplus]
+    for index, pattern in enumerate(patterns):
+        for row in pattern:
+            holders[row].append(index)
+
+    def recut(wide: int, narrow: int, pieces: float) -> None:
+        while pieces > _NOISE and holders[wide]:
+            index = holders[wide][-1]
+            pattern, rolls = patterns[index], amounts[index]
+            if not pattern.get(wide):
+                holders[wide].pop()
+                continue
+            each = min(pattern[wide], int((pieces + _NOISE) / rolls))
+            if not each:  # only some of these rolls change, so they become a pattern of their own
+                each, rolls, amounts[index], pattern = 1, pieces, rolls - pieces, dict(pattern)
+                for row in pattern:
+                    holders[row].append(len(patterns))
+                patterns.append(pattern)
+                amounts.append(rolls)
+            pattern[wide], pattern[narrow] = pattern[wide] - each, pattern.get(narrow, 0) + each
+            pieces -= each * rolls
+
+    spare: list[int] = []
+    for row in instance.widths.argsort()[::-1].tolist():
+        while surplus[row] < -_NOISE and spare:
+            pieces = min(-surplus[row], surplus[spare[-1]])
+            recut(spare[-1], row, pieces)
+            surplus[row] += pieces
+            surplus[spare[-1]] -= pieces
+            if surplus[spare[-1]] <= _NOISE:
+                spare.pop()
+        if surplus[row] > _NOISE:
+            spare.append(row)
+    return _merged(instance, patterns, amounts)
+
+
+def _merged(
+    instance: "CuttingStock", patterns: list[Pattern], amounts: list[float]
+) -> tuple[Columns, np.ndarray]:
+    totals: dict[tuple[tuple[int, int], ...], float] = {}
+    for pattern, amount in zip(patterns, amounts, strict=True):
+        key = tuple(sorted(entry for entry in pattern.items() if entry[1]))
+        totals[key] = totals.get(key, 0.0) + amount
+    rows, copies = np.array([entry for key in totals for entry in key]).T
+    starts = np.cumsum([0, *map(len, totals)], dtype=np.int32)
+    waste = instance.roll_length - np.add.reduceat(instance.widths[rows] * copies, starts[:-1])
+    columns = instance.pattern_columns(starts, rows.astype(np.int32), copies.astype(float), waste)
+    return columns, np.array(list(totals.values()))

@@ -1,0 +1,55 @@
+"""A fractional first-fit-decreasing solution, as the patterns of a triangular basis."""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True, nogil=True)
+def first_fit(
+    capacity: int, widths: np.ndarray, demands: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """(starts, items, copies, waste) of one pattern for each item; widths ascend.
+
+    Each takes the widest open items that fit, and is cut until it closes one of them.
+    """
+    count = len(widths)
+    starts, waste, size = np.zeros(count + 1, np.int32), np.empty(count, np.int64), 0
+    items, counts = np.empty(8 * count, np.int32), np.empty(8 * count)
+    left, copies, is_open = np.empty(count), np.zeros(count), np.zeros(count, np.bool_)
+    for item in range(count):
+        left[item], is_open[item] = demands[item], True
+    widest = count - 1
+    for pattern in range(count):
+        while not is_open[widest]:
+            widest -= 1
+        if size + count > len(items):
+            items, counts = np.concatenate((items, items)), np.concatenate((counts, counts))
+        room, item = capacity, widest
+        while item >= 0:
+            if not is_open[item] or widths[item] > room:
+                item -= 1
+                continue
+            pick, number = item, max(room // widths[item] - 1, 1)
+            if room < min(2 * widths[item], capacity):  # two narrower pieces may fill it better
+                filled, low, high = widths[item], 0, item
+                while low <= high:
+                    if not is_open[high] or widths[low] + widths[high] > room:
+                        high -= 1
+                        continue
+                    if is_open[low] and widths[low] + widths[high] > filled:
+                        filled, pick = widths[low] + widths[high], high
+                    low += 1
+            if not copies[pick]:
+                items[size] = pick
+                size += 1
+            copies[pick] += number
+            room -= number * widths[pick]
+        level, closed = np.inf, widest
+        for entry in range(starts[pattern], size):
+            counts[entry], copies[items[entry]] = copies[items[entry]], 0.0
+            if left[items[entry]] / counts[entry] < level:
+                level, closed = left[items[entry]] / counts[entry], items[entry]
+        for entry in range(starts[pattern], size):
+            left[items[entry]] = max(left[items[entry]] - level * counts[entry], 0.0)
+        is_open[closed], starts[pattern + 1], waste[pattern] = False, size, room
+    return starts, items[:size], counts[:size], waste

@@ -1,0 +1,124 @@
+"""For each item, a pattern that holds it, from one pass in memory linear in the capacity.
+
+Widths ascend. The pass is Gilmore and Gomory's step-off: only a filling that beats every shorter
+one is extended, and only by items at least as efficient as its last. A filling is dropped once
+even the most efficient item could not lift it over the threshold.
+"""
+
+import time
+
+import numpy as np
+from numba import njit
+
+from ffcg_kernels.compiling import kernel, signed
+from ffcg_kernels.knapsack.table import Patterns
+from ffcg_kernels.mixing import scrambled
+
+Fills = tuple[np.ndarray, np.ndarray]
+"""For each room: a value, float64 [C], and one item of that filling, int32 [C]; -1 if empty."""
+
+_SLICE = 20_000_000  # extensions between looks at the clock
+_TIE = 1e-14
+_SPREAD_PIECES = 8  # of a pattern; the rest follow the best filling
+
+
+def step_off(
+    capacity: int, widths: np.ndarray, profits: np.ndarray, threshold: float, deadline: float
+) -> Fills | None:
+    """Each value is the best one wherever its filling is part of a pattern above the threshold.
+
+    None if the `deadline`, of time.perf_counter, cuts the pass short.
+    """
+    rates = profits / widths
+    rate = float(rates.max())
+    spare = rate * capacity - threshold + 1e-12  # what a pattern may lose against that rate
+    is_useful = (rate * widths - profits < spare) & (profits > 0)
+    is_useful[1:] &= profits[1:] > np.maximum.accumulate(profits[:-1])
+    items = np.flatnonzero(is_useful)
+    items = items[(-rates[items]).argsort(kind="stable")]
+    fills, room = (np.zeros(capacity + 1), np.zeros(capacity + 1, np.int32)), 0
+    ranked = items, widths[items].astype(np.uint64), profits[items]
+    while (room := _extend(*ranked, rate, spare, capacity - widths[0], fills, room)) <= capacity:
+        if time.perf_counter() >= deadline:
+            return None
+    return fills
+
+
+@kernel
+def _extend(
+    items: np.ndarray, sizes: np.ndarray, gains: np.ndarray, rate: float, spare: float,
+    fullest: int, fills: Fills, start: int,
+) -> int:  # fmt: skip
+    """Settle rooms from `start` on, and return the next. An open room holds its item's rank."""
+    best, last = fills
+    record, holder, work = best[start - 1] if start else -1.0, signed(last[start - 1]), 0
+    for room in range(start, len(best)):
+        work += 1
+        if work > _SLICE:
+            return room
+        if best[room] > record + _TIE:
+            record, holder = best[room], items[last[room]] if room else -1
+            if rate * room - record < spare and room <= fullest:
+                ranks, left = last[room] + 1 if room else len(items), np.uint64(len(best) - room)
+                work += ranks
+                for rank in range(ranks):
+                    if sizes[rank] < left:
+                        target, total = np.uint64(room) + sizes[rank], record + gains[rank]
+                        is_tied = total > best[target] - _TIE and rank < last[target]
+                        if total > best[target] + _TIE or is_tied:
+                            best[target], last[target] = total, rank
+        best[room], last[room] = record, holder
+    return len(best)
+
+
+@njit(cache=True, nogil=True)
+def patterns_through_each(
+    widths: np.ndarray,
+    profits: np.ndarray,
+    fills: Fills,
+    threshold: float,
+    spread: float,
+) -> Patterns:
+    """Distinct patterns above the threshold, through the widest item first.
+
+    With `spread` 0 each is the best through its item. Otherwise a pattern gives up that share of
+    its margin to avoid each earlier use of an item, so that they do not all lean on the same few.
+    """
+    best, last = fills
+    count, capacity = len(widths), len(best) - 1
+    starts, found, size = np.zeros(count + 1, np.int32), 0, 0
+    items, counts = np.empty(8 * count, np.int32), np.empty(8 * count)
+    waste, values = np.empty(count, np.int64), np.empty(count)
+    keys, copies, uses = np.empty(count, np.int64), np.zeros(count), np.zeros(count)
+    for first in range(count - 1, -1, -1):
+        margin = profits[first] + best[capacity - widths[first]] - threshold
+        if margin <= 0:
+            continue
+        if size + count > len(items):
+            items, counts = np.concatenate((items, items)), np.concatenate((counts, counts))
+        item, room, value, key, pieces, end = first, capacity, 0.0, 0, 0, size
+        while item >= 0:
+            if not copies[item]:
+                items[end] = item
+                end += 1
+            copies[item] += 1
+            key += signed(scrambled(item) >> np.uint64(1))
+            room, value, pieces = room - widths[item], value + profits[item], pieces + 1
+            item, top, other = signed(last[room]), -np.inf, 0
+            while spread and pieces < _SPREAD_PIECES and other < count and widths[other] <= room:
+                rest = profits[other] + best[np.uint64(room - widths[other])]
+                score = rest - spread * margin * uses[other]
+                if (score >= top) & (value + rest > threshold):
+                    item, top = other, score
+                other += 1
+        is_new = True
+        for earlier in range(found):
+            is_new &= keys[earlier] != key
+        for entry in range(size, end):
+            counts[entry], copies[items[entry]] = copies[items[entry]], 0.0
+            uses[items[entry]] += is_new
+        if is_new:
+            keys[found], waste[found], values[found] = key, room, value
+            found, size = found + 1, end
+            starts[found] = size
+    return starts[: found + 1], items[:size], counts[:size], waste[:found], values[:found]

@@ -1,0 +1,117 @@
+"""A basis and what follows from it, computed afresh after each factorisation."""
+
+import numpy as np
+
+from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed
+from ffcg_kernels.mixing import jitter
+from ffcg_kernels.simplex.factor import (
+    LANES,
+    Factor,
+    Matrix,
+    solve_many,
+    solve_one,
+    solve_transposed,
+)
+
+# The lines of `vectors`, float64 [VECTORS, R].
+SIDES, SHIFTED_SIDES, LEVELS, SHIFTED_LEVELS, DUALS, LINE, IMAGE, VECTORS = range(8)
+UNKNOWN, BASIC = 0.0, np.inf
+"""The weight of a column is otherwise 1 + |B⁻¹ column|², the squared length of its edge."""
+
+
+@algebra_kernel
+def crash(matrix: Matrix, left: np.ndarray, basis: np.ndarray) -> None:
+    """Make the basis of slacks a triangular one that meets more of the sides, `left` [R].
+
+    In turn, each column that only covers open rows rises until one of its ≥ rows is met.
+    """
+    starts, rows, values, costs = matrix
+    for column in range(len(left), len(costs)):
+        level, met = np.inf, -1
+        for entry in range(starts[column], starts[column + 1]):
+            row = signed(rows[entry])
+            if basis[row] != row or values[entry] <= 0:
+                level = -1.0
+            elif values[row] < 0 and left[row] / values[entry] < level:
+                level, met = left[row] / values[entry], row
+        if 0 <= level < np.inf:
+            basis[met] = column
+            for entry in range(starts[column], starts[column + 1]):
+                left[rows[entry]] = max(left[rows[entry]] - level * values[entry], 0.0)
+
+
+@algebra_kernel
+def refresh(
+    matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, reduced: np.ndarray
+) -> tuple[float, float, float, float, float, float]:
+    """Fill in the levels, the duals and the reduced costs.
+
+    Returns the least level, shifted level and reduced cost; the mean cost in use; and the largest
+    errors in B x = sides and in duals · B = costs, measured on the matrix itself.
+    """
+    starts, rows, values, costs = matrix
+    for row in range(len(basis)):
+        vectors[LEVELS, row] = vectors[LINE, row] = vectors[SIDES, row]
+        vectors[SHIFTED_LEVELS, row] = vectors[SHIFTED_SIDES, row]
+        vectors[DUALS, row], vectors[IMAGE, row] = costs[basis[row]], 0.0
+    for line in range(LEVELS, SHIFTED_LEVELS + 1):
+        solve_one(factor, vectors[line])
+    solve_transposed(factor, vectors[DUALS], vectors[IMAGE])
+    level = shifted = cheapest = cost = volume = primal_error = dual_error = 0.0
+    for column in range(len(costs)):
+        value = costs[column]
+        for entry in range(starts[column], starts[column + 1]):
+            value -= values[entry] * vectors[DUALS, rows[entry]]
+        reduced[column] = value
+    for row in range(len(basis)):
+        column, value = basis[row], vectors[LEVELS, row]
+        level, shifted = min(level, value), min(shifted, vectors[SHIFTED_LEVELS, row])
+        cost, volume = cost + costs[column] * value, volume + abs(value)
+        dual_error, reduced[column] = max(dual_error, abs(reduced[column])), 0.0
+        for entry in range(starts[column], starts[column + 1]):
+            vectors[LINE, rows[entry]] -= values[entry] * value
+    for row in range(len(basis)):
+        primal_error = max(primal_error, abs(vectors[LINE, row]))
+    for column in range(len(costs)):
+        cheapest = min(cheapest, reduced[column])
+    return level, shifted, cheapest, abs(cost) / (volume + 1e-9), primal_error, dual_error
+
+
+@algebra_kernel
+def weigh(matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray) -> None:
+    """Replace each UNKNOWN weight by the exact one. `block` is scratch, [R + 1, LANES]."""
+    starts, rows, values, _ = matrix
+    size, column = len(block) - 1, 0
+    while column < len(weights):
+        for row in range(size + 1):
+            for lane in range(LANES):
+                block[row, lane] = 0.0
+        first, lanes = column, 0
+        while column < len(weights) and lanes < LANES:
+            if weights[column] == UNKNOWN:
+                for entry in range(starts[column], starts[column + 1]):
+                    block[rows[entry], lanes] = values[entry]
+                lanes += 1
+            column += 1
+        solve_many(factor, block)
+        for row in range(size):
+            for lane in range(LANES):
+                block[size, lane] += block[row, lane] ** 2
+        lanes = 0
+        for taken in range(first, column):
+            if weights[taken] == UNKNOWN:
+                weights[taken] = 1 + block[size, lanes]
+                lanes += 1
+
+
+@algebra_helper
+def lift(matrix: Matrix, basis: np.ndarray, vectors: np.ndarray, shift: float) -> None:
+    """Move the shifted sides so that no basic column is at zero."""
+    starts, rows, values, _ = matrix
+    for row in range(len(basis)):
+        if vectors[SHIFTED_LEVELS, row] < shift / 1000:
+            column = basis[row]
+            rise = shift * jitter(column) - vectors[SHIFTED_LEVELS, row]
+            vectors[SHIFTED_LEVELS, row] += rise
+            for entry in range(starts[column], starts[column + 1]):
+                vectors[SHIFTED_SIDES, rows[entry]] += rise * values[entry]
