@@ -8,7 +8,7 @@ import numpy as np
 from ffcg_kernels.selection import NEVER
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.contestants import Contestant
-from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, initial_weights
 from ffcgjax.learning.picks import Picks
@@ -19,6 +19,8 @@ from ffcgjax.learning.validation import Validation, stop_for_share
 from ffcgjax.training import curriculum_for
 
 MODELS = Path(__file__).parent / "models"
+AS_PUBLISHED = MODELS / "csp-ffcg-paper.npz"
+"""Trained with the paper's reward on its curriculum. The shipped weights are tuned beyond that."""
 TOP = [f"top-{count}" for count in (3, 5, 6, 8)]
 SHARES = {f"ffcg keeping {share}": share for share in (0.48, 0.72, 0.85)}
 RETRAINED = {
@@ -40,7 +42,9 @@ class ScoreOnce(Policy):
 
 def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     """Every STOP here is set on generated validation instances, never on the test sets."""
-    checkpoint = shipped_checkpoint(kind, "ffcg")
+    checkpoint = (
+        load_checkpoint(AS_PUBLISHED) if kind == "csp" else shipped_checkpoint(kind, "ffcg")
+    )
     width, depth, budget = (
         checkpoint.width,
         checkpoint.depth,
@@ -68,6 +72,7 @@ def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     controls = [Contestant(label, policy) for label, policy in policies.items()]
     if kind == "csp":
         controls += [Contestant(label, "ffcg", MODELS / name) for label, name in RETRAINED.items()]
+        controls.append(Contestant("ffcg, tuned", "ffcg"))
     return controls
 
 

@@ -1,4 +1,4 @@
-"""Every table and figure of the paper with the shipped weights, and the controls that it lacks."""
+"""Every table and figure of the paper, and the controls that it lacks."""
 
 import time
 from pathlib import Path
@@ -42,6 +42,8 @@ UNTRAINED_SEEDS = {"test-50": 3, ROUTING: 1}
 def contestants_for(kind: str, quick: bool) -> list[Contestant]:
     names = [name for name in TABLE if kind == "csp" or name not in CUTTING_ONLY]
     named = [Contestant.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
+    if kind == "csp":
+        named[names.index("ffcg")].model = controls.AS_PUBLISHED
     return named + controls.ffcg_controls(kind, quick)
 
 

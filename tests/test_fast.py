@@ -32,6 +32,8 @@ def test_a_pattern_through_each_item_against_enumeration(seed, spread, has_ties)
     rng = np.random.default_rng(seed)
     capacity = int(rng.integers(20, 45))
     widths = np.unique(rng.integers(4, capacity + 1, 7))
+    if seed % 4 == 0:  # patterns of many pieces
+        widths = np.append(1, widths[-3:])
     profits = (
         widths / capacity * rng.uniform(0.7, 1.3, len(widths)) * (rng.random(len(widths)) < 0.9)
     )
@@ -166,3 +168,14 @@ def test_training_for_wide_pools(cli, tmp_path):
     result = ffcgjax.solve(problem, model=tmp_path)
     assert status == 0 and result.unscored_rounds == 0
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
+
+
+@pytest.mark.parametrize("master", ["simplex", "highs"])
+def test_demands_of_one_beside_a_billion(master):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        widths = np.unique(rng.integers(1, 7000, 150))
+        instance = CuttingStock(10_000, widths, rng.choice([1, 10**9], len(widths)))
+        result = ffcgjax.solve(instance, "greedy-m", master=master)
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(result.duals @ instance.demands)

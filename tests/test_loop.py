@@ -135,6 +135,15 @@ def test_bad_arguments_name_their_cause(arguments, cause):
         ffcgjax.solve(TRIANGLE, **{"selector": "greedy-m", **arguments})
 
 
+@pytest.mark.parametrize("rows", [[0, 0], [0, 7], [0, -1]])
+@pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_a_malformed_starting_column_is_refused(rows, preset):
+    problem, column = replace(TRIANGLE), Columns.from_dense([[1, 1, 0]], 1)
+    problem.initial_columns = lambda: replace(column, rows=np.array(rows, np.int32))
+    with pytest.raises(ValueError, match="repeats a row, names a missing row"):
+        ffcgjax.solve(problem, "greedy-m", preset)
+
+
 def test_a_huge_starting_cost_does_not_loosen_the_proof():
     problem = Listed([[1], [1], [1]], [1e12, 10, 9.99], [1], [INF], known=2)
     assert ffcgjax.solve(problem, "greedy-s").objective == pytest.approx(9.99)

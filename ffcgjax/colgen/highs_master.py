@@ -78,7 +78,7 @@ class HighsMaster:
         if not self._column_count:
             return Solution.without_columns(self._rows)
         status = self._run(deadline)
-        if status is Status.MASTER_FAILED:
+        if status in (Status.MASTER_FAILED, Status.UNBOUNDED):  # huge sides can feign a ray
             self._lp.clearSolver()
             self._lp.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
             status = self._run(deadline)

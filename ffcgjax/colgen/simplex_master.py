@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ffcg_kernels.bookkeeping import is_sound
 from ffcg_kernels.simplex import Ending, Simplex
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.highs_master import HighsMaster
@@ -25,6 +26,8 @@ class SimplexMaster:
         self._fallback = None if has_slacks else HighsMaster(rows)
 
     def add(self, columns: Columns) -> None:
+        if self._fallback is None and not is_sound(columns.arrays, self._size):
+            self._hand_over()
         if self._fallback is not None:
             self._fallback.add(columns)
         else:
@@ -47,9 +50,12 @@ class SimplexMaster:
                 return self._solution()
             if ending is Ending.OUT_OF_TIME:
                 return Solution.failed(Status.TIME_LIMIT)
-            self._fallback = HighsMaster(self._rows)
-            self._fallback.add(self._columns.after(self._size))
-        return self._fallback.solve(deadline)
+        return (self._fallback or self._hand_over()).solve(deadline)
+
+    def _hand_over(self) -> HighsMaster:
+        self._fallback = HighsMaster(self._rows)
+        self._fallback.add(self._columns.after(self._size))
+        return self._fallback
 
     def _solution(self) -> Solution:
         simplex, size, costs = self._simplex, self._size, self._columns.costs

@@ -59,12 +59,11 @@ _WIDE: dict[str, Any] = {
 # ffcg for cutting stock as it ships: the credit for entering the basis does not shrink with size.
 _TUNED: dict[str, Any] = {
     "reward": "basis",
-    "alpha": 100.0,
-    "discount": 0.7,
+    "alpha": 30.0,
     "forced_picks": 5,
     "updates_per_step": 0.6,
     "validations": 2,
-    "column_budget": 0.615,
+    "column_budget": 0.64,
 }
 METHODS = tuple(_BY_METHOD)
 REWARDS = {"ffcg": ("marginal", "basis", "total", "hindsight"), "rlcg": ("lifetime", "total")}

@@ -68,6 +68,22 @@ def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) 
 
 
 @njit(cache=True)
+def is_sound(columns: SparseColumns, row_count: int) -> bool:
+    """Whether each column names rows that exist, once each, and holds numbers of a sane size."""
+    starts, rows, values, costs, _ = columns
+    holder = np.zeros(row_count, np.int64)
+    for column in range(len(costs)):
+        for entry in range(starts[column], starts[column + 1]):
+            row = rows[entry]
+            if not (0 <= row < row_count and holder[row] <= column and abs(values[entry]) < 1e15):
+                return False
+            holder[row] = column + 1
+        if not abs(costs[column]) < 1e20:
+            return False
+    return True
+
+
+@njit(cache=True)
 def basis_history(
     basic: np.ndarray, earlier: np.ndarray, earlier_streak: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

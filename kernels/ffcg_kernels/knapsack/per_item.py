@@ -101,9 +101,16 @@ def patterns_through_each(
             if not copies[item]:
                 items[end] = item
                 end += 1
-            copies[item] += 1
-            key += signed(scrambled(item) >> np.uint64(1))
-            room, value, pieces = room - widths[item], value + profits[item], pieces + 1
+            number = 1  # doubled while the best filling allows, as a roll may hold millions
+            while pieces >= _SPREAD_PIECES and 2 * number * widths[item] <= room:
+                doubled = 2 * number * profits[item] + best[room - 2 * number * widths[item]]
+                if doubled < best[room] - _TIE - 4e-16 * number:
+                    break
+                number *= 2
+            copies[item] += number
+            key += number * signed(scrambled(item) >> np.uint64(1))
+            room, value = room - number * widths[item], value + number * profits[item]
+            pieces += number
             item, top, other = signed(last[room]), -np.inf, 0
             while spread and pieces < _SPREAD_PIECES and other < count and widths[other] <= room:
                 rest = profits[other] + best[np.uint64(room - widths[other])]

@@ -51,11 +51,18 @@ def refresh(
     """
     starts, rows, values, costs = matrix
     for row in range(len(basis)):
-        vectors[LEVELS, row] = vectors[LINE, row] = vectors[SIDES, row]
+        vectors[LEVELS, row], vectors[LINE, row] = 0.0, vectors[SIDES, row]
         vectors[SHIFTED_LEVELS, row] = vectors[SHIFTED_SIDES, row]
         vectors[DUALS, row], vectors[IMAGE, row] = costs[basis[row]], 0.0
-    for line in range(LEVELS, SHIFTED_LEVELS + 1):
-        solve_one(factor, vectors[line])
+    for _ in range(2):  # LINE holds the residual, so the second turn refines the first
+        solve_one(factor, vectors[LINE])
+        for row in range(len(basis)):
+            vectors[LEVELS, row] += vectors[LINE, row]
+            vectors[LINE, row] = vectors[SIDES, row]
+        for row in range(len(basis)):
+            for entry in range(starts[basis[row]], starts[basis[row] + 1]):
+                vectors[LINE, rows[entry]] -= values[entry] * vectors[LEVELS, row]
+    solve_one(factor, vectors[SHIFTED_LEVELS])
     solve_transposed(factor, vectors[DUALS], vectors[IMAGE])
     level = shifted = cheapest = cost = volume = primal_error = dual_error = 0.0
     for column in range(len(costs)):
@@ -68,9 +75,6 @@ def refresh(
         level, shifted = min(level, value), min(shifted, vectors[SHIFTED_LEVELS, row])
         cost, volume = cost + costs[column] * value, volume + abs(value)
         dual_error, reduced[column] = max(dual_error, abs(reduced[column])), 0.0
-        for entry in range(starts[column], starts[column + 1]):
-            vectors[LINE, rows[entry]] -= values[entry] * value
-    for row in range(len(basis)):
         primal_error = max(primal_error, abs(vectors[LINE, row]))
     for column in range(len(costs)):
         cheapest = min(cheapest, reduced[column])
