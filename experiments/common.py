@@ -49,12 +49,12 @@ def references(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def bpplib_set(data: Path, name: str) -> dict[Path, float]:
-    """The files of one set, with their reference LP bounds."""
+def bpplib_set(data: Path, name: str, column: str = "lp_bound") -> dict[Path, float]:
+    """The files of one set, with their reference values."""
     lines = [line for line in references(data / "bpplib/reference.csv") if line["set"] == name]
     if not lines:
         raise InputError(f"no file of the set {name} is listed", data / "bpplib/reference.csv")
-    return {data / "bpplib" / name / line["file"]: float(line["lp_bound"]) for line in lines}
+    return {data / "bpplib" / name / line["file"]: float(line[column]) for line in lines}
 
 
 def agrees(result: Result, reference: float) -> bool:

@@ -24,8 +24,8 @@ from ffcgjax import atomic
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.devices import find_devices
 from ffcgjax.evaluation import plots
-from ffcgjax.evaluation.store import csv_lines
 from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.spreadsheet import csv_lines
 
 AXES: dict[str, tuple[Any, ...]] = {
     "batch": (1, 8, 64, 1024),

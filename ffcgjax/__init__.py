@@ -7,25 +7,74 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ffcgjax.colgen.columns import Columns
+    from ffcgjax.colgen.plan import Plan
+    from ffcgjax.colgen.problem import (
+        Pricer,
+        PricerSettings,
+        Pricing,
+        PricingRequest,
+        Problem,
+        Rows,
+    )
     from ffcgjax.colgen.result import Result
     from ffcgjax.colgen.state import State
     from ffcgjax.colgen.status import Status
+    from ffcgjax.conformance import check_problem
     from ffcgjax.errors import InputError
+    from ffcgjax.problems.cutting_stock.cut_list import CutList
+    from ffcgjax.problems.cutting_stock.instance import CuttingStock
     from ffcgjax.problems.reading import read
+    from ffcgjax.problems.vrptw.instance import VehicleRouting
     from ffcgjax.solving import solve, solve_batch
+    from ffcgjax.training import train
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Result", "State", "Status", "read", "solve", "solve_batch"]
+__all__ = [
+    "Columns",
+    "CutList",
+    "CuttingStock",
+    "InputError",
+    "Plan",
+    "Pricer",
+    "PricerSettings",
+    "Pricing",
+    "PricingRequest",
+    "Problem",
+    "Result",
+    "Rows",
+    "State",
+    "Status",
+    "VehicleRouting",
+    "check_problem",
+    "read",
+    "solve",
+    "solve_batch",
+    "train",
+]
 
 # Names load on first use, so that `ffcgjax --help` waits for no compiler.
 _HOMES = {
-    "InputError": "errors",
-    "Result": "colgen.result",
-    "State": "colgen.state",
-    "Status": "colgen.status",
+    "CutList": "problems.cutting_stock.cut_list",
+    "CuttingStock": "problems.cutting_stock.instance",
+    "VehicleRouting": "problems.vrptw.instance",
     "read": "problems.reading",
     "solve": "solving",
     "solve_batch": "solving",
+    "train": "training",
+    "Result": "colgen.result",
+    "Plan": "colgen.plan",
+    "Status": "colgen.status",
+    "State": "colgen.state",
+    "InputError": "errors",
+    "Problem": "colgen.problem",
+    "Rows": "colgen.problem",
+    "Columns": "colgen.columns",
+    "Pricer": "colgen.problem",
+    "PricerSettings": "colgen.problem",
+    "PricingRequest": "colgen.problem",
+    "Pricing": "colgen.problem",
+    "check_problem": "conformance",
 }
 
 

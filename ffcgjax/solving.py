@@ -11,6 +11,7 @@ from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.errors import InputError
+from ffcgjax.planning import lp_options, with_plan
 from ffcgjax.selectors.registry import ModelPath, make_selector
 
 
@@ -20,6 +21,7 @@ def solve(
     preset: str = DEFAULT_PRESET,
     time_limit: float | None = None,
     *,
+    integer: bool = False,
     iteration_limit: int | None = None,
     pool: int | None = None,
     master: str = "auto",
@@ -40,6 +42,7 @@ def solve(
         selector: a name, or a callable from a `State` to the positions of the candidates to add.
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
+        integer: also look for a plan in whole numbers, within the same time limit.
         pool: the most candidates in a round.
         master: `highs`, `scipy`, our `simplex`, or `auto` for that under `fast` and else HiGHS.
         pricer: `auto`, `numba` or `jax`.
@@ -53,12 +56,12 @@ def solve(
     Raises:
         InputError: for an argument or a checkpoint that cannot be used.
     """
-    check_problem(problem)
+    _check_is_problem(problem)
     options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
     name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
-    run = Run(problem, options)
+    run = Run(problem, lp_options(options) if integer else options)
     (_finish_showing_progress if progress else Run.finish)(run, select)
-    return run.result(name)
+    return with_plan(run, run.result(name), time_limit) if integer else run.result(name)
 
 
 def solve_batch(
@@ -96,7 +99,7 @@ def solve_batch(
     options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
     kinds: dict[str, dict[int, Problem]] = {}
     for index, problem in enumerate(problems):
-        check_problem(problem)
+        _check_is_problem(problem)
         kinds.setdefault(problem.kind, {})[index] = problem
     selectors = {kind: make_selector(selector, kind, preset, model, stop_offset) for kind in kinds}
     results = {}
@@ -109,7 +112,7 @@ def solve_batch(
     return [results[index] for index in range(len(results))]
 
 
-def check_problem(problem: Problem) -> None:
+def _check_is_problem(problem: Problem) -> None:
     if not hasattr(problem, "pricer"):
         raise InputError(f"{problem!r} is not a problem; load a file with ffcgjax.read")
 

@@ -1,13 +1,16 @@
 """`train`: instances, a trainer and a learning curve, put together."""
 
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.evaluation.plots import learning_curve, save_figure
-from ffcgjax.learning.checkpoint import Checkpoint
+from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer, side_file
@@ -51,6 +54,36 @@ def _read_all(folder: Path, kind: str) -> list[Any]:
 
 
 def train(
+    problems: Iterable[Problem],
+    out: str | PathLike[str],
+    *,
+    validation: Iterable[Problem] | None = None,
+    method: str = "ffcg",
+    preset: str = "paper",
+    seed: int = 0,
+    passes: int | None = None,
+    quick: bool = False,
+    resume: bool = False,
+) -> Path:
+    """Train a selector on problems of one kind, and return the path to pass as `model`.
+
+    Args:
+        validation: chooses the weights and sets STOP. By default one problem in ten is held out.
+        method: `ffcg`, `rlcg`, `mlcg` or `rlmcs`.
+        preset: `fast` trains ffcg for wide pools.
+        quick: settings that learn within a few hundred rounds.
+        resume: continue an interrupted run.
+    """
+    curriculum = Curriculum.ordered(
+        list(problems), None if validation is None else list(validation)
+    )
+    changes = {"preset": preset, "seed": seed} | ({} if passes is None else {"passes": passes})
+    settings = Settings.of(method, curriculum.kind, quick, **changes)
+    train_on(curriculum, settings, Path(out), resume=resume, command="ffcgjax.train")
+    return checkpoint_path(Path(out))
+
+
+def train_on(
     curriculum: Curriculum,
     settings: Settings,
     out: Path,

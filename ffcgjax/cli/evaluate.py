@@ -45,9 +45,15 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
 
     given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
-    reading = {name: given.pop(name) for name in ("customers", "vehicles", "rounding")}
+    reading = {
+        name: given.pop(name) for name in ("customers", "vehicles", "rounding", "stock", "kerf")
+    }
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
-    contestants, files = [Contestant.parse(name) for name in names], instance_files(paths)
+    contestants, files = (
+        [Contestant.parse(name) for name in names],
+        instance_files(paths, bool(reading["stock"])),
+    )
+    files = [file for file in files if file.resolve() != (out / "results.csv").resolve()]
     rows = Evaluation(contestants, Options(**given), out, Execution(**how), reading).run(files)
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)
     if errors := [row["error"] for row in rows if row["status"] == "error"]:

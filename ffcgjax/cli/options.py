@@ -31,6 +31,8 @@ def _together(*options: Decorator) -> Decorator:
 
 
 reading_options = _together(
+    click.option("--stock", metavar="LENGTH", help="Cutting: of a bar, in the file's unit."),
+    click.option("--kerf", metavar="WIDTH", help="Cutting: what the saw takes between pieces."),
     click.option("--customers", type=int, metavar="N", help="Routing: keep the first N."),
     click.option(
         "--vehicles",

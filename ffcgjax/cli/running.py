@@ -2,12 +2,17 @@
 
 import gc
 import io
+import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
 
+from ffcg_kernels.deadlines import interrupted
 from ffcgjax.errors import InputError, RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -45,10 +50,31 @@ def run(
         status = _complain(str(error), FAILED)
     except OSError as error:
         status = _complain(str(InputError(error.strerror or str(error), error.filename)), BAD_INPUT)
+    except MemoryError:
+        status = _complain("out of memory", FAILED)
     except click.Abort:
         status = _complain("interrupted", INTERRUPTED)
     gc.freeze()  # spares the last sweep too
     sys.exit(status or 0)
+
+
+@contextmanager
+def stopping_gently() -> Iterator[None]:
+    """Within the block, a first Ctrl-C acts as a time limit that is up, and a second as usual."""
+
+    def stop(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.write(2, b"\nstopping with the best result so far; Ctrl-C again gives it up\n")
+
+    is_ours = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGINT, stop) if is_ours else None
+    try:
+        yield
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGINT, earlier)
+        interrupted.clear()
 
 
 def _complain(message: str, status: int) -> int:

@@ -8,14 +8,21 @@ from typing import Any
 import click
 
 from ffcgjax.cli.options import PATH, SELECTORS, device_options, loop_options, reading_options
+from ffcgjax.cli.running import stopping_gently
 from ffcgjax.colgen.options import BACKENDS
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, RunError
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
+PLAN_SUFFIXES = {"csp": ".csv", "vrptw": ".sol"}
 
 
 @click.command()
 @click.argument("file", type=PATH)
+@click.option("--integer", is_flag=True, help="Also make a plan in whole rolls or routes.")
+@click.option("--plan", type=PATH, help="Write it to a .csv cut list or a VRPLIB .sol file.")
+@click.option("--plot", type=PATH, help="Draw the plan, or convergence, to a PNG, SVG or PDF file.")
+@click.option("--json", "as_json", is_flag=True, help="Print the whole result as one JSON object.")
+@reading_options
 @click.option("--selector", default="ffcg", metavar="NAME", help=f"{SELECTORS}.")
 @click.option("--model", type=PATH, help="A checkpoint in place of the shipped weights.")
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
@@ -25,38 +32,63 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
     default="numba",
     help="What runs the network. JAX takes seconds to start.",
 )
-@device_options
 @loop_options
-@reading_options
-@click.option("--plot", type=PATH, help="Draw convergence, and routes, to a PNG, SVG or PDF file.")
-@click.option("--json", "as_json", is_flag=True, help="Print the whole result as one JSON object.")
+@device_options
 def solve(
     file: Path,
-    customers: int | None,
-    vehicles: Any,
-    rounding: str | None,
+    integer: bool,
+    plan: Path | None,
     plot: Path | None,
     as_json: bool,
     engine: str,
     device: str | None,
     **settings: Any,
 ) -> None:
-    """Solve the LP of a cutting stock or routing FILE."""
+    """Bound a cutting stock or routing FILE by its LP, and with --integer make a plan.
+
+    Ctrl-C gives the best result so far.
+    """
     from ffcgjax.problems.reading import read
 
-    if plot is not None and plot.suffix.lower() not in PICTURE_SUFFIXES:
-        raise InputError(f"a plot's name must end in {', '.join(PICTURE_SUFFIXES)}", plot)
-    problem = read(file, customers, rounding=rounding, vehicles=vehicles)
+    integer = integer or plan is not None
+    if integer and device is not None:
+        raise InputError("a plan is made on the host: leave out --device")
+    _check_output(plot, "a plot", PICTURE_SUFFIXES, file)
+    reading = "customers", "rounding", "vehicles", "stock", "kerf"
+    problem = read(file, **{name: settings.pop(name) for name in reading})
+    _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), file)
 
-    from ffcgjax import solving
+    with stopping_gently():
+        from ffcgjax import solving
+
+        if device is None:
+            shown = sys.stderr.isatty()
+            result = solving.solve(
+                problem, integer=integer, engine=engine, progress=shown, **settings
+            )
+        else:
+            (result,) = solving.solve_batch([problem], device=device, **settings)
+
+    from ffcgjax.cli.plan_files import write_plan
     from ffcgjax.cli.summary import summary
 
-    if device is None:
-        result = solving.solve(problem, engine=engine, progress=sys.stderr.isatty(), **settings)
-    else:
-        (result,) = solving.solve_batch([problem], device=device, **settings)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
+    if plan is not None:
+        if result.plan is None:
+            raise RunError(f"there is no plan to write to {plan}: {result.message}")
+        write_plan(result.plan, plan)
     if plot is not None:
-        from ffcgjax.evaluation.plots import save_figure, solve_picture
+        from ffcgjax.evaluation.pictures import solve_picture
+        from ffcgjax.evaluation.plots import save_figure
 
         save_figure(solve_picture(problem, result), plot)
+
+
+def _check_output(path: Path | None, what: str, suffixes: tuple[str, ...], source: Path) -> None:
+    """Before the solve, so that none is wasted."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{what}'s name must end in {', '.join(suffixes)}", path)
+    if path.exists() and source.exists() and path.samefile(source):
+        raise InputError("will not overwrite the input", path)

@@ -1,8 +1,10 @@
 """A result as text for people."""
 
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.result import Result
 
 COLUMNS_SHOWN = 10
@@ -26,20 +28,51 @@ def summary(result: Result) -> str:
         "iterations": f"{result.iterations}, adding {result.columns_added} columns{unscored}",
         "seconds": f"{total:.3f} ({', '.join(f'{name} {s:.3f}' for name, s in phases.items())})",
     }
+    if result.plan:  # so that nobody takes the LP's status for the plan's
+        of_the_lp = "status", "objective"
+        facts = {f"LP {name}" if name in of_the_lp else name: fact for name, fact in facts.items()}
+        facts["plan"] = _verdict(result.plan)
     lines = [f"{name:<12} {fact}" for name, fact in facts.items()]
-    if result.columns:
-        columns = sorted(result.columns, key=lambda column: -column["value"])
-        lines += ["", f"{'value':>12} column"]
-        lines += [
-            f"{column['value']:>12.4f} {_spell(column)}" for column in columns[:COLUMNS_SHOWN]
-        ]
-        if len(columns) > COLUMNS_SHOWN:
-            lines.append(f"{'':12} and {len(columns) - COLUMNS_SHOWN} more; --json lists them all")
-    return "\n".join(lines)
+    table = _plan_table(result.plan) if result.plan else _columns_table(result.columns)
+    return "\n".join([*lines, "", *table] if table else lines)
+
+
+def _verdict(plan: Plan) -> str:
+    size = f"{plan.objective:.12g} bars"
+    if plan.routes:
+        size = f"{len(plan.routes)} routes, distance {plan.objective:.12g}"
+    if plan.optimal:
+        return f"{size}, optimal: it meets the bound"
+    return f"{size}, gap {100 * plan.gap:.3g}%: no plan is below {plan.lower_bound:.12g}"
+
+
+def _plan_table(plan: Plan) -> list[str]:
+    if plan.routes:
+        numbered = enumerate(plan.routes, 1)
+        return ["route  customers", *(f"{n:>5}  {' '.join(map(str, r))}" for n, r in numbered)]
+    lines = [f"{'bars':>6} {'offcut':>9}  pieces"]
+    for pattern in plan.patterns or ():
+        runs = Counter(zip(pattern["pieces"], pattern["names"], strict=True)).items()
+        pieces = (
+            _times(copies, length) + f" ({name})" * bool(name) for (length, name), copies in runs
+        )
+        lines.append(f"{pattern['count']:>6} {pattern['waste']:>9}  {' + '.join(pieces)}")
+    return ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
+
+
+def _columns_table(columns: list[dict[str, Any]]) -> list[str]:
+    largest = sorted(columns, key=lambda column: -column["value"])[:COLUMNS_SHOWN]
+    lines = [f"{column['value']:>12.4f} {_spell(column)}" for column in largest]
+    if len(columns) > COLUMNS_SHOWN:
+        lines.append(f"{'':12} and {len(columns) - COLUMNS_SHOWN} more; --json lists them all")
+    return [f"{'value':>12} column", *lines] if lines else []
 
 
 def _spell(column: dict[str, Any]) -> str:
     if "route" in column:
         return f"route {' '.join(map(str, column['route']))}, distance {column['cost']:.10g}"
-    cuts = zip(column["copies"], column["widths"], strict=True)
-    return " + ".join(f"{copies} x {width}" if copies > 1 else f"{width}" for copies, width in cuts)
+    return " + ".join(map(_times, column["copies"], column["widths"]))
+
+
+def _times(copies: int, length: float) -> str:
+    return f"{copies} x {length}" if copies > 1 else f"{length}"

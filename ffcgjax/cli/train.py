@@ -62,7 +62,7 @@ def train(
 
     from ffcgjax import training
 
-    checkpoint = training.train(
+    checkpoint = training.train_on(
         training.curriculum_for(problem, data, settings.seed, quick, settings.recipe),
         settings,
         out,

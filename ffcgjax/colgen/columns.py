@@ -77,7 +77,7 @@ class Columns:
             yield self.rows[start:end], self.values[start:end]
 
     def take(self, indices: np.ndarray | Iterable[int]) -> "Columns":
-        return _NONE.followed_by(self, indices)
+        return NO_COLUMNS.followed_by(self, indices)
 
     def followed_by(
         self, others: "Columns", indices: np.ndarray | Iterable[int] | None = None
@@ -102,4 +102,4 @@ class Columns:
         return matrix
 
 
-_NONE = Columns.empty()
+NO_COLUMNS = Columns.empty()

@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.master import SOLVER_TOLERANCE, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
@@ -16,7 +16,6 @@ from ffcgjax.colgen.status import Status
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 # `threads` stays unset: HiGHS has one pool per process, and users run HiGHS beside us.
 _OPTIONS: dict[str, bool | int | float | str] = {
-    "output_flag": False,
     "presolve": "off",
     "simplex_strategy": _PRIMAL_SIMPLEX,  # new columns leave the old basis primal feasible
     "dual_feasibility_tolerance": SOLVER_TOLERANCE,
@@ -29,6 +28,26 @@ _STATUSES = {
 }
 
 
+def model_with(rows: Rows, columns: Columns) -> Any:
+    """A silent HiGHS model. Its type stubs lack part of the interface."""
+    model: Any = highspy.Highs()
+    model.setOptionValue("output_flag", False)
+    nothing = np.zeros(0, np.int32)
+    model.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
+    if columns:
+        _add_columns(model, columns)
+    return model
+
+
+def _add_columns(model: Any, columns: Columns) -> None:
+    count, entries = (
+        len(columns),
+        (len(columns.rows), columns.starts[:-1], columns.rows, columns.values),
+    )
+    if model.addCols(count, columns.costs, *_bounds(count), *entries) == highspy.HighsStatus.kError:
+        raise ValueError("a column repeats a row, names a missing row or has a huge entry")
+
+
 @lru_cache(maxsize=32)
 def _bounds(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros(count), np.full(count, np.inf)
@@ -38,19 +57,13 @@ class HighsMaster:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._column_count, self._deadline = 0, math.inf
-        self._lp: Any = highspy.Highs()  # its type stubs lack part of the interface
+        self._lp = model_with(rows, NO_COLUMNS)
         for name, value in _OPTIONS.items():
             self._lp.setOptionValue(name, value)
-        nothing = np.zeros(0, np.int32)
-        self._lp.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
 
     def add(self, columns: Columns) -> None:
-        count = len(columns)
-        bounds = _bounds(count)
-        entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
-        if self._lp.addCols(count, columns.costs, *bounds, *entries) == highspy.HighsStatus.kError:
-            raise ValueError("a column repeats a row, names a missing row or has a huge entry")
-        self._column_count += count
+        _add_columns(self._lp, columns)
+        self._column_count += len(columns)
 
     def keep(self, kept: np.ndarray) -> None:
         removed = np.flatnonzero(~kept).astype(np.int32)

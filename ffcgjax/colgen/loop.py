@@ -14,13 +14,14 @@ from dataclasses import replace
 import numpy as np
 
 from ffcg_kernels import bookkeeping
+from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem
 from ffcgjax.colgen.reserve import Reserve
 from ffcgjax.colgen.restricted import Restricted
-from ffcgjax.colgen.result import Result, Round
+from ffcgjax.colgen.result import Result, Round, described
 from ffcgjax.colgen.shortcuts import shortcuts_of
 from ffcgjax.colgen.smoothing import Smoothing
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
@@ -31,6 +32,11 @@ PRICING_TOLERANCE = 1e-7
 CLOSED_GAP = 1e-9
 """Relative: a proved bound this near the objective ends a `fast` run."""
 _ENOUGH_KNOWN = 0.2  # improving columns in the reserve, for each row, that make pricing needless
+
+
+def proved_bound(lower_bound: float) -> float:
+    """A run's bound less all that its tolerances could hide, which makes it safe to round up."""
+    return lower_bound - 2 * PRICING_TOLERANCE * max(abs(lower_bound), 1.0)
 
 
 class Run:
@@ -180,12 +186,6 @@ class Run:
 
     def result(self, selector_name: str) -> Result:
         assert self.status is not None, "the run has not ended"
-        columns, values = self.in_use()
-        amounts = zip(values.tolist(), columns.costs.tolist(), columns, strict=True)
-        in_use = [
-            {"value": value, "cost": cost, **self.problem.describe(*entries)}
-            for value, cost, entries in amounts
-        ]
         message, duals = MESSAGES.get(self.status, ""), self.master.solution.duals
         if self.status is Status.INFEASIBLE:
             message = self.master.explain_infeasibility(self._duals)
@@ -205,8 +205,8 @@ class Run:
             seconds=replace(
                 self.stopwatch.seconds, total=self._spent + self.stopwatch.seconds.compile
             ),
-            details=self.problem.details(),
-            columns=in_use,
+            details=getattr(self.problem, "details", dict)(),
+            columns=described(self.problem, *self.in_use()),
             duals=duals + 0.0,  # turns the solver's -0.0 into 0.0
             history=self.history,
             unscored_rounds=self._unscored_rounds,
@@ -231,7 +231,8 @@ class Run:
 
     @property
     def _is_late(self) -> bool:
-        return self.options.time_limit is not None and self._spent >= self.options.time_limit
+        limit = self.options.time_limit
+        return (limit is not None and self._spent >= limit) or interrupted.is_set()
 
     @property
     def _is_proved(self) -> bool:
@@ -281,7 +282,8 @@ class Run:
         return None
 
     def _end(self, status: Status, candidates: int) -> None:
-        self.status = status
+        is_interrupted = status is Status.TIME_LIMIT and interrupted.is_set()
+        self.status = Status.INTERRUPTED if is_interrupted else status
         if status in (Status.OPTIMAL, Status.INFEASIBLE):
             self.lower_bound = self.master.solution.objective
         self._record(candidates)

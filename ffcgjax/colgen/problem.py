@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,7 +61,11 @@ Pricer = Callable[[PricingRequest], Pricing]
 
 
 class Problem(Protocol):
-    """A linear programme whose columns come from a pricer. It keeps no state of a solve."""
+    """A linear programme whose columns come from a pricer. It keeps no state of a solve.
+
+    Two more methods are optional, and return dictionaries that are ready for JSON:
+    `describe(rows, values)` for a column in the user's terms, and `details()` for sizes.
+    """
 
     @property
     def name(self) -> str: ...
@@ -77,9 +81,3 @@ class Problem(Protocol):
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         """A new pricer for one solve; it may remember earlier rounds."""
-
-    def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
-        """One column in the user's terms, ready for JSON."""
-
-    def details(self) -> dict[str, Any]:
-        """Sizes and conventions for the result to record, ready for JSON."""

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ffcgjax.colgen.clock import Seconds
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.plan import Plan
+from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.status import Status
 
 FORMAT_VERSION = 1
@@ -42,6 +45,7 @@ class Result:
     duals: np.ndarray = field(repr=False)  # float64 [R]; empty without a feasible master
     history: list[Round] = field(repr=False)
     unscored_rounds: int = 0  # in which a network was not worth its call, and all were added
+    plan: Plan | None = None  # in whole numbers, if one was asked for and found
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: an infinite bound becomes None."""
@@ -51,12 +55,31 @@ class Result:
             **values,
             "status": self.status.value,
             "seconds": asdict(self.seconds),
+            "plan": self.plan and _plan_as_dict(self.plan),
             "duals": self.duals.tolist(),
             "history": [
                 {name: _finite(value) for name, value in entry._asdict().items()}
                 for entry in self.history
             ],
         }
+
+
+def described(problem: Problem, columns: Columns, values: np.ndarray) -> list[dict[str, Any]]:
+    """Columns with their values, in the problem's terms if it has any."""
+    describe = getattr(problem, "describe", _entries)
+    amounts = zip(values.tolist(), columns.costs.tolist(), columns, strict=True)
+    return [
+        {"value": value, "cost": cost, **describe(*entries)} for value, cost, entries in amounts
+    ]
+
+
+def _entries(rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
+    return {"rows": rows.tolist(), "coefficients": values.tolist()}
+
+
+def _plan_as_dict(plan: Plan) -> dict[str, Any]:
+    names = "objective", "lower_bound", "gap", "optimal", "patterns", "routes", "columns"
+    return {name: _finite(value) for name in names if (value := getattr(plan, name)) is not None}
 
 
 def _finite(value: Any) -> Any:

@@ -11,6 +11,8 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
+    INTERRUPTED = "interrupted"
+    """By Ctrl-C in the command."""
     PRICING_LIMIT = "pricing_limit"
     """The pricer spent its memory budget before it found a column or a proof."""
     STALLED = "stalled"
@@ -23,6 +25,7 @@ MESSAGES = {
     Status.UNBOUNDED: "the objective falls without bound",
     Status.TIME_LIMIT: "stopped at the time limit; the optimum lies between the two bounds",
     Status.ITERATION_LIMIT: "stopped at the iteration limit; the optimum lies between the bounds",
+    Status.INTERRUPTED: "stopped by Ctrl-C; the optimum lies between the two bounds",
     Status.PRICING_LIMIT: "pricing spent its memory budget; the optimum lies between the bounds",
     Status.STALLED: "pricing repeats columns that the master leaves unused; try rescaling the data",
     Status.MASTER_FAILED: "the LP solver failed; try another master, or rescale the data",

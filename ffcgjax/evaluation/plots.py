@@ -1,4 +1,4 @@
-"""Pictures of one solve and of one training run. Nothing here touches pyplot's global state."""
+"""The look of our figures, and the learning curve. Nothing here touches pyplot's global state."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ffcgjax import atomic
-from ffcgjax.colgen.problem import Problem
-from ffcgjax.colgen.result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -34,45 +31,6 @@ def panels(count: int, across: int | None = None) -> tuple[Figure, list[Axes]]:
 def save_figure(figure: Figure, path: Path) -> None:
     with atomic.replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower())
-
-
-def solve_picture(problem: Problem, result: Result) -> Figure:
-    """The two bounds by iteration, and beside them the routes of a problem with a map."""
-    coordinates = getattr(problem, "coordinates", None)
-    figure, axes = panels(1 if coordinates is None else 2)
-    objectives, bounds = np.array([entry[:2] for entry in result.history]).T
-    axes[0].plot(objectives, color=BLUE, marker=".", label="master objective")
-    axes[0].plot(bounds, color=VERMILION, linestyle="--", label="lower bound")
-    axes[0].set(xlabel="iteration", ylabel="objective")
-    axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[0].legend()
-    if coordinates is not None:
-        draw_routes(axes[1], coordinates, [(c["route"], c["value"]) for c in result.columns])
-        axes[1].set_title("routes in use; thinner for a smaller value", fontsize="medium")
-    title = f"{result.instance}: {result.status}, {result.objective:.8g} ({result.selector})"
-    figure.suptitle(title, parse_math=False)
-    return figure
-
-
-def draw_routes(
-    axis: Axes, coordinates: np.ndarray, routes: Sequence[tuple[list[int], float]]
-) -> None:
-    """`coordinates` is [N, 2] with the depot first; each route comes with its value."""
-    for index, (route, value) in enumerate(routes):
-        turn, colour = divmod(index, len(COLOURS))
-        axis.plot(
-            *coordinates[[0, *route, 0]].T,
-            color=COLOURS[colour],
-            linestyle=DASHES[turn % len(DASHES)],
-            linewidth=0.3 + 1.4 * min(value, 1),
-        )
-    axis.scatter(coordinates[1:, 0], coordinates[1:, 1], s=8, color=GREY, zorder=3)
-    axis.scatter(
-        coordinates[0, 0], coordinates[0, 1], s=60, marker="s", color=BLACK, zorder=4, label="depot"
-    )
-    axis.set(xlabel="x", ylabel="y")
-    axis.set_aspect("equal", adjustable="datalim")
-    axis.legend()
 
 
 def learning_curve(metrics: Sequence[Mapping[str, Any]]) -> Figure:

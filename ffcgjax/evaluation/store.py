@@ -3,8 +3,7 @@
 import csv
 import io
 import json
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from ffcgjax import atomic
 from ffcgjax.errors import InputError
 from ffcgjax.evaluation.environment import environment
 from ffcgjax.evaluation.jobs import Record, Row
+from ffcgjax.spreadsheet import csv_lines
 
 FORMAT_VERSION = 1
 _PHASES = "master", "pricing", "selection", "compile"
@@ -22,25 +22,6 @@ FIELDS: dict[str, type] = {
     **{f"{phase}_seconds": float for phase in _PHASES},
     **{"set": str, "file": str, "error": str, "fingerprint": str},
 }
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NOT_TEXT = re.compile(
-    r"\s*[-=+@'#].*|[\t\r].*|[\d\s.,:/%$()-]+(e[-+]?\d+)?|true|false"
-    r"|[\d -]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[\d -]*",
-    re.IGNORECASE | re.DOTALL,
-)
-
-
-def as_text(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from interpreting the cell."""
-    return f"'{cell}" if _NOT_TEXT.fullmatch(cell) else cell
-
-
-def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    for row in rows:
-        cells = (as_text(cell) if isinstance(cell, str) else cell for cell in row)
-        csv.writer(text, lineterminator="\r\n").writerow(cells)
-    return text.getvalue().replace("\r\n", "\n")
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """Takes a learner through a curriculum: validation, metrics, the checkpoint and resuming."""
 
-import csv
-import io
 import math
 import sys
 import time
@@ -29,6 +27,7 @@ from ffcgjax.learning.methods.rlmcs import RlmcsLearner
 from ffcgjax.learning.methods.wide import WideLearner
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Validation
+from ffcgjax.spreadsheet import csv_lines
 
 STATE_VERSION = METRICS_VERSION = 1
 SECONDS_BETWEEN_SAVES = 20.0
@@ -173,11 +172,8 @@ class Trainer:
         )
 
     def _write_metrics(self) -> None:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, METRICS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.metrics)
-        atomic.write_text(side_file(self.out, "metrics.csv"), text.getvalue())
+        lines = [METRICS, *([line.get(name) for name in METRICS] for line in self.metrics)]
+        atomic.write_text(side_file(self.out, "metrics.csv"), csv_lines(lines))
 
     def _save_state(self) -> None:
         values, arrays = self._learner.snapshot()

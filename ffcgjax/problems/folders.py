@@ -9,13 +9,13 @@ from ffcgjax.errors import InputError
 _OTHER_SUFFIXES = ".csv .json .jsonl .md .npz .pdf .png .py .pyc .sol .tex .zip"
 
 
-def instance_files(paths: Iterable[Path]) -> list[Path]:
+def instance_files(paths: Iterable[Path], cut_lists: bool = False) -> list[Path]:
     """The files named, and those under the folders named, by name and without repeats."""
     found: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
             raise InputError("no such file or folder", path)
-        files = _files_under(path) if path.is_dir() else [path]
+        files = _files_under(path, cut_lists) if path.is_dir() else [path]
         if not files:
             raise InputError("this folder holds no instance file", path)
         for file in files:
@@ -23,12 +23,13 @@ def instance_files(paths: Iterable[Path]) -> list[Path]:
     return list(found.values())
 
 
-def _files_under(folder: Path) -> list[Path]:
+def _files_under(folder: Path, cut_lists: bool) -> list[Path]:
+    others = set(_OTHER_SUFFIXES.split()) - ({".csv"} if cut_lists else set())
     return sorted(
         file
         for file in folder.rglob("*")
         if file.is_file()
-        and file.suffix.lower() not in _OTHER_SUFFIXES.split()
+        and file.suffix.lower() not in others
         and file.stem.upper() not in {"README", "LICENSE"}
-        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
     )

@@ -1,15 +1,22 @@
 """Tells a file's format from its content and hands it to the right parser."""
 
+from collections.abc import Mapping
+from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from ffcgjax.errors import InputError
-from ffcgjax.problems.cutting_stock import bpplib
+from ffcgjax.problems import sheets
+from ffcgjax.problems.cutting_stock import bpplib, tables
+from ffcgjax.problems.cutting_stock.cut_list import CutList, Length, exact
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.problems.text import quote, read_lines
+from ffcgjax.problems.numerals import read_number
+from ffcgjax.problems.text import Line, decode, quote, read_bytes, split_lines
 from ffcgjax.problems.vrptw import solomon, vrplib
 from ffcgjax.problems.vrptw.instance import VehicleRouting
+
+_NO_HEADER = "a cut list needs a header with a length (or width, or size) and a quantity"
 
 
 def read(
@@ -18,32 +25,88 @@ def read(
     *,
     rounding: str | None = None,
     vehicles: int | Literal["file"] | None = None,
+    stock: Length | None = None,
+    kerf: Length | None = None,
 ) -> CuttingStock | VehicleRouting:
-    """Read a BPPLIB, Solomon or VRPLIB file as a problem named after the file's stem.
+    """Read a cut list, or a BPPLIB, Solomon or VRPLIB file, as a problem named after its stem.
 
-    The options are for routing files. `customers` keeps the first so many. `rounding` is
-    `truncate` (to one decimal), `nearest` or `none`, and overrides what the file states.
-    `vehicles` limits the fleet: to a number, or with `"file"` to the file's own count.
+    For routing: `customers` keeps the first so many. `rounding` is `truncate` (to one decimal),
+    `nearest` or `none`, and overrides what the file states. `vehicles` limits the fleet: to a
+    number, or with `"file"` to the file's own count.
+
+    For cutting: `stock` is the length of a bar, which a cut list needs and a BPPLIB file states.
+    `kerf` is lost between two pieces. Both are in the unit of the file's lengths.
 
     Raises InputError, with the path, the line and the cause, for any file that cannot be used.
     """
     name = Path(path).stem
+    bar = None if stock is None else _length(stock, "the stock length")
+    blade = Fraction(0) if kerf is None else _length(kerf, "the kerf", may_be_zero=True)
+    problem: CuttingStock
     try:
-        lines = read_lines(Path(path))
-        if vrplib.recognises(lines):
-            return vrplib.parse(lines).instance(name, customers, rounding, vehicles)
-        if solomon.recognises(lines):
-            return solomon.parse(lines).instance(name, customers, rounding, vehicles)
-        if not any(line.is_numeric for line in lines):
-            raise lines[0].error(
-                f"not a BPPLIB, Solomon or VRPLIB file: it starts with {quote(lines[0].text)}"
-                " and has no line of numbers"
-            )
-        problem = bpplib.parse(lines, name)
-        options = {"customers": customers, "rounding": rounding, "vehicles": vehicles}
-        for option, value in options.items():
-            if value is not None:
-                raise InputError(f"the option '{option}' does not apply to a cutting stock file")
+        data = read_bytes(Path(path))
+        if sheets.is_workbook(data):
+            problem = _cut_list(tables.find_table(sheets.workbook_sheets(data)), bar, blade, name)
+        else:
+            text = decode(data)
+            table = tables.find_table(sheets.text_sheets(text))
+            lines = [] if table and bar else split_lines(text)
+            for form in (vrplib, solomon):
+                if lines and form.recognises(lines):
+                    _refuse({"stock": stock, "kerf": kerf}, "routing")
+                    return form.parse(lines).instance(name, customers, rounding, vehicles)
+            problem = _cutting_stock(lines, table, bar, blade, name)
+        _refuse(
+            {"customers": customers, "rounding": rounding, "vehicles": vehicles}, "cutting stock"
+        )
         return problem
     except InputError as error:
         raise InputError(error.cause, path, error.line) from None
+
+
+def _cutting_stock(
+    lines: list[Line], table: tables.Table | None, stock: Fraction | None, kerf: Fraction, name: str
+) -> CuttingStock:
+    numeric = [line.number for line in lines if line.is_numeric]
+    # BPPLIB's items may have headings too, but then the count and the roll length stand above.
+    if table and (stock or not numeric or numeric[0] > table.header.number):
+        return _cut_list(table, stock, kerf, name)
+    if not numeric:
+        raise lines[0].error(
+            f"not a BPPLIB, Solomon or VRPLIB file: it starts with {quote(lines[0].text)}"
+            f" and has no line of numbers; {_NO_HEADER}"
+        )
+    try:
+        instance = bpplib.parse(lines, name)
+    except InputError as error:
+        if stock is None:
+            raise
+        raise InputError(f"{_NO_HEADER}; as BPPLIB, {error.cause}", line=error.line) from None
+    if stock is None and not kerf:
+        return instance
+    sizes = instance.widths.tolist(), instance.demands.tolist()
+    return CutList(stock or instance.roll_length, *sizes, kerf=kerf, name=name)
+
+
+def _cut_list(
+    table: tables.Table | None, stock: Fraction | None, kerf: Fraction, name: str
+) -> CutList:
+    if table is None:
+        raise InputError(_NO_HEADER, line=1)
+    if stock is None:
+        cause = "this is a cut list: give the length of a bar with --stock"
+        raise InputError(cause, line=table.header.number)
+    return tables.parse(table, stock, kerf, name)
+
+
+def _length(given: Length, what: str, may_be_zero: bool = False) -> Fraction:
+    """Text may have a decimal comma or be a fraction. A lone point is a decimal point."""
+    if isinstance(given, str):
+        given = read_number(given.strip(), what, set() if "," in given else {"."}, 10**99)
+    return exact(given, what, may_be_zero)
+
+
+def _refuse(options: Mapping[str, object], kind: str) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"the option '{option}' does not apply to a {kind} file")

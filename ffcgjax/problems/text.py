@@ -17,7 +17,11 @@ _MARKS = (  # UTF-32 comes first, since its mark begins like that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-_CONTAINERS = {b"PK\3\4": "a zip archive or a workbook", b"\x1f\x8b": "a gzip archive"}
+_CONTAINERS = {
+    b"PK\3\4": "a zip archive, or a workbook other than xlsx",
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook (save it as plain xlsx)",
+    b"\x1f\x8b": "a gzip archive",
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Cell separators, quotes, the DOS end-of-file mark and invisible characters count as spaces.
 _SPACES = ';"\x1a\ufeff\u200b'
@@ -96,13 +100,8 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def read_lines(path: Path) -> list[Line]:
+def split_lines(text: str) -> list[Line]:
     """At least one line, without `#` comments, and with spaces between the fields."""
-    text = _decode(_read_bytes(path)).replace("\r\r\n", "\n").replace("\r\n", "\n")
-    for end in "\r\x85\u2028\u2029":
-        text = text.replace(end, "\n")
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
     for space in _SPACES:
         text = text.replace(space, " ")
     rows = map(str.strip, _COMMENT.sub("", text).replace("\u2212", "-").split("\n"))
@@ -114,7 +113,7 @@ def read_lines(path: Path) -> list[Line]:
     return lines
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise IsADirectoryError("it is a folder")
@@ -128,8 +127,8 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _decode(data: bytes) -> str:
-    """Data and keywords are ASCII, so a wrong guess at a code page can only garble a title."""
+def decode(data: bytes) -> str:
+    """Text with \\n for line ends. Data is ASCII, so a wrong code page can only garble a name."""
     for magic, container in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"this is {container}, not a text file", line=1)
@@ -145,6 +144,11 @@ def _decode(data: bytes) -> str:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError("the file holds binary data, not text", line=line)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    for end in "\r\x85\u2028\u2029":
+        text = text.replace(end, "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
     return text
 
 

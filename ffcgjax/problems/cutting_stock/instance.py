@@ -1,7 +1,10 @@
 """A cutting stock instance: cover the demands with as few rolls as possible."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +17,18 @@ from ffcgjax.errors import InputError
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000
 MAX_DEMAND = 1_000_000_000
+
+
+Pattern = tuple[tuple[int, int], ...]
+"""(row, copies), by row."""
+
+
+class Order(NamedTuple):
+    """An instance as it was given, in exact lengths."""
+
+    stock: Fraction
+    kerf: Fraction
+    lines: list[tuple[Fraction, int, str]]  # length, quantity and name
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -32,9 +47,9 @@ class CuttingStock:
     def __init__(
         self, roll_length: int, widths: ArrayLike, demands: ArrayLike, name: str = ""
     ) -> None:
-        roll_length = int(_whole_numbers("the roll length", [roll_length], 1, MAX_ROLL_LENGTH)[0])
-        widths = _whole_numbers("a width", widths, 1, roll_length)
-        demands = _whole_numbers("a demand", demands, 0, MAX_DEMAND)
+        roll_length = int(whole_numbers("the roll length", [roll_length], 1, MAX_ROLL_LENGTH)[0])
+        widths = whole_numbers("a width", widths, 1, roll_length)
+        demands = whole_numbers("a demand", demands, 0, MAX_DEMAND)
         if len(widths) != len(demands):
             raise InputError(f"there are {len(widths)} widths but {len(demands)} demands")
         merged: dict[int, int] = {}
@@ -46,6 +61,13 @@ class CuttingStock:
         object.__setattr__(self, "widths", np.array(list(merged), np.int64))
         object.__setattr__(self, "demands", np.array(list(merged.values()), np.int64))
         object.__setattr__(self, "name", name)
+
+    @property
+    def order(self) -> Order:
+        lines = zip(self.widths.tolist(), self.demands.tolist(), strict=True)
+        return Order(
+            Fraction(self.roll_length), Fraction(0), [(Fraction(w), n, "") for w, n in lines]
+        )
 
     def rows(self) -> Rows:
         return Rows(self.demands.astype(np.float64), np.full(len(self.demands), np.inf))
@@ -61,6 +83,15 @@ class CuttingStock:
     ) -> Columns:
         """Patterns cost one roll each; their feature is the wasted share of the roll."""
         return Columns(starts, items, copies, np.ones(len(waste)), waste / self.roll_length)
+
+    def columns_of(self, patterns: Sequence[Pattern]) -> Columns:
+        entries = np.array([entry for pattern in patterns for entry in pattern], np.int64)
+        rows, copies = entries.reshape(-1, 2).T
+        starts = np.cumsum([0, *map(len, patterns)], dtype=np.int32)
+        waste = self.roll_length - np.diff(
+            np.append(0, (self.widths[rows] * copies).cumsum())[starts]
+        )
+        return self.pattern_columns(starts, rows.astype(np.int32), copies.astype(np.float64), waste)
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         # Imported here so that reading a file waits for neither Numba nor JAX.
@@ -90,7 +121,19 @@ class CuttingStock:
         }
 
 
-def _whole_numbers(what: str, given: ArrayLike, least: int, most: int) -> np.ndarray:
+def patterns_in(columns: Columns) -> list[Pattern]:
+    entries = list(
+        zip(columns.rows.tolist(), columns.values.astype(np.int64).tolist(), strict=True)
+    )
+    return [tuple(sorted(entries[start:end])) for start, end in pairwise(columns.starts.tolist())]
+
+
+def plain(length: Fraction) -> int | float:
+    """For JSON and for people."""
+    return int(length) if length.denominator == 1 else float(length)
+
+
+def whole_numbers(what: str, given: ArrayLike, least: int, most: int) -> np.ndarray:
     try:
         numbers = np.asarray(given, np.float64)
     except (TypeError, ValueError, OverflowError) as error:

@@ -30,8 +30,8 @@ class PatternPricer:
         self._items = np.argsort(instance.widths).astype(np.int32)
         self.widths = instance.widths[self._items] // self._unit
         self.is_long = len(self.widths) * self.capacity > TABLE_CELLS
-        self._demands = instance.demands[self._items].astype(np.float64)
-        self.material_bound = float(self._demands @ self.widths) / self.capacity
+        self.demands = instance.demands[self._items].astype(np.float64)
+        self.material_bound = float(self.demands @ self.widths) / self.capacity
 
     def __call__(self, request: PricingRequest) -> Pricing:
         profits, threshold = self.profits(request), self.threshold(request)
@@ -64,7 +64,7 @@ class PatternPricer:
             waste = waste * self._unit + self.instance.roll_length % self._unit
         columns = self.instance.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
-        farley, proof = float(self._demands.dot(profits)) / most, None
+        farley, proof = float(self.demands.dot(profits)) / most, None
         if self.is_per_item:
             proof = np.empty(len(profits))
             proof[self._items] = profits / most

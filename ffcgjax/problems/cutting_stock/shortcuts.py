@@ -5,25 +5,21 @@ that a wider piece is worth no less, which some optimum obeys.
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
+from ffcgjax.problems.cutting_stock.instance import CuttingStock, Pattern, patterns_in
 
-if TYPE_CHECKING:
-    from ffcgjax.problems.cutting_stock.instance import CuttingStock
-
-Pattern = dict[int, int]  # copies by row
 _NOISE = 1e-10
 _SMOOTHED_LENGTH = (
     20_000  # duals near the widths' own proportions leave the knapsack little to prune
 )
 
 
-def shortcuts(instance: "CuttingStock") -> Shortcuts:
+def shortcuts(instance: CuttingStock) -> Shortcuts:
     rows = instance.widths.argsort().astype(np.int32)
     widths, demands = instance.widths[rows], instance.demands[rows].astype(np.float64)
     starts, items, copies, waste = first_fit(instance.roll_length, widths, demands)
@@ -41,12 +37,12 @@ def shortcuts(instance: "CuttingStock") -> Shortcuts:
 
 
 def true_patterns(
-    instance: "CuttingStock", columns: Columns, values: np.ndarray
+    instance: CuttingStock, columns: Columns, values: np.ndarray
 ) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
     cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(instance.widths))
     surplus, amounts = (cut - instance.demands).tolist(), values.tolist()
-    patterns = [dict(zip(rows.tolist(), map(int, n.tolist()), strict=True)) for rows, n in columns]
+    patterns = list(map(dict, patterns_in(columns)))
     holders: list[list[int]] = [[] for _ in surplus]
     for index, pattern in enumerate(patterns):
         for row in pattern:
@@ -80,18 +76,8 @@ def true_patterns(
                 spare.pop()
         if surplus[row] > _NOISE:
             spare.append(row)
-    return _merged(instance, patterns, amounts)
-
-
-def _merged(
-    instance: "CuttingStock", patterns: list[Pattern], amounts: list[float]
-) -> tuple[Columns, np.ndarray]:
-    totals: dict[tuple[tuple[int, int], ...], float] = {}
+    merged: dict[Pattern, float] = {}
     for pattern, amount in zip(patterns, amounts, strict=True):
         key = tuple(sorted(entry for entry in pattern.items() if entry[1]))
-        totals[key] = totals.get(key, 0.0) + amount
-    rows, copies = np.array([entry for key in totals for entry in key]).T
-    starts = np.cumsum([0, *map(len, totals)], dtype=np.int32)
-    waste = instance.roll_length - np.add.reduceat(instance.widths[rows] * copies, starts[:-1])
-    columns = instance.pattern_columns(starts, rows.astype(np.int32), copies.astype(float), waste)
-    return columns, np.array(list(totals.values()))
+        merged[key] = merged.get(key, 0.0) + amount
+    return instance.columns_of(list(merged)), np.array(list(merged.values()))

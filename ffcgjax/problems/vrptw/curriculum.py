@@ -1,7 +1,6 @@
 """Training instances as in the paper: small ones of the C1, R1 and RC1 kinds."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -64,9 +63,6 @@ def _affordable(instance: VehicleRouting) -> VehicleRouting:
 
 
 def first_customers(source: VehicleRouting, customers: int) -> VehicleRouting:
-    nodes = slice(customers + 1)
-    parts = {item.name: getattr(source, item.name) for item in fields(source)}
-    parts |= {name: part[nodes] for name, part in parts.items() if isinstance(part, np.ndarray)}
-    parts |= {name: parts[name][:, nodes] for name in ("distances", "travel_times")}
-    parts["name"] = f"{source.name}_{min(customers, source.customers)}"
-    return VehicleRouting(**parts)
+    customers = min(customers, source.customers)
+    name = f"{source.name}_{customers}"
+    return VehicleRouting(**source.arguments_for(range(1, customers + 1), name=name))

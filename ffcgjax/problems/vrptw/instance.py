@@ -1,6 +1,7 @@
 """Vehicle routing with time windows. Axes: N nodes (node 0 is the depot), K routes, Z visits."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -118,6 +119,16 @@ class VehicleRouting:
     def cost_scale(self) -> float:
         """The mean round trip from the depot, which makes route costs of order one."""
         return float(np.mean(self.distances[0, 1:] + self.distances[1:, 0])) or 1.0
+
+    def arguments_for(self, customers: Iterable[int], **changes: Any) -> dict[str, Any]:
+        """What the constructor needs for an instance of these customers alone."""
+        nodes, parts = (
+            [0, *customers],
+            {item.name: getattr(self, item.name) for item in fields(self)},
+        )
+        parts |= {name: part[nodes] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        parts |= {name: parts[name][:, nodes] for name in ("distances", "travel_times")}
+        return parts | changes
 
     def rows(self) -> Rows:
         lower, upper = np.ones(self.customers), np.full(self.customers, np.inf)

@@ -8,11 +8,10 @@ Axes: N nodes (node 0 is the depot), P paths, V places on a path. Penalties are 
 a full load, then those of the customers.
 """
 
-import time
-
 import highspy
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling import UNLIMITED, Ending, Pass, Route, Search, pack_sets
 
 _STEPS = 40
@@ -82,7 +81,7 @@ class Tuner:
         best_bound, routes, step = -np.inf, [], _LONGEST_STEP
         for _ in range(_STEPS * effort):
             margin = _CLOSE_ENOUGH * max(-incumbent, scale) / effort
-            if incumbent - best_bound < margin or time.perf_counter() >= deadline:
+            if incumbent - best_bound < margin or has_passed(deadline):
                 break
             value, duals, used = mixture.solve()
             if value - best_bound < max(margin, (incumbent - value) / 3):
@@ -122,7 +121,7 @@ class Tuner:
         best, best_bound, routes = penalties, -np.inf, []
         direction, step, failures = np.zeros(len(penalties)), 1 / len(penalties), 0
         for _ in range(_ASCENT_STEPS):
-            if time.perf_counter() >= deadline:
+            if has_passed(deadline):
                 break
             ending = search.run(penalised(beam, penalties, shares), deadline)
             for route in self._routes(task, penalties):

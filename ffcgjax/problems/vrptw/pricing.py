@@ -4,12 +4,12 @@ Axes: N nodes (node 0 is the depot), W words of a bit set.
 """
 
 import math
-import time
 from dataclasses import dataclass, field
 from itertools import accumulate, chain
 
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling import UNLIMITED, Ending, Pass, Route, Search, pack_sets
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
@@ -105,18 +105,28 @@ class RoutePricer:
     def __call__(self, request: PricingRequest) -> Pricing:
         return self._search(self._new_round(request))
 
+    def guess(self, request: PricingRequest) -> Pricing:
+        """Heuristics alone, so an empty answer proves nothing."""
+        found = self._new_round(request)
+        self._search_heuristically(found)
+        return self._answer(found)
+
     def _new_round(self, request: PricingRequest) -> _Round:
         costs = self._arc_costs(request)
         directions = {self._forward: costs, self._backward: np.ascontiguousarray(costs.T)}
         return _Round(request, directions, self._pool_size)
 
-    def _search(self, found: _Round) -> Pricing:
+    def _search_heuristically(self, found: _Round) -> None:
         if self._archive:
             found.add(self._archive.search(found.costs[self._forward], found.request))
+        is_short = len(found.routes) < min(_ENOUGH, found.size)
+        if is_short and not (self._is_easy or found.request.is_smoothed):
+            self._search_beam(found)
+
+    def _search(self, found: _Round) -> Pricing:
+        self._search_heuristically(found)
         if found.request.is_smoothed:
             return self._answer(found)
-        if len(found.routes) < min(_ENOUGH, found.size) and not self._is_easy:
-            self._search_beam(found)
         if found.limit is None and self._is_hard:
             self._search_with_penalties(found)
         elif found.limit is None and (self._is_always_exact or not found.routes):
@@ -143,7 +153,7 @@ class RoutePricer:
 
     def _run(self, found: _Round, search: Search, task: Pass, guide: Search | None) -> Ending:
         """Make a pass, and note its routes and its limit."""
-        if time.perf_counter() >= found.request.deadline:
+        if has_passed(found.request.deadline):
             found.limit = Status.TIME_LIMIT
             return Ending.OUT_OF_TIME
         ending = search.run(task, found.request.deadline, guide)
@@ -266,7 +276,7 @@ class RoutePricer:
         task = task._replace(threshold=found.best_cost + total, until=self._midpoint)
         for search, guide in (self._forward, None), (self._backward, self._forward):
             while True:
-                if time.perf_counter() >= deadline:
+                if has_passed(deadline):
                     found.limit = Status.TIME_LIMIT
                     return 0
                 ending = search.run(task._replace(max_labels=most - labels), deadline, guide)

@@ -5,12 +5,11 @@ one is extended, and only by items at least as efficient as its last. A filling 
 even the most efficient item could not lift it over the threshold.
 """
 
-import time
-
 import numpy as np
 from numba import njit
 
 from ffcg_kernels.compiling import kernel, signed
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.knapsack.table import Patterns
 from ffcg_kernels.mixing import scrambled
 
@@ -39,7 +38,7 @@ def step_off(
     fills, room = (np.zeros(capacity + 1), np.zeros(capacity + 1, np.int32)), 0
     ranked = items, widths[items].astype(np.uint64), profits[items]
     while (room := _extend(*ranked, rate, spare, capacity - widths[0], fills, room)) <= capacity:
-        if time.perf_counter() >= deadline:
+        if has_passed(deadline):
             return None
     return fills
 

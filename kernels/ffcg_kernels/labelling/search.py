@@ -4,12 +4,12 @@ Axes: N nodes (node 0 is the depot), W words of a bit set.
 """
 
 import math
-import time
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling import extension, paths
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.store import NONE, grown, new_store
@@ -124,7 +124,7 @@ class Search:
                 return Ending.COMPLETE
             if code == extension.RUNAWAY:
                 return Ending.RUNAWAY
-            if time.perf_counter() >= deadline:
+            if has_passed(deadline):
                 return Ending.OUT_OF_TIME
             if self.label_count >= max_labels:
                 return Ending.GAVE_UP

@@ -3,12 +3,12 @@
 Axes: N nodes (node 0 is the depot), S routes.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from ffcg_kernels.compiling import helper, kernel
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling.graph import Graph
 
 _STEPS = 10
@@ -53,7 +53,7 @@ def improve_routes(
             graph, costs, successors, demands, capacity, _STEPS, _TENURE, walk, routes[part],
             route_costs[part],
         )  # fmt: skip
-        if time.perf_counter() >= deadline:
+        if has_passed(deadline):
             break
     return route_costs
 

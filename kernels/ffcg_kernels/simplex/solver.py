@@ -1,11 +1,11 @@
 """The state that lasts between solves, and the cycle of factorising, checking and pivoting."""
 
 import math
-import time
 from enum import Enum, auto
 
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.simplex import basis as vector
 from ffcg_kernels.simplex import factor, pivoting
 from ffcg_kernels.simplex.factor import Matrix
@@ -66,7 +66,7 @@ class Simplex:
             if level >= -feasible and cheapest >= -slack:
                 holds = errors[0] <= _ERROR * feasible and errors[1] <= _ERROR * slack
                 return Ending.OPTIMAL if holds and math.isfinite(cost) else Ending.FAILED
-            if time.perf_counter() >= deadline:
+            if has_passed(deadline):
                 return Ending.OUT_OF_TIME
             if not is_weighed:
                 vector.weigh(matrix, self._factor, self._weights, self._block)

@@ -1,0 +1,69 @@
+"""An integer plan, and what a search for one gets from the LP and gives back."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffcg_kernels.deadlines import has_passed
+from ffcgjax.colgen.columns import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A solution in whole numbers that has passed a check of its own."""
+
+    objective: float
+    lower_bound: float  # on any plan: the LP's, rounded up where plans cost whole units
+    patterns: list[dict[str, Any]] | None = field(default=None, repr=False)
+    """Cutting stock: `count` rolls, each cut into `pieces` with their `names`, leaving `waste`."""
+    routes: list[list[int]] | None = field(default=None, repr=False)
+    """Routing: customer numbers in the order of their visits."""
+    columns: list[dict[str, Any]] | None = field(default=None, repr=False)
+    """Any other problem: as in a result, with whole values."""
+
+    @property
+    def gap(self) -> float:
+        """How much of the objective the best plan could save at most, as a share."""
+        return (
+            0.0
+            if self.optimal
+            else (self.objective - self.lower_bound) / (abs(self.objective) or 1)
+        )
+
+    @property
+    def optimal(self) -> bool:
+        """True only if the bound proves it."""
+        return self.objective - self.lower_bound <= 1e-9 * abs(self.objective)
+
+
+class Relaxation(NamedTuple):
+    """What the LP leaves, finished or not. K is the number of columns in use."""
+
+    in_use: Columns
+    values: np.ndarray  # float64 [K]
+    known: Columns  # all of the master's
+    lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
+
+
+class Budget(NamedTuple):
+    deadline: float  # of time.perf_counter; inf without a limit
+
+    @classmethod
+    def of(cls, seconds: float) -> "Budget":
+        return cls(time.perf_counter() + seconds)
+
+    @property
+    def seconds(self) -> float | None:
+        """As a time limit."""
+        return self.left if self.left < math.inf else None
+
+    @property
+    def left(self) -> float:
+        """Seconds."""
+        return 0.0 if has_passed(self.deadline) else self.deadline - time.perf_counter()
+
+    def share(self, fraction: float) -> "Budget":
+        return Budget.of(fraction * self.left)

@@ -1,0 +1,71 @@
+"""From a solved LP to a plan in whole numbers."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ffcgjax.colgen.integer import best_whole_values
+from ffcgjax.colgen.loop import Run, proved_bound
+from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.plan import Budget, Plan, Relaxation
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.result import Result, described
+from ffcgjax.colgen.status import Status
+from ffcgjax.errors import RunError
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.plans import cutting_plan
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.plans import routing_plan
+
+LP_SHARE = 2 / 3
+"""Of a time limit: the most that the LP gets when a plan is wanted too."""
+_MIP_SECONDS = 60.0  # without a time limit
+
+
+def lp_options(options: Options) -> Options:
+    return replace(options, time_limit=options.time_limit and LP_SHARE * options.time_limit)
+
+
+def with_plan(run: Run, result: Result, time_limit: float | None) -> Result:
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return result
+    seconds, problem = result.seconds, run.problem
+    budget = Budget.of(
+        math.inf if time_limit is None else time_limit - seconds.total + seconds.compile
+    )
+    known = run.master.columns.after(run.master.fixed)
+    lp, began = (
+        Relaxation(*run.in_use(), known, proved_bound(result.lower_bound)),
+        time.perf_counter(),
+    )
+    with run.stopwatch("master"):  # only to learn what was compiled
+        if isinstance(problem, CuttingStock):
+            plan: Plan | None = cutting_plan(problem, lp, budget)
+        elif isinstance(problem, VehicleRouting):
+            plan = routing_plan(problem, lp, budget)
+        else:
+            plan = _plan_from_known_columns(problem, lp, budget)
+    total = seconds.total + time.perf_counter() - began
+    seconds = replace(seconds, total=total, compile=run.stopwatch.seconds.compile)
+    notes = (
+        result.message,
+        "" if plan else "no plan in whole numbers was found, though one may exist",
+    )
+    return replace(result, plan=plan, seconds=seconds, message="; ".join(filter(None, notes)))
+
+
+def _plan_from_known_columns(problem: Problem, lp: Relaxation, budget: Budget) -> Plan | None:
+    """A dive needs to know the problem, so any other gets HiGHS alone."""
+    rows, columns = problem.rows(), lp.known
+    seconds = budget.left if budget.left < math.inf else _MIP_SECONDS
+    values = best_whole_values(rows, columns, seconds, lp.lower_bound)
+    if values is None:
+        return None
+    activity = np.bincount(columns.rows, columns.values * values[columns.owners], len(rows.lower))
+    if (activity < rows.lower - 1e-5).any() or (activity > rows.upper + 1e-5).any():
+        raise RunError("the plan failed its check: it breaks a row")
+    used = np.flatnonzero(values)
+    chosen = described(problem, columns.take(used), values[used])
+    return Plan(float(columns.costs @ values), lp.lower_bound, columns=chosen)

@@ -1,0 +1,88 @@
+"""The colouring example, and the conformance check on problems that are broken on purpose."""
+
+import ast
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ffcgjax
+from experiments.common import load_tool
+from tests.support import DELIVERIES, ROOT, random_rolls
+
+colouring = load_tool(ROOT / "examples/colouring.py")
+
+
+@pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_known_fractional_chromatic_numbers(preset):
+    known = [(colouring.cycle(2 * k + 1), 2 + 1 / k) for k in range(1, 8)]
+    known += [(colouring.mycielski(n), x) for n, x in enumerate([2, 5 / 2, 29 / 10, 941 / 290])]
+    for graph, number in known:
+        result = ffcgjax.solve(graph, "greedy-m", preset)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(number))
+
+
+def test_the_example_trains_and_solves(tmp_path, capsys):
+    colouring.main(tmp_path / "model.npz")
+    *_, rule, learned = (
+        line.split(": ")[1].split() for line in capsys.readouterr().out.splitlines()
+    )
+    assert rule[0] == learned[0] and int(learned[-2]) < int(rule[-2])
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_examples_use_public_names_alone(example):
+    nodes = list(ast.walk(ast.parse(example.read_text())))
+    used = {
+        n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) == "ffcgjax"
+    }
+    assert used and used <= set(ffcgjax.__all__) and "from ffcg" not in example.read_text()
+
+
+def test_a_plan_for_any_problem():
+    graph = colouring.cycle(7)
+    plan = ffcgjax.solve(graph, "greedy-m", integer=True).plan
+    assert (plan.objective, plan.optimal) == (3, False)
+    assert {vertex for column in plan.columns for vertex in column["rows"]} == set(range(7))
+
+
+@pytest.mark.parametrize("problem", [random_rolls(0, 20), ffcgjax.read(DELIVERIES, 10, vehicles=4)])
+def test_our_own_problems_conform(problem):
+    assert ffcgjax.check_problem(problem) is None
+
+
+def with_answers(change):
+    def pricer(settings):
+        price = colouring.random_graph(14, 0).pricer(settings)
+        return lambda request: change(price, request)
+
+    return {"pricer": pricer}
+
+
+def with_columns(**changes):
+    return {
+        "initial_columns": lambda: replace(ffcgjax.Columns.from_dense(np.eye(14), 1), **changes)
+    }
+
+
+@pytest.mark.parametrize(
+    ("members", "rule"),
+    [
+        ({"kind": None}, "`kind` must be a string"),
+        ({"rows": lambda: ffcgjax.Rows([1] * 14, [np.inf] * 14)}, "float64 arrays"),
+        ({"rows": lambda: ffcgjax.Rows(np.ones(14), np.full(14, 2.0))}, "each row must be"),
+        (with_columns(rows=np.arange(14)), "do not fit together"),
+        (with_columns(rows=np.arange(1, 15, dtype=np.int32)), "names a missing one"),
+        ({"describe": lambda rows, values: {"rows": rows}}, "JSON"),
+        (with_answers(lambda price, r: price(r).columns), "must return a `Pricing`"),
+        (with_answers(lambda price, r: price(r._replace(tolerance=0.4))), "no improving column"),
+        (with_answers(lambda price, r: price(r._replace(cost_weight=1))), "cost_weight was 0"),
+        (with_answers(lambda price, r: price(r)._replace(lower_bound=9)), "lower bound"),
+        (with_answers(lambda price, r: (price(r), r.duals.fill(7))[0]), "changed the duals"),
+    ],
+)
+def test_a_broken_problem_is_told_what_it_breaks(members, rule):
+    problem = colouring.random_graph(14, 0)
+    vars(problem).update(members)
+    with pytest.raises(ffcgjax.InputError, match=rule):
+        ffcgjax.check_problem(problem)
