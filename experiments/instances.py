@@ -36,11 +36,9 @@ def solomon_type_one(data: Path) -> list[Path]:
 def solomon_bounds(data: Path, customers: int, column: str = "lp_bound") -> dict[Path, float]:
     """Every Solomon file with its reference at this size; NaN where there is none."""
     lines = references(data / "solomon/reference.csv")
-    return {
-        data / "solomon" / line["file"]: float(line[column] or "nan")
-        for line in lines
-        if int(line["customers"]) == customers
-    }
+    known = {line["file"]: line[column] for line in lines if int(line["customers"]) == customers}
+    files = sorted((data / "solomon").glob("*.txt"))
+    return {file: float(known.get(file.name) or "nan") for file in files}
 
 
 def beyond_the_tests() -> dict[str, list[Any]]:

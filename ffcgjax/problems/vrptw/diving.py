@@ -23,10 +23,12 @@ from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 Mixture = list[tuple[float, Route]]  # an LP solution, the largest value first
 
-_DIVES = 6
+_DIVES = 5
+_FREED = 0.25, 0.55  # the least and the most of the customers that one rebuilding frees
+_MOST_FREED = 60
 _ALTERNATIVES = 3  # routes to try where fixing one leaves no feasible rest
 _PATIENCE = 60.0  # seconds to spend without a time limit
-_MIP_SECONDS = 10.0
+_MIP_SECONDS = 8.0
 _WHOLE = 1e-6
 
 
@@ -42,7 +44,7 @@ def best_routes(
 ) -> list[Route] | None:
     """Routes that visit each customer once; None if none were found. No plan is below `bound`."""
     budget = budget if budget.left < math.inf else Budget.of(_PATIENCE)
-    search, diving = _Search(instance, bound), budget.share(0.75)
+    search, diving = _Search(instance, bound), budget.share(0.8)
     in_use = _routes_in(lp.in_use, range(1, instance.customers + 1))
     known = _routes_in(lp.known, range(1, instance.customers + 1))
     root = _Node([], sorted(zip(lp.values.tolist(), in_use, strict=True), reverse=True), known, 0.0)
@@ -50,6 +52,10 @@ def best_routes(
     search.complete(root)
     for number in range(_DIVES):
         search.dive(root, np.random.default_rng(number) if number else None, diving)
+    search.polish(min(diving.left / 3, _MIP_SECONDS))
+    rng, failures = np.random.default_rng(_DIVES), 0
+    while search.can_improve(diving) and failures < instance.customers // 4:
+        failures = 0 if search.rebuild(root, rng, diving) else failures + 1
     search.polish(min(budget.left, _MIP_SECONDS))
     return search.best
 
@@ -76,6 +82,22 @@ class _Search:
             if (child := next(filter(None, children), None)) is None:
                 return
             self.complete(node := child)
+
+    def can_improve(self, budget: Budget) -> bool:
+        return self.best is not None and self._cost > self._enough and budget.left > 0
+
+    def rebuild(self, root: _Node, rng: np.random.Generator, budget: Budget) -> bool:
+        """Dive again on the best plan's routes near one customer. True if the plan improves."""
+        before, customers = self._cost, self._instance.customers
+        apart = self._instance.distances[rng.integers(1, customers + 1)]
+        kept = sorted(self.best or (), key=lambda route: -apart[list(route)].min())
+        known, wanted = [*root.known, *kept], min(rng.uniform(*_FREED) * customers, _MOST_FREED)
+        while kept and customers - sum(map(len, kept)) < wanted:
+            kept.pop()
+        if (node := self._after(_Node([], [], known, 0.0), kept, budget)) is not None:
+            self.complete(node)
+            self.dive(node, rng, budget)
+        return self._cost < before - 1e-9 * before
 
     def complete(self, node: _Node) -> None:
         """Finish the node greedily, in case that is the best plan so far."""
