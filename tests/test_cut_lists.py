@@ -42,6 +42,8 @@ def read(tmp_path):
         "name,length_mm,count,total length\nTür,1200½,4,4802\nrail,850,1000,9\nTotal,,1004,1\n",
         "name,length,width,qty\n# frames\nTür,1200.5,40,4\nSecond floor\nrail,850,40,1000\n",
         "| name | length | qty |\n|---|---|---|\n| Tür | 1200.5 | 4 |\n| rail | 850 | 1000 |\n",
+        "name,length,qty\n,mm,pcs\nTür,１２００．５,４\nrail,850,1000\n",
+        CLEAN.encode() + b"n\xff,,\n" + "Größe,,\n".encode(),
         CLEAN + "name,length,qty\nnot wanted,7000,0\n",
     ],
     ids=lambda content: ascii(content)[:50],
@@ -85,6 +87,15 @@ def test_what_is_unclear_is_refused_with_its_cause(read, content, line, cause):
 
 def test_the_stock_settles_what_cannot_be_thousands(read):
     assert read("length;qty\n1,250;4\n", stock="6,5").order[::2] == (6.5, [(1.25, 4, "")])
+
+
+def test_another_code_page_gets_a_warning_or_is_stated(read):
+    content = "name,length,qty\nСтойка,100,2\n".encode("cp1251")
+    with pytest.warns(UserWarning, match="--encoding"):
+        assert read(content).demands.tolist() == [2]
+    assert read(content, encoding="cp1251").order.lines == [(100, 2, "Стойка")]
+    with pytest.raises(InputError, match="unknown encoding"):
+        read(content, encoding="klingon")
 
 
 def test_a_list_of_single_pieces(read):

@@ -46,7 +46,8 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {
-        name: given.pop(name) for name in ("customers", "vehicles", "rounding", "stock", "kerf")
+        name: given.pop(name)
+        for name in ("customers", "vehicles", "rounding", "stock", "kerf", "encoding")
     }
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
     contestants, files = (

@@ -33,6 +33,7 @@ def _together(*options: Decorator) -> Decorator:
 reading_options = _together(
     click.option("--stock", metavar="LENGTH", help="Cutting: of a bar, in the file's unit."),
     click.option("--kerf", metavar="WIDTH", help="Cutting: what the saw takes between pieces."),
+    click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, as in cp1251."),
     click.option("--customers", type=int, metavar="N", help="Routing: keep the first N."),
     click.option(
         "--vehicles",

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -26,6 +27,7 @@ def run(
 ) -> NoReturn:
     # Importing Numba or JAX makes 10^5 lasting objects; sweeping them costs a third of start-up.
     gc.set_threshold(200_000)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names the console cannot spell
     try:

@@ -54,7 +54,7 @@ def solve(
     if integer and device is not None:
         raise InputError("a plan is made on the host: leave out --device")
     _check_output(plot, "a plot", PICTURE_SUFFIXES, file)
-    reading = "customers", "rounding", "vehicles", "stock", "kerf"
+    reading = "customers", "rounding", "vehicles", "stock", "kerf", "encoding"
     problem = read(file, **{name: settings.pop(name) for name in reading})
     _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), file)
 

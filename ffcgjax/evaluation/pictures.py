@@ -72,16 +72,11 @@ def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str
                     int(_CHARACTERS * span / stock),
                 )
                 label = f"{size}\n{name if len(name) <= room else name[: room - 1] + '…'}".strip()
-                if len(size) <= room:
-                    axis.text(
-                        start + span / 2,
-                        line,
-                        label,
-                        ha="center",
-                        va="center",
-                        size=7,
-                        parse_math=False,
-                    )
+                style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False}
+                if 2 <= room < len(size):
+                    axis.text(start + span / 2, line, size, size=6, rotation=90, **style)
+                elif len(size) <= room:
+                    axis.text(start + span / 2, line, label, size=7, **style)
                 start += span + kerf
     hidden = len(patterns) - len(shown)
     axis.set_yticks(range(len(shown)), [f"{pattern['count']} ×" for pattern in shown])

@@ -11,6 +11,7 @@ from ffcgjax.problems.text import quote
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?![\d/]))")
 _FRACTION = re.compile(r"(?:(\d{1,12})[\s-]+)?(\d{1,4})/([1-9]\d{0,3})", re.ASCII)
 _VULGAR = {"¼": "1/4", "½": "1/2", "¾": "3/4", "⅛": "1/8", "⅜": "3/8", "⅝": "5/8", "⅞": "7/8"}
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，", "0123456789.,")
 _SPELLINGS = {  # by decimal mark
     mark: re.compile(
         rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{other}]\d{{3}}){{1,9}}|\d{{1,30}}|(?=[{mark}]\d))"
@@ -23,6 +24,7 @@ _SPELLINGS = {  # by decimal mark
 
 def readings(cell: str) -> dict[str, Fraction]:
     """What the cell means under each decimal mark that it can be read with."""
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     for sign, spelt in _VULGAR.items():
         cell = cell.replace(sign, f" {spelt}").strip() if sign in cell else cell
     if match := _FRACTION.fullmatch(cell):

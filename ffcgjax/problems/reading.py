@@ -1,5 +1,7 @@
 """Tells a file's format from its content and hands it to the right parser."""
 
+import re
+import warnings
 from collections.abc import Mapping
 from fractions import Fraction
 from os import PathLike
@@ -27,6 +29,7 @@ def read(
     vehicles: int | Literal["file"] | None = None,
     stock: Length | None = None,
     kerf: Length | None = None,
+    encoding: str | None = None,
 ) -> CuttingStock | VehicleRouting:
     """Read a cut list, or a BPPLIB, Solomon or VRPLIB file, as a problem named after its stem.
 
@@ -35,7 +38,8 @@ def read(
     number, or with `"file"` to the file's own count.
 
     For cutting: `stock` is the length of a bar, which a cut list needs and a BPPLIB file states.
-    `kerf` is lost between two pieces. Both are in the unit of the file's lengths.
+    `kerf` is lost between two pieces. Both are in the unit of the file's lengths. `encoding` names
+    the code page of a file that is not Unicode; without it, Windows-1252 is assumed.
 
     Raises InputError, with the path, the line and the cause, for any file that cannot be used.
     """
@@ -48,7 +52,7 @@ def read(
         if sheets.is_workbook(data):
             problem = _cut_list(tables.find_table(sheets.workbook_sheets(data)), bar, blade, name)
         else:
-            text = decode(data)
+            text = decode(data, encoding)
             table = tables.find_table(sheets.text_sheets(text))
             lines = [] if table and bar else split_lines(text)
             for form in (vrplib, solomon):
@@ -56,6 +60,9 @@ def read(
                     _refuse({"stock": stock, "kerf": kerf}, "routing")
                     return form.parse(lines).instance(name, customers, rounding, vehicles)
             problem = _cutting_stock(lines, table, bar, blade, name)
+            if table and not encoding and _looks_garbled(text, data):
+                hint = "names seem to be in another code page; state it, as in --encoding cp1251"
+                warnings.warn(f"{path}: {hint}", stacklevel=2)
         _refuse(
             {"customers": customers, "rounding": rounding, "vehicles": vehicles}, "cutting stock"
         )
@@ -97,6 +104,12 @@ def _cut_list(
         cause = "this is a cut list: give the length of a bar with --stock"
         raise InputError(cause, line=table.header.number)
     return tables.parse(table, stock, kerf, name)
+
+
+def _looks_garbled(text: str, data: bytes) -> bool:
+    """Western words seldom have three accents in a row; other scripts read as them always do."""
+    run = re.search(r"[^\x00-\x7f]{3}", text)
+    return bool(run and run[0].encode() not in data and b"\0" not in data)
 
 
 def _length(given: Length, what: str, may_be_zero: bool = False) -> Fraction:

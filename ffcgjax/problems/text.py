@@ -127,12 +127,12 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, stated: str | None = None) -> str:
     """Text with \\n for line ends. Data is ASCII, so a wrong code page can only garble a name."""
     for magic, container in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"this is {container}, not a text file", line=1)
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), stated)
     if encoding is None and b"\0" in data[:200]:  # UTF-16 without a mark, or binary
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
         if data[:200].count(0) < len(data[:200]) // 4:
@@ -140,7 +140,9 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+        text = data.decode(encoding or _likeliest(data), errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try one like cp1251 or gbk") from None
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError("the file holds binary data, not text", line=line)
@@ -150,6 +152,13 @@ def decode(data: bytes) -> str:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
     return text
+
+
+def _likeliest(data: bytes) -> str:
+    """UTF-8 with a stray byte, or else the Western code page."""
+    text = data[:100_000].decode(errors="replace")
+    broken = text.count("\ufffd")
+    return "utf-8" if sum(not c.isascii() for c in text) > 2 * broken else "cp1252"
 
 
 def _settle_commas(lines: list[Line]) -> list[Line]:

@@ -56,7 +56,7 @@ class CuttingStock:
         for width, demand in zip(widths.tolist(), demands.tolist(), strict=True):
             merged[width] = merged.get(width, 0) + demand
         if not 1 <= len(merged) <= MAX_ITEM_TYPES:
-            raise InputError(f"there must be 1 to {MAX_ITEM_TYPES} item types, not {len(merged)}")
+            raise InputError(f"there must be 1 to {MAX_ITEM_TYPES:,} item types, not {len(merged)}")
         object.__setattr__(self, "roll_length", roll_length)
         object.__setattr__(self, "widths", np.array(list(merged), np.int64))
         object.__setattr__(self, "demands", np.array(list(merged.values()), np.int64))

@@ -185,6 +185,8 @@ def _holds_a_piece(row: Row, length: int, quantity: int | None) -> bool:
         return bool(re.fullmatch(r"#N/A|#[A-Z/0]{3,5}[!?]", row.cells[0]))  # no comment, these
     if all(re.fullmatch(r"(:?[-=]{3,}:?)?", cell) for cell in row.cells):  # a rule under the header
         return False
+    if re.fullmatch(rf"[(\[]?({_UNITS})[)\]]?", size, re.IGNORECASE) and not readings(count):
+        return False  # a row of units
     return bool(count or (size and (quantity is None or re.match(r"[-+.,]?\d", size))))
 
 
