@@ -44,6 +44,11 @@ def read(tmp_path):
         "| name | length | qty |\n|---|---|---|\n| Tür | 1200.5 | 4 |\n| rail | 850 | 1000 |\n",
         "name,length,qty\n,mm,pcs\nTür,１２００．５,４\nrail,850,1000\n",
         CLEAN.encode() + b"n\xff,,\n" + "Größe,,\n".encode(),
+        "No.,Length in mm,Total Qty,Name\n1,1200.5,4,Tür\n2,850,1000,rail\n3,0,0\n",
+        'Name,Size,Q\'ty,Length (total)\nTür,1200.5,4,4802\nrail,850,"1,000",9\n',
+        CLEAN + "Total length (mm),854802,1004\nChecked by JS\nNote: all in mm, deburr\n",
+        CLEAN + ",2050.5,1004\n",
+        "name,length,qty\nTür,1200.5,4\nSubtotal,,4\nrail,850,1000\nTotal,2050.5,1004\n",
         CLEAN + "name,length,qty\nnot wanted,7000,0\n",
     ],
     ids=lambda content: ascii(content)[:50],
@@ -74,6 +79,14 @@ def test_every_spelling_reads_alike(read, content):
         ("length,how many\n100,3\n", 1, "no column is headed quantity"),
         ('length,qty,name\n100,1,"open\n200,1,b\n300,1,c\n', 2, "quotation mark"),
         ('length,qty,name\n100,1,"open\n200,1,b"\n', 2, "quotation mark"),
+        ("length;qty\n1;200;4\n", 2, "3 cells under 2 headings"),
+        ('length,qty\n"7,200",2\n', 2, "above the stock"),
+        ("name,length,qty\n#1,100,2\n#2,~800,3\n", 3, "must be a number"),
+        ("name,length,qty\nB,approx 800,\n", 2, "must be a number"),
+        ("name,length,qty\nA,100,2\nB,200,3\nTotal,777,5\n", 4, "a total or a piece"),
+        ("length,unit,qty\n1200,mm,2\n2.4,m,3\n", 3, "m and mm"),
+        ("No,length,how many\n1,100,3\n2,200,3\n", 1, "no column is headed quantity"),
+        ("Stock\nlength,qty\n6000,9\nParts\nlength,qty\n100,2\n", 5, "a second table"),
         ("length,qty\n", 1, "no piece"),
         ("100,2\n200,3\n", 1, "needs a header"),
         ("length,qty\n1000.00001,1\n100,1\n", None, "past the limit of 20,000,000"),
@@ -100,6 +113,11 @@ def test_another_code_page_gets_a_warning_or_is_stated(read):
 
 def test_a_list_of_single_pieces(read):
     assert read("Length,Name\n30,#1\n30,#2\n12,\n").demands.tolist() == [2, 1]
+    assert read("No,Length,Name\n1,400,Leg\n2,800,Total rail\n").demands.tolist() == [1, 1]
+    assert read('No,Length,Name\n5,400,"Leg\nfront, left"\n2,800,Sum A\n').demands.tolist() == [
+        5,
+        2,
+    ]
 
 
 def test_the_options_that_a_file_needs_and_takes(read):

@@ -144,6 +144,15 @@ def test_a_malformed_starting_column_is_refused(rows, preset):
         ffcgjax.solve(problem, "greedy-m", preset)
 
 
+def test_the_solve_that_follows_phase_one_gets_the_deadline(monkeypatch):
+    solve, deadlines = HighsMaster.solve, []
+    monkeypatch.setattr(
+        HighsMaster, "solve", lambda m, at=INF: deadlines.append(at) or solve(m, at)
+    )
+    ffcgjax.solve(replace(TRIANGLE, known=0), "greedy-m", "paper", time_limit=600)
+    assert len(deadlines) == 4 and deadlines[-1] < INF
+
+
 def test_a_huge_starting_cost_does_not_loosen_the_proof():
     problem = Listed([[1], [1], [1]], [1e12, 10, 9.99], [1], [INF], known=2)
     assert ffcgjax.solve(problem, "greedy-s").objective == pytest.approx(9.99)

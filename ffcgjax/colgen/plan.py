@@ -36,7 +36,7 @@ class Plan:
     @property
     def optimal(self) -> bool:
         """True only if the bound proves it."""
-        return self.objective - self.lower_bound <= 1e-9 * abs(self.objective)
+        return self.objective - self.lower_bound <= min(1e-9 * abs(self.objective), 1e-4)
 
 
 class Relaxation(NamedTuple):

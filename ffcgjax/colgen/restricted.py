@@ -15,6 +15,9 @@ from ffcgjax.colgen.reserve import to_keep
 from ffcgjax.colgen.simplex_master import SimplexMaster
 from ffcgjax.colgen.status import Status
 
+_COLD_ROWS = 200
+"""Above this, our simplex is slow to find a feasible basis for itself."""
+
 
 class Restricted:
     def __init__(self, rows: Rows, columns: Columns, fixed: int, options: Options) -> None:
@@ -41,8 +44,10 @@ class Restricted:
             solution = self._master.solve()
         self._is_new = False
         if self.in_phase_one and solution.objective <= NO_SHORTFALL:
+            if self._solver == "simplex" and len(self.rows.lower) > _COLD_ROWS:
+                self._solver = "highs"
             self._master = self._filled(self._new_master())
-            solution = self._master.solve()
+            solution = self._master.solve(deadline)
         if solution.status is Status.INFEASIBLE:  # only pricing can prove that
             return Solution.failed(Status.MASTER_FAILED)
         if solution.status is Status.UNBOUNDED:

@@ -12,6 +12,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.problems import sheets
 from ffcgjax.problems.cutting_stock import bpplib, tables
 from ffcgjax.problems.cutting_stock.cut_list import CutList, Length, exact
+from ffcgjax.problems.cutting_stock.headers import Table, find_table
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.numerals import read_number
 from ffcgjax.problems.text import Line, decode, quote, read_bytes, split_lines
@@ -50,10 +51,10 @@ def read(
     try:
         data = read_bytes(Path(path))
         if sheets.is_workbook(data):
-            problem = _cut_list(tables.find_table(sheets.workbook_sheets(data)), bar, blade, name)
+            problem = _cut_list(find_table(sheets.workbook_sheets(data)), bar, blade, name)
         else:
             text = decode(data, encoding)
-            table = tables.find_table(sheets.text_sheets(text))
+            table = find_table(sheets.text_sheets(text))
             lines = [] if table and bar else split_lines(text)
             for form in (vrplib, solomon):
                 if lines and form.recognises(lines):
@@ -72,7 +73,7 @@ def read(
 
 
 def _cutting_stock(
-    lines: list[Line], table: tables.Table | None, stock: Fraction | None, kerf: Fraction, name: str
+    lines: list[Line], table: Table | None, stock: Fraction | None, kerf: Fraction, name: str
 ) -> CuttingStock:
     numeric = [line.number for line in lines if line.is_numeric]
     # BPPLIB's items may have headings too, but then the count and the roll length stand above.
@@ -95,9 +96,7 @@ def _cutting_stock(
     return CutList(stock or instance.roll_length, *sizes, kerf=kerf, name=name)
 
 
-def _cut_list(
-    table: tables.Table | None, stock: Fraction | None, kerf: Fraction, name: str
-) -> CutList:
+def _cut_list(table: Table | None, stock: Fraction | None, kerf: Fraction, name: str) -> CutList:
     if table is None:
         raise InputError(_NO_HEADER, line=1)
     if stock is None:

@@ -21,6 +21,9 @@ class Row(NamedTuple):
     number: int
     cells: list[str]  # stripped, without the empty ones at the end
 
+    def at(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
 
 class Number(str):
     """A workbook's numeric cell: its point can only be a decimal point."""
@@ -45,7 +48,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     reader, number = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
-            if any(delimiter in cell.partition("\n")[2] and delimiter != " " for cell in cells):
+            if reader.line_num > number and delimiter != " " and _swallows(cells, delimiter):
                 raise InputError(
                     "a quotation mark opens here and swallows the next rows", line=number
                 )
@@ -54,6 +57,12 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot part this row into cells: {error}", line=number) from None
+
+
+def _swallows(cells: list[str], delimiter: str) -> bool:
+    """Whether a later line of some cell has as many cells as this row."""
+    later = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= max(len(cells) - 1, 1) for line in later)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -44,7 +44,7 @@ def best_routes(
 ) -> list[Route] | None:
     """Routes that visit each customer once; None if none were found. No plan is below `bound`."""
     budget = budget if budget.left < math.inf else Budget.of(_PATIENCE)
-    search, diving = _Search(instance, bound), budget.share(0.8)
+    search, diving = _Search(instance, bound, budget), budget.share(0.8)
     in_use = _routes_in(lp.in_use, range(1, instance.customers + 1))
     known = _routes_in(lp.known, range(1, instance.customers + 1))
     root = _Node([], sorted(zip(lp.values.tolist(), in_use, strict=True), reverse=True), known, 0.0)
@@ -61,7 +61,8 @@ def best_routes(
 
 
 class _Search:
-    def __init__(self, instance: VehicleRouting, bound: float) -> None:
+    def __init__(self, instance: VehicleRouting, bound: float, budget: Budget) -> None:
+        self._budget = budget
         self._instance, self._schedule = instance, Schedule(instance)
         self._enough = bound + 1e-9 * abs(bound)
         self.met: dict[Route, None] = {}
@@ -102,8 +103,8 @@ class _Search:
     def complete(self, node: _Node) -> None:
         """Finish the node greedily, in case that is the best plan so far."""
         partial = self._schedule.each_once(chain(node.fixed, (route for _, route in node.mixture)))
-        routes = self._schedule.with_everyone(partial)
-        if routes is not None and len(routes) <= (self._instance.vehicles or len(routes)):
+        routes = self._schedule.with_everyone(partial, self._budget)
+        if routes is not None:
             self.met |= dict.fromkeys(routes)
             if (cost := sum(map(self._schedule.length, routes))) < self._cost:
                 self.best, self._cost = routes, cost

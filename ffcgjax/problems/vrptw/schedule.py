@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from itertools import chain, pairwise
 
+from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 Route = tuple[int, ...]
@@ -17,6 +18,7 @@ class Schedule:
         )
         self._service, self._demands = instance.service.tolist(), instance.demands.tolist()
         self._capacity = instance.capacity + instance.load_slack
+        self._vehicles = instance.vehicles or instance.customers
 
     def length(self, route: Route) -> float:
         return float(sum(self._distances(*arc) for arc in pairwise((0, *route, 0))))
@@ -38,10 +40,18 @@ class Schedule:
                 served.update(rest)
         return kept
 
-    def with_everyone(self, routes: list[Route]) -> list[Route] | None:
-        """Put each missing customer where that costs least; None if one fits nowhere."""
+    def with_everyone(self, routes: list[Route], budget: Budget) -> list[Route] | None:
+        """Put each missing customer where that costs least, or alone once time is up.
+
+        None if one fits nowhere, or the fleet is too small.
+        """
         routes = list(routes)
         for customer in sorted(set(range(1, len(self._ready))).difference(chain(*routes))):
+            if len(routes) > self._vehicles:
+                break
+            if not budget.left and self.is_feasible((customer,)):
+                routes.append((customer,))
+                continue
             options = [
                 (self.length(longer) - self.length(route), index, longer)
                 for index, route in enumerate([*routes, ()])
@@ -52,4 +62,4 @@ class Schedule:
                 return None
             _, index, longer = min(options)
             routes[index : index + 1] = [longer]
-        return routes
+        return routes if len(routes) <= self._vehicles else None
