@@ -84,7 +84,8 @@ def selection(data: Path) -> Iterator[Line]:
         # Padded closely, to a few shapes, so that padding does not flatter the ratio.
         steps = zip(graph.sizes, (256, 256, 10, 768, 64), strict=True)
         sizes = Sizes(*(-(-size // step) * step for size, step in steps))
-        picks = picks_from_python(score, jax.device_put(stacked([graph], sizes, 1)), policy.stop)
+        graphs = jax.device_put(stacked([graph], sizes, 1))
+        picks = picks_from_python(score, graphs, policy.stop, policy.forced)
         return np.flatnonzero(picks[0] >= 0)
 
     selectors = {"plain": plain, **{f"incremental, {e}": p for e, p in policies.items()}}

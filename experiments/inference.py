@@ -32,7 +32,9 @@ def whole_values(network: ValueNetwork, weights: Weights, graph: Graph) -> jax.A
     return apply(network, weights, as_jraph(graph), method="whole")[-len(graph.candidates) :]
 
 
-def picks_from_python(score: Callable[[Graph], Any], graphs: Graph, stop: float) -> np.ndarray:
+def picks_from_python(
+    score: Callable[[Graph], Any], graphs: Graph, stop: float, forced: int = 1
+) -> np.ndarray:
     """[B, P] steps, by one call of `score` for each pick. Only the candidates travel again."""
     candidates = np.array(graphs.candidates)
     steps, lines = np.full(candidates.shape[:2], NEVER), np.arange(len(candidates))
@@ -41,7 +43,7 @@ def picks_from_python(score: Callable[[Graph], Any], graphs: Graph, stop: float)
         values = np.asarray(score(graphs._replace(candidates=candidates.copy())))
         values = np.where(candidates[..., STATUS] == OPEN, values, -np.inf)
         best = values.argmax(axis=1)
-        going &= values[lines, best] > (stop if step else -np.inf)
+        going &= values[lines, best] > (stop if step >= forced else -np.inf)
         if not going.any():
             break
         steps[lines[going], best[going]] = step

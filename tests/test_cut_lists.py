@@ -131,6 +131,8 @@ def test_the_options_that_a_file_needs_and_takes(read):
         for stock, kerf in [(None, None), (None, "0.1"), (20, None)]
     ]
     assert optima == pytest.approx([1, 2, 0.5])
+    for title, stock in ("Width, demand", None), ("Size", None), ("# width demand", 10):
+        assert read(f"{title}\n1\n10\n5 2\n", stock=stock).demands.tolist() == [2]
 
 
 def workbook(path, *sheets):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import runpy
 import sys
 
@@ -9,7 +10,8 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from experiments import inference
+from experiments import fast_benchmark, inference, peer_benchmark
+from ffcgjax.colgen.options import LEVERS
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.network import ValueNetwork
 from ffcgjax.problems.cutting_stock.bpplib import to_text
@@ -72,14 +74,30 @@ def test_the_three_variants_pick_alike():
 
 @pytest.mark.parametrize(("error", "status"), [(0, 0), (1e-4, 1)])
 def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, status):
-    lines = ["set,file,lp_bound"]
+    lines = ["set,file,lp_bound,integer_optimum"]
     for seed, name in enumerate(["large", "classic"]):
         instance = random_rolls(seed, 12, 40)
         (tmp_path / "bpplib" / name).mkdir(parents=True)
         (tmp_path / "bpplib" / name / "one.txt").write_text(to_text(instance))
-        lines.append(f"{name},one.txt,{full_lp(instance) + error}")
+        lines.append(
+            f"{name},one.txt,{full_lp(instance) + error},{math.ceil(full_lp(instance) - 1e-9) + bool(error)}"
+        )
     (tmp_path / "bpplib/reference.csv").write_text("\n".join(lines))
     assert script("csp_benchmark", "--data", tmp_path, "--only", "hard") == status
+    assert script("plan_benchmark", "--data", tmp_path, "--only", "hard") == status
+
+
+def test_the_fast_benchmarks_tables():
+    sets = {"large": [random_rolls(0, 60, 700)]}
+    (line,) = fast_benchmark.selectors(sets)
+    assert line["always: columns"] < 1 and line["foresight, not timed"] > 0
+    assert len(list(fast_benchmark.ablation(sets))) == len(LEVERS) + 2
+
+
+@pytest.mark.parametrize("peer", ["linprog loop", "arc-flow"])
+def test_the_peers_that_need_no_extra(peer):
+    instance = random_rolls(0, 12, 40)
+    assert peer_benchmark.ask(peer, instance, 60)[0] == pytest.approx(full_lp(instance))
 
 
 def test_vrptw_train(script, tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcg_kernels.knapsack import greedy, per_item
-from ffcgjax.colgen import reserve
+from ffcgjax.colgen import removal
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import LEVERS, Options
 from ffcgjax.problems.cutting_stock import shortcuts
@@ -76,8 +76,8 @@ def test_first_fit_is_a_feasible_basis(seed):
 def every_lever_acts(monkeypatch):
     monkeypatch.setattr(shortcuts, "SMOOTHED_ROWS", 0)
     monkeypatch.setattr(routing, "SMOOTHED_ROWS", 0)
-    monkeypatch.setattr(reserve, "_LEAST_KEPT", 0)
-    monkeypatch.setattr(reserve, "_KEPT_PER_ROW", 1)
+    monkeypatch.setattr(removal, "_LEAST_KEPT", 0)
+    monkeypatch.setattr(removal, "_KEPT_PER_ROW", 1)
 
 
 def finished(problem, selector=rules.add_all, **options):

@@ -64,9 +64,11 @@ def test_the_check_notices_a_callback(platform):
         lowered(calls_back, [jnp.ones(3)], platform)
 
 
-@pytest.mark.parametrize("selector", ["ffcg", "rlmcs"])
-def test_selection(monkeypatch, platform, selector):
-    engine = BatchEngine(make_selector(selector, "csp", "paper").selector, Placement.on(None, 4))
+@pytest.mark.parametrize(
+    ("selector", "preset"), [("ffcg", "paper"), ("ffcg", "fast"), ("rlmcs", "paper")]
+)
+def test_selection(monkeypatch, platform, selector, preset):
+    engine = BatchEngine(make_selector(selector, "csp", preset).selector, Placement.on(None, 4))
     graph = observe(states_of(random_rolls(0))[0], 1)
     text = lowered_device_call(monkeypatch, partial(engine.start, [graph]), platform)
     assert text.count("stablehlo.while") == (selector == "ffcg") and "xf64>" not in text
@@ -77,8 +79,9 @@ def test_selection(monkeypatch, platform, selector):
     [random_rolls(0), generate(np.random.default_rng(0), 8, "random", "narrow")],
     ids=["knapsack", "labelling"],
 )
-def test_pricing(monkeypatch, platform, problem):
-    run = Run(problem, Options("paper", pricer="jax", platform=platform))
+@pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_pricing(monkeypatch, platform, problem, preset):
+    run = Run(problem, Options(preset, without="early stop", pricer="jax", platform=platform))
     start = partial(run.pricer.propose, [run.pricer], [run.solve_master()], Placement.on(None, 4))
     with jax.enable_x64(platform != "tpu"):
         text = lowered_device_call(monkeypatch, start, platform)

@@ -34,11 +34,11 @@ def trained(out, settings=SETTINGS, resume=False):
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     whole, episode, played = trained(tmp_path / "whole.npz"), Trainer._episode, []
 
-    def dying(self, run, progress):
-        played.append(run.problem.name)
+    def dying(self, problem, progress):
+        played.append(problem.name)
         if len(played) == 6:
             raise KeyboardInterrupt
-        return episode(self, run, progress)
+        return episode(self, problem, progress)
 
     monkeypatch.setattr(Trainer, "_episode", dying)
     out = tmp_path / "killed.npz"

@@ -11,7 +11,7 @@ from ffcgjax.colgen.master import Master, Solution
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.phase_one import NO_SHORTFALL, PhaseOneMaster
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.colgen.reserve import to_keep
+from ffcgjax.colgen.removal import to_keep
 from ffcgjax.colgen.simplex_master import SimplexMaster
 from ffcgjax.colgen.status import Status
 

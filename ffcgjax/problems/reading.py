@@ -75,19 +75,21 @@ def read(
 def _cutting_stock(
     lines: list[Line], table: Table | None, stock: Fraction | None, kerf: Fraction, name: str
 ) -> CuttingStock:
-    numeric = [line.number for line in lines if line.is_numeric]
-    # BPPLIB's items may have headings too, but then the count and the roll length stand above.
-    if table and (stock or not numeric or numeric[0] > table.header.number):
+    if table and stock:
         return _cut_list(table, stock, kerf, name)
-    if not numeric:
-        raise lines[0].error(
-            f"not a BPPLIB, Solomon or VRPLIB file: it starts with {quote(lines[0].text)}"
-            f" and has no line of numbers; {_NO_HEADER}"
-        )
-    try:
+    try:  # BPPLIB's titles and headings can look like a header
+        if not any(line.is_numeric for line in lines):
+            raise lines[0].error(
+                f"not a BPPLIB, Solomon or VRPLIB file: it starts with {quote(lines[0].text)}"
+                f" and has no line of numbers; {_NO_HEADER}"
+            )
         instance = bpplib.parse(lines, name)
     except InputError as error:
-        if stock is None:
+        if table and not any(
+            line.is_numeric for line in lines if line.number < table.header.number
+        ):
+            return _cut_list(table, stock, kerf, name)
+        if stock is None or _NO_HEADER in error.cause:
             raise
         raise InputError(f"{_NO_HEADER}; as BPPLIB, {error.cause}", line=error.line) from None
     if stock is None and not kerf:

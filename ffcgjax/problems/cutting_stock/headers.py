@@ -70,8 +70,9 @@ def _head(sheet: Sheet) -> tuple[list[Row], list[int]]:
     """The rows up to a full header, each scoring 1 for a length and 2 with a quantity too."""
     head, scores = [], []
     for row in islice(sheet.rows, _HEAD):
-        # A cell that still holds another delimiter was not parted by the right one.
-        is_parted = sheet.delimiter != " " or not re.search("[\t;,|]", "".join(row.cells))
+        # A cell that still holds another delimiter was not parted by the right one,
+        # and words after a # are a comment.
+        is_parted = sheet.delimiter != " " or not re.search("^#|[\t;,|]", "".join(row.cells))
         has_length = is_parted and bool(columns(row, "length"))
         head.append(row)
         scores.append(has_length and 1 + bool(columns(row, "quantity")))
@@ -88,6 +89,8 @@ def columns(header: Row, role: str) -> dict[int, int]:
     """The columns whose heading fits the role, the best first, each with its rank."""
     ranks: dict[int, int] = {}
     for column, cell in enumerate(header.cells[:256]):
+        if not any(map(str.isalpha, cell[:60])):
+            continue
         words = _words(cell)
         if re.search("stock" if role == "quantity" else "stock|total|sum", cell[:60].lower()):
             continue
