@@ -79,9 +79,8 @@ def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, statu
         instance = random_rolls(seed, 12, 40)
         (tmp_path / "bpplib" / name).mkdir(parents=True)
         (tmp_path / "bpplib" / name / "one.txt").write_text(to_text(instance))
-        lines.append(
-            f"{name},one.txt,{full_lp(instance) + error},{math.ceil(full_lp(instance) - 1e-9) + bool(error)}"
-        )
+        bound = full_lp(instance)
+        lines.append(f"{name},one.txt,{bound + error},{math.ceil(bound - 1e-9) + bool(error)}")
     (tmp_path / "bpplib/reference.csv").write_text("\n".join(lines))
     assert script("csp_benchmark", "--data", tmp_path, "--only", "hard") == status
     assert script("plan_benchmark", "--data", tmp_path, "--only", "hard") == status
