@@ -24,7 +24,7 @@ def bounds(data: Path) -> Iterator[Line]:
         seconds, optimal, wrong = [], 0, 0
         for line in tqdm(lines, f"{customers} customers", leave=False, disable=None):
             result = ffcgjax.solve(ffcgjax.read(data / "solomon" / line["file"], customers))
-            seconds.append(result.seconds.total - result.seconds.compile)
+            seconds.append(common.seconds(result))
             optimal += result.status == "optimal"
             wrong += not common.agrees(result, float(line["lp_bound"]))
         yield {

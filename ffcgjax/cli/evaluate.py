@@ -7,6 +7,7 @@ import click
 
 from ffcgjax.cli.options import (
     PATH,
+    READING,
     SELECTORS,
     device_options,
     loop_options,
@@ -45,10 +46,7 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
 
     given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
-    reading = {
-        name: given.pop(name)
-        for name in ("customers", "vehicles", "rounding", "stock", "kerf", "encoding")
-    }
+    reading = {name: given.pop(name) for name in READING}
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
     contestants, files = (
         [Contestant.parse(name) for name in names],

@@ -30,6 +30,7 @@ def _together(*options: Decorator) -> Decorator:
     return decorate
 
 
+READING = "customers", "vehicles", "rounding", "stock", "kerf", "encoding"
 reading_options = _together(
     click.option("--stock", metavar="LENGTH", help="Cutting: of a bar, in the file's unit."),
     click.option("--kerf", metavar="WIDTH", help="Cutting: what the saw takes between pieces."),

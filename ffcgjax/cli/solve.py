@@ -7,7 +7,14 @@ from typing import Any
 
 import click
 
-from ffcgjax.cli.options import PATH, SELECTORS, device_options, loop_options, reading_options
+from ffcgjax.cli.options import (
+    PATH,
+    READING,
+    SELECTORS,
+    device_options,
+    loop_options,
+    reading_options,
+)
 from ffcgjax.cli.running import stopping_gently
 from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
@@ -54,8 +61,7 @@ def solve(
     if integer and device is not None:
         raise InputError("a plan is made on the host: leave out --device")
     _check_output(plot, "a plot", PICTURE_SUFFIXES, file)
-    reading = "customers", "rounding", "vehicles", "stock", "kerf", "encoding"
-    problem = read(file, **{name: settings.pop(name) for name in reading})
+    problem = read(file, **{name: settings.pop(name) for name in READING})
     _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), file)
 
     with stopping_gently():

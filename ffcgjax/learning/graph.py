@@ -65,13 +65,9 @@ def observe(state: State, depth: int) -> Graph:
     )
 
 
-def pool_bucket(candidates: int) -> int:
-    return bucket(candidates, PAPER_POOL)
-
-
 def bucket_sizes(sizes: Sizes) -> Sizes:
     """The padded sizes of one graph. Axes grow together, so that few shapes ever compile."""
-    candidates = pool_bucket(sizes.candidates)
+    candidates = bucket(sizes.candidates, PAPER_POOL)
     near = bucket(max(sizes.candidate_edges, 2 * sizes.rows, 3 * candidates), 36)
     edges = bucket(max(sizes.master_edges, 3 * near), 128)
     return Sizes(near // 2, edges, candidates, edges, near)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from ffcgjax.colgen.highs_master import model_with
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import Graph
@@ -20,7 +21,6 @@ PENALTY = 1e-2
 
 # Ten binaries need a few branches; presolve and heuristics would take most of the time.
 _OPTIONS: dict[str, bool | int | float | str] = {
-    "output_flag": False,
     "presolve": "off",
     "mip_rel_gap": 0.0,
     "mip_detect_symmetry": False,
@@ -45,12 +45,9 @@ def expert_subset(state: State, penalty: float) -> np.ndarray:
     caps = np.ones(pool)
     np.maximum.at(caps, candidates.owners, needs)
 
-    milp = highspy.Highs()
+    milp = model_with(rows, columns)
     for name, value in _OPTIONS.items():
         milp.setOptionValue(name, value)
-    milp.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
-    entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
-    milp.addCols(count, columns.costs, np.zeros(count), np.full(count, np.inf), *entries)  # type: ignore[arg-type]
     for candidate in range(pool):
         milp.addCol(penalty, 0, 1, 0, nothing, np.zeros(0))
         milp.changeColIntegrality(count + candidate, highspy.HighsVarType.kInteger)

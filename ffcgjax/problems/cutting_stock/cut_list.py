@@ -6,8 +6,6 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from ffcgjax.errors import InputError
 from ffcgjax.problems.cutting_stock.instance import (
     MAX_DEMAND,
@@ -68,10 +66,6 @@ class CutList(CuttingStock):
     @property
     def order(self) -> Order:
         return self._order
-
-    def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
-        cuts = sorted(zip(map(self._lengths.__getitem__, rows), values.tolist(), strict=True))[::-1]
-        return {"widths": [length for length, _ in cuts], "copies": [int(n) for _, n in cuts]}
 
     def details(self) -> dict[str, Any]:
         stock, kerf, _ = self._order

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from ffcg_kernels.knapsack import device
-from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.compiled import Compiled, bucket
 from ffcgjax.colgen.devices import Placement, price_alone
 from ffcgjax.colgen.problem import Pricing, PricingRequest
@@ -80,10 +79,7 @@ class DevicePatternPricer(PatternPricer):
             pricing = self.through_each(profits, threshold, (best.astype(np.float64), last.copy()))
         else:
             copies = proposal[0][np.isfinite(proposal[1]), : len(profits)]
-            copies = copies[copies @ profits > threshold]
-            sparse, waste = Columns.from_dense(copies, 1.0), self.capacity - copies @ self.widths
-            patterns = sparse.starts, sparse.rows, sparse.values, waste, copies @ profits
-            pricing = self.answer(profits, patterns, float(patterns[-1].max(initial=threshold)))
+            pricing = self.from_copies(profits, threshold, copies[copies @ profits > threshold])
         if self.settings.precision == "float64":
             return pricing
         if (pricing.columns.worth(request.duals) > threshold).any():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
@@ -109,8 +110,14 @@ class CuttingStock:
 
         return shortcuts(self)
 
+    @cached_property
+    def _lengths(self) -> list[int | float]:
+        """[R] as the user gave them."""
+        return list(self.widths.tolist())
+
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
-        cuts = sorted(zip(self.widths[rows].tolist(), values.tolist(), strict=True), reverse=True)
+        lengths = [self._lengths[row] for row in rows.tolist()]
+        cuts = sorted(zip(lengths, values.tolist(), strict=True), reverse=True)
         return {"widths": [width for width, _ in cuts], "copies": [int(n) for _, n in cuts]}
 
     def details(self) -> dict[str, Any]:

@@ -50,6 +50,13 @@ class PatternPricer:
         patterns = per_item.patterns_through_each(self.widths, profits, fills, threshold, SPREAD)
         return self.answer(profits, patterns, max(float(fills[0][-1]), threshold))
 
+    def from_copies(self, profits: np.ndarray, threshold: float, copies: np.ndarray) -> Pricing:
+        """Answer with patterns as lines of copies, [K, R], the best of all among them."""
+        sparse, values = Columns.from_dense(copies, 1.0), copies @ profits
+        waste = self.capacity - copies @ self.widths
+        patterns = sparse.starts, sparse.rows, sparse.values, waste, values
+        return self.answer(profits, patterns, float(values.max(initial=threshold)))
+
     def threshold(self, request: PricingRequest) -> float:
         return request.cost_weight + request.tolerance
 

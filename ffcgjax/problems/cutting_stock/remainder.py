@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ffcg_kernels.knapsack.bounded import capped_patterns
-from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock, Pattern
@@ -52,7 +51,4 @@ class _CappedPricer(PatternPricer):
         copies = capped_patterns(self.capacity, self.widths, profits, self.demands.astype(np.int64))
         values = copies @ profits
         distinct = {copies[line].tobytes(): line for line in np.flatnonzero(values > threshold)}
-        copies = copies[list(distinct.values())]
-        sparse, waste = Columns.from_dense(copies, 1.0), self.capacity - copies @ self.widths
-        patterns = sparse.starts, sparse.rows, sparse.values, waste, values
-        return self.answer(profits, patterns, max(float(values[-1]), threshold))
+        return self.from_copies(profits, threshold, copies[list(distinct.values())])
