@@ -87,6 +87,8 @@ def test_every_spelling_reads_alike(read, content):
         ("length,unit,qty\n1200,mm,2\n2.4,m,3\n", 3, "m and mm"),
         ("No,length,how many\n1,100,3\n2,200,3\n", 1, "no column is headed quantity"),
         ("Stock\nlength,qty\n6000,9\nParts\nlength,qty\n100,2\n", 5, "a second table"),
+        ("name,length,qty\nA,100,2\nLeg,,two\n", 3, "length is empty"),
+        ("name,length,qty\nA,100,2\nLeft top rail,tbd,tbd\n", 3, "must be a number"),
         ("length,qty\n", 1, "no piece"),
         ("100,2\n200,3\n", 1, "needs a header"),
         ("length,qty\n1000.00001,1\n100,1\n", None, "past the limit of 20,000,000"),
@@ -112,6 +114,7 @@ def test_another_code_page_gets_a_warning_or_is_stated(read):
 
 
 def test_a_list_of_single_pieces(read):
+    assert read("length,name\n400,A\n400,B\n800,\n").demands.tolist() == [2, 1]
     assert read("Length,Name\n30,#1\n30,#2\n12,\n").demands.tolist() == [2, 1]
     assert read("No,Length,Name\n1,400,Leg\n2,800,Total rail\n").demands.tolist() == [1, 1]
     assert read('No,Length,Name\n5,400,"Leg\nfront, left"\n2,800,Sum A\n').demands.tolist() == [

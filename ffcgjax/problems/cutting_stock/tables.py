@@ -93,6 +93,7 @@ def _is_total(row: Row, layout: _Layout, pieces: list[Piece], section: int, is_l
     """A piece may be named Total, and a total may have no name, so the sums decide."""
     is_labelled = any(_TOTAL.match(cell) for cell in row.cells)
     is_unnamed = is_last and len(pieces) > 1 and not row.at(layout.name)
+    is_unnamed &= layout.quantity is not None  # a length alone may be the others' sum by chance
     if not is_labelled and not (is_unnamed and all(name for _, _, name in pieces)):
         return False
     sizes, counts = (
@@ -131,9 +132,12 @@ def _is_note(row: Row, layout: _Layout) -> bool:
         return not re.match(r"[-+.,]?\d", size)
     if re.search(r"\d", size + count):
         return False
-    is_prose = row.cells[0].startswith("#") or len(row.cells[0].split()) > 2
-    is_empty = not size or bool(re.fullmatch(rf":?[-=]{{3,}}:?|[(\[]?({UNITS})[)\]]?", size, re.I))
-    return is_prose or is_empty or (layout.quantity is not None and not count)
+    is_rule_or_unit = re.fullmatch(rf":?[-=]{{3,}}:?|[(\[]?({UNITS})[)\]]?", size, re.I)
+    if is_rule_or_unit or row.cells[0].startswith("#") or ": " in row.cells[0]:
+        return True
+    if layout.quantity is not None:
+        return not count
+    return not size or len(row.cells[0].split()) > 2
 
 
 def _with_quantity_settled(header: Row, rows: list[Row], layout: _Layout) -> _Layout:
