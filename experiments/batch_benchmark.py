@@ -16,11 +16,11 @@ import ffcgjax
 from experiments import common
 from experiments.common import TEST_SETS, Line, bpplib_set
 from experiments.inference import picks_from_python, whole_values
+from ffcgjax.batching import Batch
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
 from ffcgjax.colgen.state import State
-from ffcgjax.evaluation.batch import Batch
 from ffcgjax.learning.graph import WHOLE, Sizes, observe, stacked
 from ffcgjax.learning.jax_engine import select_any
 from ffcgjax.learning.network import ValueNetwork

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ffcg_kernels.selection import NEVER
+from ffcg_kernels.selection.host import NEVER
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint

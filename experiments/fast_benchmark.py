@@ -17,8 +17,8 @@ from experiments.common import TEST_SETS, Line, agrees, bpplib_set, geometric_me
 from experiments.instances import beyond_the_tests, routing_tests, solomon_bounds, solomon_type_one
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
-from ffcgjax.colgen.look_ahead import LookAhead
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.options import LEVERS, Options
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.learning.checkpoint import shipped_checkpoint

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments import controls, paper
-from ffcgjax.evaluation import plots
-from ffcgjax.evaluation.plots import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from ffcgjax.plotting import style
+from ffcgjax.plotting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 Histories = Mapping[str, Mapping[str, list[dict[str, list[Any]]]]]  # by set, then selector
 Ratios = Mapping[str, Mapping[str, tuple[float, ...]]]  # iterations, columns, time
@@ -60,9 +60,9 @@ def trade_off(ratios: Ratios) -> Figure:
             ),
             "ffcg as STOP moves": ([*controls.SHARES, "ffcg", "greedy-m"], BLUE, "-o"),
         }
-        for label, (selectors, colour, style) in curves.items():
+        for label, (selectors, colour, dashes) in curves.items():
             iterations, columns, _ = zip(*sorted(points[s] for s in selectors), strict=True)
-            axis.plot(columns, iterations, style, color=colour, markersize=4, label=label)
+            axis.plot(columns, iterations, dashes, color=colour, markersize=4, label=label)
         marks = {
             "ffcg as shipped": (points["ffcg"], BLUE, "*", 14),
             "the paper's FFCG": (paper.ratios("ffcg", name), BLACK, "X", 8),
@@ -78,7 +78,7 @@ def trade_off(ratios: Ratios) -> Figure:
 
 
 def _panels(sets: Mapping[str, Any]) -> tuple[Figure, list[Axes]]:
-    figure, axes = plots.panels(len(sets), across=3)
+    figure, axes = style.panels(len(sets), across=3)
     for axis, name in zip(axes, sets, strict=True):
         axis.set_title(name)
     return figure, axes

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ffcg_kernels.neighbourhood import OPEN, PICKED, STATUS
-from ffcg_kernels.selection import NEVER
+from ffcg_kernels.selection.host import NEVER
+from ffcg_kernels.selection.neighbourhood import OPEN, PICKED, STATUS
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.state import State

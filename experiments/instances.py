@@ -8,11 +8,11 @@ import numpy as np
 
 from experiments.common import TEST_SETS, references
 from ffcgjax import InputError, atomic, read
-from ffcgjax.problems.cutting_stock import bpplib
-from ffcgjax.problems.cutting_stock import curriculum as csp
-from ffcgjax.problems.folders import instance_files
-from ffcgjax.problems.vrptw import curriculum as vrptw
-from ffcgjax.problems.vrptw.generator import to_text
+from ffcgjax.formats import bpplib
+from ffcgjax.formats.folders import instance_files
+from ffcgjax.formats.solomon import to_text
+from ffcgjax.learning.curricula import cutting_stock as csp
+from ffcgjax.learning.curricula import vrptw
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 ROUTING = "vrptw"

@@ -18,9 +18,9 @@ from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
 from ffcgjax.evaluation.jobs import Row
-from ffcgjax.evaluation.plots import save_figure
 from ffcgjax.evaluation.store import read_histories
 from ffcgjax.evaluation.summary import grouped, summarise
+from ffcgjax.plotting.style import save_figure
 
 TABLE = (
     "greedy-s",

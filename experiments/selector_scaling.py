@@ -23,8 +23,8 @@ from experiments.inference import VARIANTS, prepare, synthetic_state
 from ffcgjax import atomic
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.devices import find_devices
-from ffcgjax.evaluation import plots
 from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.plotting import style
 from ffcgjax.spreadsheet import csv_lines
 
 AXES: dict[str, tuple[Any, ...]] = {
@@ -83,14 +83,14 @@ def measure(point: Point, budget: float) -> Iterator[Line]:
 
 def picture(lines: list[Line], measure: str) -> Figure:
     names = list(dict.fromkeys(line["axis"] for line in lines))
-    figure, axes = plots.panels(len(names), across=3)
+    figure, axes = style.panels(len(names), across=3)
     for axis, name in zip(axes, names, strict=True):
-        for variant, colour, style in zip(
-            VARIANTS, plots.COLOURS[2::-1], (":^", "--s", "-o"), strict=True
+        for variant, colour, look in zip(
+            VARIANTS, style.COLOURS[2::-1], (":^", "--s", "-o"), strict=True
         ):
             own = [line for line in lines if (line["axis"], line["variant"]) == (name, variant)]
             places = [line[name] for line in own]
-            axis.plot(places, [line[measure] for line in own], style, color=colour, label=variant)
+            axis.plot(places, [line[measure] for line in own], look, color=colour, label=variant)
         if name not in ("dtype", "depth"):
             axis.set_xscale("log")
         axis.set(xlabel=_LABELS.get(name, name), ylabel=MEASURES[measure])
@@ -122,7 +122,7 @@ def main(device: str | None, seconds: float, quick: bool, out: Path) -> None:
         atomic.write_text(out / "scaling.csv", csv_lines([lines[0], *map(dict.values, lines)]))
     common.report(out, "scaling", lines)
     for name in MEASURES:
-        plots.save_figure(picture(lines, name), out / f"{name}.png")
+        style.save_figure(picture(lines, name), out / f"{name}.png")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from ffcgjax.cli.options import PATH, worker_options
 from ffcgjax.cli.running import run
 from ffcgjax.evaluation.trial import Trial
 from ffcgjax.evaluation.workers import spread
-from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.curricula.curriculum import Curriculum
 from ffcgjax.learning.settings import Settings
 from ffcgjax.training import curriculum_for
 

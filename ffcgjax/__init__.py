@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ffcgjax.batching import solve_batch
     from ffcgjax.colgen.columns import Columns
     from ffcgjax.colgen.plan import Plan
     from ffcgjax.colgen.problem import (
@@ -22,11 +23,11 @@ if TYPE_CHECKING:
     from ffcgjax.colgen.status import Status
     from ffcgjax.conformance import check_problem
     from ffcgjax.errors import InputError
+    from ffcgjax.formats.reading import read
     from ffcgjax.problems.cutting_stock.cut_list import CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock
-    from ffcgjax.problems.reading import read
     from ffcgjax.problems.vrptw.instance import VehicleRouting
-    from ffcgjax.solving import solve, solve_batch
+    from ffcgjax.solving import solve
     from ffcgjax.training import train
 
 __version__ = "0.2.0"
@@ -58,9 +59,9 @@ _HOMES = {
     "CutList": "problems.cutting_stock.cut_list",
     "CuttingStock": "problems.cutting_stock.instance",
     "VehicleRouting": "problems.vrptw.instance",
-    "read": "problems.reading",
+    "read": "formats.reading",
     "solve": "solving",
-    "solve_batch": "solving",
+    "solve_batch": "batching",
     "train": "training",
     "Result": "colgen.result",
     "Plan": "colgen.plan",

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffcgjax.colgen.integer import best_whole_values
-from ffcgjax.colgen.loop import Run, proved_bound
+from ffcgjax.colgen.bound import proved_bound
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.plan import Budget, Plan, Relaxation
 from ffcgjax.colgen.problem import Problem
@@ -40,7 +41,7 @@ def with_plan(run: Run, result: Result, time_limit: float | None) -> Result:
         Relaxation(*run.in_use(), known, proved_bound(result.lower_bound)),
         time.perf_counter(),
     )
-    with run.stopwatch("master"):  # only to learn what was compiled
+    with run.timer("master"):  # only to learn what was compiled
         if isinstance(problem, CuttingStock):
             plan: Plan | None = cutting_plan(problem, lp, budget)
         elif isinstance(problem, VehicleRouting):
@@ -48,7 +49,7 @@ def with_plan(run: Run, result: Result, time_limit: float | None) -> Result:
         else:
             plan = _plan_from_known_columns(problem, lp, budget)
     total = seconds.total + time.perf_counter() - began
-    seconds = replace(seconds, total=total, compile=run.stopwatch.seconds.compile)
+    seconds = replace(seconds, total=total, compile=run.timer.seconds.compile)
     notes = (
         result.message,
         "" if plan else "no plan in whole numbers was found, though one may exist",

@@ -1,16 +1,12 @@
-"""`solve` and `solve_batch`: problems, a selector and the loop, put together."""
-
-from collections.abc import Iterable
+"""`solve`: a problem, a selector and the loop, put together."""
 
 import numpy as np
 
-from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Options, check_count
-from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.options import DEFAULT_PRESET, Options
+from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector, State
-from ffcgjax.errors import InputError
 from ffcgjax.planning import lp_options, with_plan
 from ffcgjax.selectors.registry import ModelPath, make_selector
 
@@ -56,65 +52,12 @@ def solve(
     Raises:
         InputError: for an argument or a checkpoint that cannot be used.
     """
-    _check_is_problem(problem)
+    check_is_problem(problem)
     options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
     name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
     run = Run(problem, lp_options(options) if integer else options)
     (_finish_showing_progress if progress else Run.finish)(run, select)
     return with_plan(run, run.result(name), time_limit) if integer else run.result(name)
-
-
-def solve_batch(
-    problems: Iterable[Problem],
-    selector: str | Selector = "ffcg",
-    preset: str = DEFAULT_PRESET,
-    time_limit: float | None = None,
-    *,
-    batch: int = DEFAULT_BATCH,
-    device: str | None = None,
-    iteration_limit: int | None = None,
-    pool: int | None = None,
-    master: str = "auto",
-    pricer: str = "auto",
-    precision: str = "auto",
-    model: ModelPath | None = None,
-    stop_offset: float | None = None,
-    seed: int = 0,
-) -> list[Result]:
-    """Solve many problems together, and return the results in their order.
-
-    Masters solve on host threads, and one device call selects for many. The time limit and the
-    seconds of a result count that instance's share of the work.
-
-    Args:
-        batch: the most instances in progress at once.
-        device: `cpu`, `gpu` or `tpu` for all local devices of that platform, or one as in `gpu:1`.
-            By default, JAX's own choice.
-
-    The other arguments are those of `solve`.
-    """
-    from ffcgjax.evaluation.batch import Batch  # starts JAX
-
-    check_count("the batch", batch, 1, MAX_BATCH)
-    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
-    kinds: dict[str, dict[int, Problem]] = {}
-    for index, problem in enumerate(problems):
-        _check_is_problem(problem)
-        kinds.setdefault(problem.kind, {})[index] = problem
-    selectors = {kind: make_selector(selector, kind, preset, model, stop_offset) for kind in kinds}
-    results = {}
-    for kind, members in kinds.items():
-        size, indices = min(batch, bucket(len(members), 1, 4)), list(members)
-        for place, result in Batch(selectors[kind], options, size, device).results(
-            [*members.values()]
-        ):
-            results[indices[place]] = result
-    return [results[index] for index in range(len(results))]
-
-
-def _check_is_problem(problem: Problem) -> None:
-    if not hasattr(problem, "pricer"):
-        raise InputError(f"{problem!r} is not a problem; load a file with ffcgjax.read")
 
 
 def _finish_showing_progress(run: Run, selector: Selector) -> None:

@@ -9,15 +9,16 @@ import numpy as np
 
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
-from ffcgjax.evaluation.plots import learning_curve, save_figure
+from ffcgjax.formats.folders import instance_files
+from ffcgjax.formats.reading import read
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path
-from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.curricula import cutting_stock as csp
+from ffcgjax.learning.curricula import vrptw
+from ffcgjax.learning.curricula.curriculum import Curriculum
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer, side_file
-from ffcgjax.problems.cutting_stock import curriculum as csp
-from ffcgjax.problems.folders import instance_files
-from ffcgjax.problems.reading import read
-from ffcgjax.problems.vrptw import curriculum as vrptw
+from ffcgjax.plotting.style import save_figure
+from ffcgjax.plotting.training import learning_curve
 
 QUICK_FILES = 48, 8  # for training and for validation
 

@@ -12,9 +12,9 @@ import pytest
 import ffcgjax
 from experiments import fast_benchmark, inference, peer_benchmark
 from ffcgjax.colgen.options import LEVERS
+from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.network import ValueNetwork
-from ffcgjax.problems.cutting_stock.bpplib import to_text
 from tests.support import DELIVERIES, full_lp, random_rolls
 
 

@@ -13,8 +13,8 @@ from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.learning import value_learner
+from ffcgjax.learning.batch_engine import BatchEngine
 from ffcgjax.learning.graph import observe
-from ffcgjax.learning.jax_engine import BatchEngine
 from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.settings import Settings
 from ffcgjax.problems.vrptw.generator import generate

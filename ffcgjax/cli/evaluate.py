@@ -42,7 +42,7 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     """Compare selectors on instance files and folders."""
     from ffcgjax.evaluation.contestants import Contestant
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
-    from ffcgjax.problems.folders import instance_files
+    from ffcgjax.formats.folders import instance_files
 
     given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}

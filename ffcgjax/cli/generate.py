@@ -10,7 +10,7 @@ import numpy as np
 from ffcgjax import atomic
 from ffcgjax.cli.options import PATH
 from ffcgjax.errors import InputError
-from ffcgjax.problems.cutting_stock import bpplib
+from ffcgjax.formats import bpplib, solomon
 from ffcgjax.problems.cutting_stock import generator as csp_generator
 from ffcgjax.problems.vrptw import generator as vrptw_generator
 
@@ -54,7 +54,7 @@ def vrptw(customers: int, layout: Any, windows: Any, **files: Any) -> None:
     """Routing with time windows, like Solomon's instances and in their layout."""
     _write(
         f"vrptw_{customers}_{layout}_{windows}",
-        lambda rng, name: vrptw_generator.to_text(
+        lambda rng, name: solomon.to_text(
             vrptw_generator.generate(rng, customers, layout, windows, name)
         ),
         **files,

@@ -55,7 +55,7 @@ def solve(
 
     Ctrl-C gives the best result so far.
     """
-    from ffcgjax.problems.reading import read
+    from ffcgjax.formats.reading import read
 
     integer = integer or plan is not None
     if integer and device is not None:
@@ -65,18 +65,20 @@ def solve(
     _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), file)
 
     with stopping_gently():
-        from ffcgjax import solving
-
         if device is None:
+            from ffcgjax import solving
+
             shown = sys.stderr.isatty()
             result = solving.solve(
                 problem, integer=integer, engine=engine, progress=shown, **settings
             )
         else:
-            (result,) = solving.solve_batch([problem], device=device, **settings)
+            from ffcgjax.batching import solve_batch
 
-    from ffcgjax.cli.plan_files import write_plan
+            (result,) = solve_batch([problem], device=device, **settings)
+
     from ffcgjax.cli.summary import summary
+    from ffcgjax.formats.plan_files import write_plan
 
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
     if plan is not None:
@@ -84,8 +86,8 @@ def solve(
             raise RunError(f"there is no plan to write to {plan}: {result.message}")
         write_plan(result.plan, plan)
     if plot is not None:
-        from ffcgjax.evaluation.pictures import solve_picture
-        from ffcgjax.evaluation.plots import save_figure
+        from ffcgjax.plotting.solves import solve_picture
+        from ffcgjax.plotting.style import save_figure
 
         save_figure(solve_picture(problem, result), plot)
 

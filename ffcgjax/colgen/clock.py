@@ -79,5 +79,10 @@ class Stopwatch:
         self.seconds.compile += compiled
         self.book(self._phase, time.perf_counter() - self._began - compiled)
 
+    def lap(self) -> None:
+        """Book the open block so far, and go on."""
+        self.__exit__()
+        self.__enter__()
+
     def book(self, phase: str, seconds: float) -> None:
         self.seconds.__dict__[phase] += seconds

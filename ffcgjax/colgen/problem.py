@@ -9,6 +9,7 @@ import numpy as np
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.status import Status
+from ffcgjax.errors import InputError
 
 
 class Rows(NamedTuple):
@@ -81,3 +82,8 @@ class Problem(Protocol):
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         """A new pricer for one solve; it may remember earlier rounds."""
+
+
+def check_is_problem(problem: object) -> None:
+    if not hasattr(problem, "pricer"):
+        raise InputError(f"{problem!r} is not a problem; load a file with ffcgjax.read")

@@ -27,6 +27,11 @@ class Shortcuts(NamedTuple):
     """Whether to price between the master's duals and the best so far. That spares the master
     at the pricer's expense, so it pays only from SMOOTHED_ROWS on, and where pricing is cheap."""
 
+    def first_columns(self, problem: Problem) -> Columns:
+        """The cuts, then the start."""
+        columns = problem.initial_columns() if self.start is None else self.start
+        return columns if self.cuts is None else self.cuts.followed_by(columns)
+
 
 def shortcuts_of(problem: Problem, options: Options) -> Shortcuts:
     if options.preset != "fast" or not hasattr(problem, "shortcuts"):

@@ -5,7 +5,7 @@ Pricing is asked at weight · centre + (1 − weight) · the master's duals. R i
 
 import numpy as np
 
-from ffcgjax.colgen.master import Solution
+from ffcgjax.colgen.masters.contract import Solution
 from ffcgjax.colgen.problem import Pricing
 
 _FIRST_WEIGHT, _STEP, _MOST_WEIGHT = 0.5, 0.1, 0.8

@@ -1,1 +1,1 @@
-"""Batches, tables and plots."""
+"""Many solves: contestants, workers, the store and tables."""

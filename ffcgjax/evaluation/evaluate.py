@@ -18,7 +18,7 @@ from ffcgjax.evaluation.jobs import Job, Record, Row, failed
 from ffcgjax.evaluation.store import Store, locked
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
-from ffcgjax.problems.reading import read
+from ffcgjax.formats.reading import read
 
 BATCHES_PER_JOB = 8
 """Enough for refilling to hide the last, half-empty rounds; few enough to bound memory."""

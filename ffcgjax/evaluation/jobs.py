@@ -36,7 +36,7 @@ class Job:
         """One for each task. A failure becomes that task's row and stops nothing else."""
         left = dict(enumerate(self.tasks))
         if self.batch:
-            from ffcgjax.evaluation.batch import Batch  # starts JAX
+            from ffcgjax.batching import Batch  # starts JAX
 
             batch = Batch(self.selector, self.options, self.batch, self.device)
             try:

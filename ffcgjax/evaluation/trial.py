@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ffcgjax.colgen.options import Options
-from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.curricula.curriculum import Curriculum
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer

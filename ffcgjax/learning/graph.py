@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcg_kernels import neighbourhood as kernel
+from ffcg_kernels.selection import neighbourhood as kernel
 from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State

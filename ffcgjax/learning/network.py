@@ -15,7 +15,7 @@ import jraph
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
-from ffcg_kernels.neighbourhood import COLUMN_FEATURES, ROW_FEATURES
+from ffcg_kernels.selection.neighbourhood import COLUMN_FEATURES, ROW_FEATURES
 from ffcgjax.learning.graph import Graph, Sizes, empty_graph
 
 Weights = Mapping[str, Any]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ffcg_kernels import selection
+from ffcg_kernels.selection import host as selection
 from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.picks import Picks
 

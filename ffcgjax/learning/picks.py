@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.selection import NEVER
+from ffcg_kernels.selection.host import NEVER
 from ffcgjax.learning.graph import Graph
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcgjax.colgen.look_ahead import LookAhead, Outcome
+from ffcgjax.colgen.masters.look_ahead import LookAhead, Outcome
 from ffcgjax.colgen.state import State
 
 

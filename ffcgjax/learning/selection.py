@@ -1,14 +1,13 @@
-"""Algorithm 1 of the paper as one `lax.while_loop`: pick the best candidate until STOP wins."""
+"""Algorithm 1 in JAX, on a graph and the value network."""
 
 from collections.abc import Callable
 
 import chex
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from ffcg_kernels.neighbourhood import OPEN, PICKED, STATUS
-from ffcg_kernels.selection import NEVER
+from ffcg_kernels.selection import device
+from ffcg_kernels.selection.neighbourhood import OPEN, PICKED, STATUS
 from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
 from ffcgjax.learning.picks import Picks
@@ -21,31 +20,15 @@ def pick_until_stop(
     stride: int | jax.Array = 1,
     forced: int = 1,
 ) -> Picks:
-    """Take the `stride` best open candidates that beat `stop`, score again, and repeat.
-
-    STOP competes after the first `forced` steps.
-    """
+    """The kernel's loop, with each pick written into the graph that `score` sees."""
     chex.assert_rank([graph.candidates, stop], [2, 0])
-    pool = len(graph.candidates)
-    was_open = graph.candidates[:, STATUS] == OPEN
 
-    def step(carry: tuple[jax.Array, jax.Array, Picks]) -> tuple[jax.Array, jax.Array, Picks]:
-        index, _, picks = carry
-        is_open = was_open & (picks.step == NEVER)
+    def values(is_open: jax.Array) -> jax.Array:
         status = jnp.where(is_open, OPEN, PICKED).astype(graph.candidates.dtype)
-        values = score(graph._replace(candidates=graph.candidates.at[:, STATUS].set(status)))
-        values = jnp.where(is_open, values, -jnp.inf)
-        leaders = jnp.arange(pool) == jnp.argmax(values)
-        if not isinstance(stride, int) or stride > 1:
-            leaders = leaders.at[jnp.argsort(-values)].set(jnp.arange(pool) < stride)
-        taken = is_open & leaders & ((values > stop) | (index < forced))
-        picks = Picks(jnp.where(taken, index, picks.step), jnp.where(taken, values, picks.value))
-        goes_on = taken.any() & (is_open & ~taken).any() & ((stop < jnp.inf) | (index + 1 < forced))
-        return index + 1, goes_on, picks
+        return score(graph._replace(candidates=graph.candidates.at[:, STATUS].set(status)))
 
-    nothing = Picks(jnp.full(pool, NEVER, jnp.int32), jnp.zeros(pool, jnp.float32))
-    start = jnp.int32(0), was_open.any(), nothing
-    return lax.while_loop(lambda carry: carry[1], step, start)[2]
+    was_open = graph.candidates[:, STATUS] == OPEN
+    return Picks(*device.pick_until_stop(values, was_open, stop, stride, forced))
 
 
 def select(

@@ -18,7 +18,7 @@ from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
-from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.curricula.curriculum import Curriculum
 from ffcgjax.learning.learner import Learner, prefixed, under
 from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.methods.mlcg import MlcgLearner

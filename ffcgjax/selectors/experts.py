@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcgjax.colgen.look_ahead import LookAhead
+from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.state import State
 
 

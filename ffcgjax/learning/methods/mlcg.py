@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ffcgjax.colgen.highs_master import model_with
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.highs import model_with
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.policy import Policy

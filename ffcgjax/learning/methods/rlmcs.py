@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.look_ahead import LookAhead
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import Graph, Sizes, bucket_sizes, observe, padded, stacked
 from ffcgjax.learning.learner import Learner, Lesson, Optimised, descend, prefixed, under

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcgjax.colgen.bound import proved_bound
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.integer import best_whole_values
-from ffcgjax.colgen.loop import Run, proved_bound
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.plan import Budget, Relaxation
-from ffcgjax.problems.cutting_stock.instance import CuttingStock, Pattern, patterns_in
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.patterns import Pattern, patterns_in
 from ffcgjax.problems.cutting_stock.remainder import Remainder
 
 Cuts = Counter[Pattern]  # rolls by pattern
@@ -110,7 +112,7 @@ class _Search:
         patterns = list(self._met | dict.fromkeys([*patterns_in(self._known), *self.best]))
         values = best_whole_values(
             self._instance.rows(),
-            self._instance.columns_of(patterns),
+            self._instance.arrays.columns_of(patterns),
             min(self._budget.left, _MIP_SECONDS),
             self.target + _WHOLE,
             np.array([self.best[pattern] for pattern in patterns]),

@@ -1,10 +1,8 @@
 """A cutting stock instance: cover the demands with as few rolls as possible."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,14 +12,11 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
+from ffcgjax.problems.cutting_stock.patterns import CuttingArrays
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000
 MAX_DEMAND = 1_000_000_000
-
-
-Pattern = tuple[tuple[int, int], ...]
-"""(row, copies), by row."""
 
 
 class Order(NamedTuple):
@@ -70,6 +65,10 @@ class CuttingStock:
             Fraction(self.roll_length), Fraction(0), [(Fraction(w), n, "") for w, n in lines]
         )
 
+    @property
+    def arrays(self) -> CuttingArrays:
+        return CuttingArrays(self.roll_length, self.widths, self.demands)
+
     def rows(self) -> Rows:
         return Rows(self.demands.astype(np.float64), np.full(len(self.demands), np.inf))
 
@@ -77,22 +76,7 @@ class CuttingStock:
         """One pattern per width, with as many copies as fit."""
         starts = np.arange(len(self.widths) + 1, dtype=np.int32)
         copies, waste = np.divmod(self.roll_length, self.widths)
-        return self.pattern_columns(starts, starts[:-1], copies.astype(np.float64), waste)
-
-    def pattern_columns(
-        self, starts: np.ndarray, items: np.ndarray, copies: np.ndarray, waste: np.ndarray
-    ) -> Columns:
-        """Patterns cost one roll each; their feature is the wasted share of the roll."""
-        return Columns(starts, items, copies, np.ones(len(waste)), waste / self.roll_length)
-
-    def columns_of(self, patterns: Sequence[Pattern]) -> Columns:
-        entries = np.array([entry for pattern in patterns for entry in pattern], np.int64)
-        rows, copies = entries.reshape(-1, 2).T
-        starts = np.cumsum([0, *map(len, patterns)], dtype=np.int32)
-        waste = self.roll_length - np.diff(
-            np.append(0, (self.widths[rows] * copies).cumsum())[starts]
-        )
-        return self.pattern_columns(starts, rows.astype(np.int32), copies.astype(np.float64), waste)
+        return self.arrays.pattern_columns(starts, starts[:-1], copies.astype(np.float64), waste)
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         # Imported here so that reading a file waits for neither Numba nor JAX.
@@ -102,13 +86,13 @@ class CuttingStock:
         if settings.backend == "jax" or (settings.backend == "auto" and settings.accelerated):
             with compiling():
                 from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
-            return DevicePatternPricer(self, settings)
-        return PatternPricer(self, settings)
+            return DevicePatternPricer(self.arrays, settings)
+        return PatternPricer(self.arrays, settings)
 
     def shortcuts(self) -> Shortcuts:
         from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba
 
-        return shortcuts(self)
+        return shortcuts(self.arrays)
 
     @cached_property
     def _lengths(self) -> list[int | float]:
@@ -126,13 +110,6 @@ class CuttingStock:
             "item_types": len(self.widths),
             "pieces": int(self.demands.sum()),
         }
-
-
-def patterns_in(columns: Columns) -> list[Pattern]:
-    entries = list(
-        zip(columns.rows.tolist(), columns.values.astype(np.int64).tolist(), strict=True)
-    )
-    return [tuple(sorted(entries[start:end])) for start, end in pairwise(columns.starts.tolist())]
 
 
 def plain(length: Fraction) -> int | float:

@@ -8,7 +8,8 @@ from typing import Any
 from ffcgjax.colgen.plan import Budget, Plan, Relaxation
 from ffcgjax.errors import RunError
 from ffcgjax.problems.cutting_stock.diving import Cuts, best_cuts
-from ffcgjax.problems.cutting_stock.instance import CuttingStock, Order, Pattern, plain
+from ffcgjax.problems.cutting_stock.instance import CuttingStock, Order, plain
+from ffcgjax.problems.cutting_stock.patterns import Pattern
 
 Run = tuple[int, str, int]  # row, name, copies
 _Names = list[deque[list[Any]]]  # for each row: the names not yet cut, each with its pieces

@@ -1,7 +1,5 @@
 """Pricing for cutting stock: the patterns whose dual value exceeds one roll."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ffcg_kernels.knapsack import per_item, search, table
@@ -9,9 +7,7 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
-
-if TYPE_CHECKING:
-    from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.patterns import CuttingArrays
 
 TABLE_CELLS = 2_000_000
 """Above this many item types × roll length, pricing keeps no full table."""
@@ -20,17 +16,17 @@ SPREAD = 0.15
 
 
 class PatternPricer:
-    def __init__(self, instance: "CuttingStock", settings: PricerSettings) -> None:
-        self.instance, self.settings = instance, settings
+    def __init__(self, arrays: CuttingArrays, settings: PricerSettings) -> None:
+        self._arrays, self.settings = arrays, settings
         self.pool, self.is_per_item = settings.pool or PAPER_POOL, settings.preset == "fast"
-        self._unit = int(np.gcd.reduce(instance.widths))
-        self.capacity = instance.roll_length // self._unit
+        self._unit = int(np.gcd.reduce(arrays.widths))
+        self.capacity = arrays.roll_length // self._unit
         # With the narrowest item first, ties go to patterns of few, wide pieces. Those take
         # a quarter fewer rounds than the opposite order.
-        self._items = np.argsort(instance.widths).astype(np.int32)
-        self.widths = instance.widths[self._items] // self._unit
+        self._items = np.argsort(arrays.widths).astype(np.int32)
+        self.widths = arrays.widths[self._items] // self._unit
         self.is_long = len(self.widths) * self.capacity > TABLE_CELLS
-        self.demands = instance.demands[self._items].astype(np.float64)
+        self.demands = arrays.demands[self._items].astype(np.float64)
         self.material_bound = float(self.demands @ self.widths) / self.capacity
 
     def __call__(self, request: PricingRequest) -> Pricing:
@@ -68,8 +64,8 @@ class PatternPricer:
         """Turn a kernel's patterns into columns, and a bound: no pattern is worth over `most`."""
         starts, items, copies, waste, _ = patterns
         if self._unit > 1:
-            waste = waste * self._unit + self.instance.roll_length % self._unit
-        columns = self.instance.pattern_columns(starts, self._items[items], copies, waste)
+            waste = waste * self._unit + self._arrays.roll_length % self._unit
+        columns = self._arrays.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
         farley, proof = float(self.demands.dot(profits)) / most, None
         if self.is_per_item:

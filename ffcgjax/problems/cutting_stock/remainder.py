@@ -7,7 +7,8 @@ import numpy as np
 from ffcg_kernels.knapsack.bounded import capped_patterns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest
 from ffcgjax.colgen.shortcuts import Shortcuts
-from ffcgjax.problems.cutting_stock.instance import CuttingStock, Pattern
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.patterns import Pattern
 from ffcgjax.problems.cutting_stock.pricing import PatternPricer
 
 CAPPED_CELLS = 20_000_000
@@ -23,7 +24,7 @@ class Remainder(CuttingStock):
         capped = (
             tuple((places[r] - 1, min(n, caps[r])) for r, n in p if caps[r]) for p in patterns
         )
-        self._inherited = self.columns_of(list(dict.fromkeys(filter(None, capped))))
+        self._inherited = self.arrays.columns_of(list(dict.fromkeys(filter(None, capped))))
 
     def in_whole(self, pattern: Pattern) -> Pattern:
         return tuple((self._rows[row], copies) for row, copies in pattern)
@@ -37,7 +38,7 @@ class Remainder(CuttingStock):
         return usual._replace(cuts=None) if self._can_cap else usual
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        return (_CappedPricer if self._can_cap else PatternPricer)(self, settings)
+        return (_CappedPricer if self._can_cap else PatternPricer)(self.arrays, settings)
 
     @property
     def _can_cap(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
-from ffcgjax.problems.cutting_stock.instance import CuttingStock, Pattern, patterns_in
+from ffcgjax.problems.cutting_stock.patterns import CuttingArrays, Pattern, patterns_in
 
 _NOISE = 1e-10
 _SMOOTHED_LENGTH = (
@@ -19,29 +19,29 @@ _SMOOTHED_LENGTH = (
 )
 
 
-def shortcuts(instance: CuttingStock) -> Shortcuts:
-    rows = instance.widths.argsort().astype(np.int32)
-    widths, demands = instance.widths[rows], instance.demands[rows].astype(np.float64)
-    starts, items, copies, waste = first_fit(instance.roll_length, widths, demands)
+def shortcuts(arrays: CuttingArrays) -> Shortcuts:
+    rows = arrays.widths.argsort().astype(np.int32)
+    widths, demands = arrays.widths[rows], arrays.demands[rows].astype(np.float64)
+    starts, items, copies, waste = first_fit(arrays.roll_length, widths, demands)
     count, pairs = len(rows) - 1, rows.repeat(2)[1:-1]
     signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
     unit = int(np.gcd.reduce(widths))
-    usable = instance.roll_length // unit * unit
+    usable = arrays.roll_length // unit * unit
     return Shortcuts(
-        start=instance.pattern_columns(starts, rows[items], copies, waste),
+        start=arrays.pattern_columns(starts, rows[items], copies, waste),
         cuts=Columns(2 * np.arange(count + 1, dtype=np.int32), pairs, signs, nothing, nothing),
-        without_cuts=partial(true_patterns, instance),
-        proof=instance.widths / usable,
+        without_cuts=partial(true_patterns, arrays),
+        proof=arrays.widths / usable,
         smooths=len(rows) >= SMOOTHED_ROWS and usable // unit <= _SMOOTHED_LENGTH,
     )
 
 
 def true_patterns(
-    instance: CuttingStock, columns: Columns, values: np.ndarray
+    arrays: CuttingArrays, columns: Columns, values: np.ndarray
 ) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
-    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(instance.widths))
-    surplus, amounts = (cut - instance.demands).tolist(), values.tolist()
+    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(arrays.widths))
+    surplus, amounts = (cut - arrays.demands).tolist(), values.tolist()
     patterns = list(map(dict, patterns_in(columns)))
     holders: list[list[int]] = [[] for _ in surplus]
     for index, pattern in enumerate(patterns):
@@ -66,7 +66,7 @@ def true_patterns(
             pieces -= each * rolls
 
     spare: list[int] = []
-    for row in instance.widths.argsort()[::-1].tolist():
+    for row in arrays.widths.argsort()[::-1].tolist():
         while surplus[row] < -_NOISE and spare:
             pieces = min(-surplus[row], surplus[spare[-1]])
             recut(spare[-1], row, pieces)
@@ -80,4 +80,4 @@ def true_patterns(
     for pattern, amount in zip(patterns, amounts, strict=True):
         key = tuple(sorted(entry for entry in pattern.items() if entry[1]))
         merged[key] = merged.get(key, 0.0) + amount
-    return instance.columns_of(list(merged)), np.array(list(merged.values()))
+    return arrays.columns_of(list(merged)), np.array(list(merged.values()))

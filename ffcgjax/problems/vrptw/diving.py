@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.integer import best_whole_values
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.plan import Budget, Relaxation
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.pricing import RoutePricer
+from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer
 from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 Mixture = list[tuple[float, Route]]  # an LP solution, the largest value first
@@ -163,7 +163,7 @@ class _Remainder(VehicleRouting):
         return super().initial_columns().followed_by(_columns(self, self._known))
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        return RoutePricer(self, settings).guess
+        return RoutePricer(self.arrays, settings).guess
 
 
 def _columns(instance: VehicleRouting, routes: Sequence[Route]) -> Columns:

@@ -7,9 +7,6 @@ import numpy as np
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.distances import ROUNDINGS, euclidean
 from ffcgjax.problems.vrptw.instance import VehicleRouting, check_customer_count, is_count
-from ffcgjax.problems.vrptw.solomon import to_text
-
-__all__ = ["LAYOUTS", "WINDOWS", "generate", "to_text"]
 
 LAYOUTS = ("clustered", "random", "mixed")
 WINDOWS = ("narrow", "wide")

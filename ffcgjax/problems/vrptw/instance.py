@@ -12,6 +12,7 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
 from ffcgjax.errors import InputError
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
 
 MAX_CUSTOMERS = 2_000
 MAX_VALUE = 1e12
@@ -120,6 +121,20 @@ class VehicleRouting:
         """The mean round trip from the depot, which makes route costs of order one."""
         return float(np.mean(self.distances[0, 1:] + self.distances[1:, 0])) or 1.0
 
+    @property
+    def arrays(self) -> RoutingArrays:
+        return RoutingArrays(
+            self.distances,
+            self.travel_times,
+            self.demands,
+            self.ready,
+            self.due + self.time_slack,
+            self.service,
+            self.capacity + self.load_slack,
+            self.vehicles,
+            self.cost_scale,
+        )
+
     def arguments_for(self, customers: Iterable[int], **changes: Any) -> dict[str, Any]:
         """What the constructor needs for an instance of these customers alone."""
         nodes, parts = (
@@ -140,34 +155,21 @@ class VehicleRouting:
 
     def route_columns(self, starts: ArrayLike, customers: ArrayLike) -> Columns:
         """Route k visits `customers[starts[k]:starts[k + 1]]` in order, and at least one."""
-        starts = np.array(starts, np.int32)  # [K + 1]
-        visits = np.asarray(customers, np.int32)[: starts[-1]]  # [Z]
-        firsts, ends = starts[:-1], starts[1:]
-        previous = np.empty_like(visits)
-        previous[1:] = visits[:-1]
-        previous[firsts] = 0
-        costs = np.add.reduceat(self.distances[previous, visits], firsts)
-        costs += self.distances[visits[ends - 1], 0]
-        rows = visits - 1
-        if self.vehicles is not None:
-            rows = np.insert(rows, ends, self.customers)
-            starts += np.arange(len(starts), dtype=np.int32)
-        return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+        return self.arrays.route_columns(starts, customers)
 
     def initial_columns(self) -> Columns:
         """One round trip per customer, less those in time only by way of other customers."""
-        customers = np.flatnonzero(self._has_round_trip()) + 1
-        return self.route_columns(np.arange(len(customers) + 1), customers)
+        return self.arrays.round_trips()
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         suits_device = settings.accelerated and settings.preset == "fast"
         if settings.backend == "jax" or (settings.backend == "auto" and suits_device):
-            from ffcgjax.problems.vrptw.device_pricing import DeviceRoutePricer  # starts JAX
+            from ffcgjax.problems.vrptw.pricing.device import DeviceRoutePricer  # starts JAX
 
-            return DeviceRoutePricer(self, settings)
-        from ffcgjax.problems.vrptw.pricing import RoutePricer  # loads Numba
+            return DeviceRoutePricer(self.arrays, settings)
+        from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer  # loads Numba
 
-        return RoutePricer(self, settings)
+        return RoutePricer(self.arrays, settings)
 
     def shortcuts(self) -> Shortcuts:
         return Shortcuts(smooths=self.customers >= SMOOTHED_ROWS)
@@ -202,15 +204,9 @@ class VehicleRouting:
                 node = int(wrong.argmax())
                 raise _blame(node, field, cause.format(f"{getattr(self, field)[node]:.12g}"))
 
-    def _has_round_trip(self) -> np.ndarray:
-        """bool [N - 1]: whether a vehicle can serve that customer alone."""
-        start = np.maximum(self.ready[0] + self.travel_times[0, 1:], self.ready[1:])
-        back = start + self.service[1:] + self.travel_times[1:, 0]
-        return (start <= self.due[1:] + self.time_slack) & (back <= self.due[0] + self.time_slack)
-
     def _check_windows_are_reachable(self) -> None:
         """A necessary condition only: the way out and the way back may share a customer."""
-        if self._has_round_trip().all():
+        if self.arrays.has_round_trip().all():
             return
         legs = self.travel_times + self.service[:, None]
         due = self.due + self.time_slack

@@ -1,0 +1,1 @@
+"""The restricted master, and the LP solvers behind it."""

@@ -1,0 +1,120 @@
+"""One live HiGHS model that keeps its basis between solves."""
+
+import math
+import time
+from functools import lru_cache
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ffcgjax.colgen.columns import NO_COLUMNS, Columns
+from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE, Solution
+from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.status import Status
+
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+# `threads` stays unset: HiGHS has one pool per process, and users run HiGHS beside us.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "presolve": "off",
+    "simplex_strategy": _PRIMAL_SIMPLEX,  # new columns leave the old basis primal feasible
+    "dual_feasibility_tolerance": SOLVER_TOLERANCE,
+}
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+}
+
+
+def model_with(rows: Rows, columns: Columns) -> Any:
+    """A silent HiGHS model. Its type stubs lack part of the interface."""
+    model: Any = highspy.Highs()
+    model.setOptionValue("output_flag", False)
+    nothing = np.zeros(0, np.int32)
+    model.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
+    if columns:
+        _add_columns(model, columns)
+    return model
+
+
+def _add_columns(model: Any, columns: Columns) -> None:
+    count, entries = (
+        len(columns),
+        (len(columns.rows), columns.starts[:-1], columns.rows, columns.values),
+    )
+    if model.addCols(count, columns.costs, *_bounds(count), *entries) == highspy.HighsStatus.kError:
+        raise ValueError("a column repeats a row, names a missing row or has a huge entry")
+
+
+@lru_cache(maxsize=32)
+def _bounds(count: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros(count), np.full(count, np.inf)
+
+
+class HighsMaster:
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self._column_count, self._deadline = 0, math.inf
+        self._lp = model_with(rows, NO_COLUMNS)
+        for name, value in _OPTIONS.items():
+            self._lp.setOptionValue(name, value)
+
+    def add(self, columns: Columns) -> None:
+        _add_columns(self._lp, columns)
+        self._column_count += len(columns)
+
+    def keep(self, kept: np.ndarray) -> None:
+        removed = np.flatnonzero(~kept).astype(np.int32)
+        self._lp.deleteCols(len(removed), removed)
+        self._column_count -= len(removed)
+
+    def cap(self, columns: np.ndarray, upper: np.ndarray) -> None:
+        """Set the upper bounds of some columns; 0 switches a column off."""
+        self._lp.changeColsBounds(
+            len(columns), columns.astype(np.int32), np.zeros(len(columns)), upper
+        )
+
+    def start_from(self, basic: np.ndarray, basic_slacks: np.ndarray) -> None:
+        """Let the next solve begin at this basis, bool [N] and [R]. HiGHS completes a short one."""
+        kinds = highspy.HighsBasisStatus
+        lower, inside, upper = kinds.kLower, kinds.kBasic, kinds.kUpper
+        sides = zip(basic_slacks.tolist(), np.isinf(self._rows.lower).tolist(), strict=True)
+        basis = highspy.HighsBasis()
+        basis.col_status = [inside if flag else lower for flag in basic.tolist()]
+        basis.row_status = [inside if flag else upper if cap else lower for flag, cap in sides]
+        basis.alien = bool(basic.sum() + basic_slacks.sum() != len(basic_slacks))
+        self._lp.setBasis(basis)
+
+    def solve(self, deadline: float = math.inf) -> Solution:
+        if not self._column_count:
+            return Solution.without_columns(self._rows)
+        status = self._run(deadline)
+        if status in (Status.MASTER_FAILED, Status.UNBOUNDED):  # huge sides can feign a ray
+            self._lp.clearSolver()
+            self._lp.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+            status = self._run(deadline)
+            self._lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        if status is not Status.OPTIMAL:
+            return Solution.failed(status)
+        point = self._lp.getSolution()
+        count, row_count = self._column_count, len(self._rows.lower)
+        # HiGHS numbers the slack of row i as -1 - i, so slacks land at the end, reversed.
+        basic = np.zeros(count + row_count, bool)
+        if self._lp.getNumNz():
+            basic[self._lp.getBasicVariables()[1]] = True
+        else:  # an all-zero matrix is solved without a factorisation to ask
+            basic[count:] = True
+        primal = np.fromiter(point.col_value, np.float64, count)
+        duals = np.fromiter(point.row_dual, np.float64, row_count)
+        objective = self._lp.getObjectiveValue()
+        return Solution(status, objective, primal, duals, basic[:count], basic[count:][::-1])
+
+    def _run(self, deadline: float) -> Status:
+        if deadline != self._deadline or deadline < math.inf:
+            # HiGHS counts its limit over the life of the model.
+            remaining, self._deadline = max(deadline - time.perf_counter(), 0.0), deadline
+            self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
+        self._lp.run()
+        return _STATUSES.get(self._lp.getModelStatus(), Status.MASTER_FAILED)

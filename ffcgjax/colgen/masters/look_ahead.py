@@ -1,0 +1,41 @@
+"""What the master would do with a subset of the candidates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ffcgjax.colgen.masters.highs import HighsMaster
+from ffcgjax.colgen.state import State
+from ffcgjax.colgen.status import Status
+
+
+class Outcome(NamedTuple):
+    objective: float
+    used: np.ndarray  # bool [P]: the candidate has a positive value
+    basic: np.ndarray  # bool [P]: it is in the basis, be it at zero
+    tempting: np.ndarray  # bool [P]: its reduced cost is still negative
+
+
+class LookAhead:
+    """A warm copy of the master that holds every candidate, and switches them by their bounds."""
+
+    def __init__(self, state: State) -> None:
+        self._candidates = state.candidates
+        self._places = len(state.columns) + np.arange(len(state.candidates))
+        self._master = HighsMaster(state.rows)
+        self._master.add(state.columns)
+        self._master.add(state.candidates)
+        basic = np.concatenate([state.basic, np.zeros(len(self._places), bool)])
+        self._master.start_from(basic, state.basic_slacks)
+        self.before = state.objective
+        self.noise = 1e-9 * max(abs(state.objective), 1.0)  # smaller changes count as none
+
+    def __call__(self, subset: np.ndarray) -> Outcome:
+        """Solve with the candidates where `subset`, bool [P], is true."""
+        self._master.cap(self._places, np.where(subset, np.inf, 0.0))
+        solution = self._master.solve()
+        if solution.status is not Status.OPTIMAL:
+            raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
+        reduced_costs = self._candidates.costs - self._candidates.worth(solution.duals)
+        used, basic = solution.primal[self._places] > 1e-9, solution.basic[self._places]
+        return Outcome(solution.objective, used, basic & subset, reduced_costs < -1e-9)

@@ -1,0 +1,119 @@
+"""The picture of one solve: its plan if it has one, and else how it converged."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.plotting import style
+
+PATTERNS_SHOWN = 60
+_FILLS = "#9ecae1", "#fdbf8f", "#a1d9c0", "#e5bcd3", "#f5dc8a", "#c7c3e6", "#d9c2a3"
+_CHARACTERS = 150  # that fit along a bar
+
+
+def solve_picture(problem: Problem, result: Result) -> Figure:
+    coordinates, plan = getattr(problem, "coordinates", None), result.plan
+    if plan is None:
+        figure, axes = style.panels(1 if coordinates is None else 2)
+        _draw_bounds(axes[0], result)
+        if coordinates is not None:
+            _draw_routes(axes[1], coordinates, [(c["route"], c["value"]) for c in result.columns])
+            axes[1].set_title("routes in use; thinner for a smaller value", fontsize="medium")
+        verdict = f"{result.status}, {result.objective:.8g} ({result.selector})"
+    else:
+        figure, (axis,) = style.panels(1)
+        if plan.patterns is not None:
+            figure.set_size_inches(11, 1.5 + 0.42 * min(len(plan.patterns), PATTERNS_SHOWN))
+            _draw_bars(axis, plan.patterns, result.details)
+        elif coordinates is not None:
+            figure.set_size_inches(7, 7)
+            _draw_routes(axis, coordinates, [(route, 1.0) for route in plan.routes or ()])
+        else:
+            figure.set_size_inches(11, 1.5 + 0.3 * min(len(plan.routes or ()), PATTERNS_SHOWN))
+            _draw_visits(axis, problem, plan.routes or [])
+        size = f"distance {plan.objective:.10g}" if plan.routes else f"{plan.objective:.12g} bars"
+        verdict = f"{size}, {'optimal' if plan.optimal else f'gap {100 * plan.gap:.3g}%'}"
+    figure.suptitle(f"{result.instance}: {verdict}", parse_math=False)
+    return figure
+
+
+def _draw_bounds(axis: Axes, result: Result) -> None:
+    objectives, bounds = np.array([entry[:2] for entry in result.history]).T
+    axis.plot(objectives, color=style.BLUE, marker=".", label="master objective")
+    axis.plot(bounds, color=style.VERMILION, linestyle="--", label="lower bound")
+    axis.set(xlabel="iteration", ylabel="objective")
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axis.legend()
+
+
+def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str, Any]) -> None:
+    stock, kerf, shown = details["roll_length"], details.get("kerf", 0), patterns[:PATTERNS_SHOWN]
+    fills: dict[float, str] = {}
+    for line, pattern in enumerate(shown):
+        axis.barh(line, stock, color="#f2f2f2", edgecolor=style.GREY, hatch="//", linewidth=0.4)
+        start = 0.0
+        for (length, name), run in groupby(zip(pattern["pieces"], pattern["names"], strict=True)):
+            copies = sum(1 for _ in run)
+            fill = fills.setdefault(length, _FILLS[len(fills) % len(_FILLS)])
+            # Slivers share one block, or a bar of a million would take an hour.
+            blocks, each = (copies, 1) if length > stock / 200 else (1, copies)
+            for _ in range(blocks):
+                span = each * (length + kerf) - kerf
+                axis.barh(line, span, left=start, color=fill, edgecolor=style.BLACK, linewidth=0.5)
+                size, room = (
+                    f"{each} × " * (each > 1) + f"{length}",
+                    int(_CHARACTERS * span / stock),
+                )
+                label = f"{size}\n{name if len(name) <= room else name[: room - 1] + '…'}".strip()
+                look: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False}
+                if 2 <= room < len(size):
+                    axis.text(start + span / 2, line, size, size=6, rotation=90, **look)
+                elif len(size) <= room:
+                    axis.text(start + span / 2, line, label, size=7, **look)
+                start += span + kerf
+    hidden = len(patterns) - len(shown)
+    axis.set_yticks(range(len(shown)), [f"{pattern['count']} ×" for pattern in shown])
+    axis.set(xlim=(0, stock), ylim=(len(shown) - 0.4, -0.6), ylabel="bars")
+    axis.set_xlabel("length" + f"; {hidden} rarer patterns are not shown" * bool(hidden))
+    axis.grid(False)
+
+
+def _draw_routes(
+    axis: Axes, coordinates: np.ndarray, routes: Sequence[tuple[list[int], float]]
+) -> None:
+    """`coordinates` is [N, 2] with the depot first; each route comes with its value."""
+    for index, (route, value) in enumerate(routes):
+        turn, colour = divmod(index, len(style.COLOURS))
+        axis.plot(
+            *coordinates[[0, *route, 0]].T,
+            color=style.COLOURS[colour],
+            linestyle=style.DASHES[turn % len(style.DASHES)],
+            linewidth=0.3 + 1.4 * min(value, 1),
+        )
+    x, y = coordinates.T
+    axis.scatter(x[1:], y[1:], s=8, color=style.GREY, zorder=3)
+    axis.scatter(x[0], y[0], s=60, marker="s", color=style.BLACK, zorder=4, label="depot")
+    axis.set(xlabel="x", ylabel="y")
+    axis.set_aspect("equal", adjustable="datalim")
+    axis.legend()
+
+
+def _draw_visits(axis: Axes, problem: Any, routes: Sequence[list[int]]) -> None:
+    """Without a map: each route as a line, with its customers at the distance driven."""
+    for number, route in enumerate(routes[:PATTERNS_SHOWN], 1):
+        driven = np.append(0, problem.distances[[0, *route], [*route, 0]].cumsum())
+        axis.plot(driven, [number] * len(driven), color=style.BLUE, marker=".")
+        for place, customer in zip(driven[1:], route, strict=False):
+            axis.annotate(
+                str(customer), (place, number), (0, 3), textcoords="offset points", size=6
+            )
+    axis.set(xlabel="distance driven", ylabel="route")
+    axis.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axis.invert_yaxis()

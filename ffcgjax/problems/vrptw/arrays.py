@@ -1,0 +1,55 @@
+"""A routing problem as arrays, and its routes as columns.
+
+Axes: N nodes (node 0 is the depot), K routes, Z visits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffcgjax.colgen.columns import Columns
+
+
+class RoutingArrays(NamedTuple):
+    """The fields of a checked instance. `due` and `capacity` include their slack."""
+
+    distances: np.ndarray  # float64 [N, N]
+    travel_times: np.ndarray  # float64 [N, N]
+    demands: np.ndarray  # float64 [N]
+    ready: np.ndarray  # float64 [N]
+    due: np.ndarray  # float64 [N]
+    service: np.ndarray  # float64 [N]
+    capacity: float
+    vehicles: int | None
+    cost_scale: float
+
+    @property
+    def customers(self) -> int:
+        return len(self.demands) - 1
+
+    def route_columns(self, starts: ArrayLike, customers: ArrayLike) -> Columns:
+        """Route k visits `customers[starts[k]:starts[k + 1]]` in order, and at least one."""
+        starts = np.array(starts, np.int32)  # [K + 1]
+        visits = np.asarray(customers, np.int32)[: starts[-1]]  # [Z]
+        firsts, ends = starts[:-1], starts[1:]
+        previous = np.empty_like(visits)
+        previous[1:] = visits[:-1]
+        previous[firsts] = 0
+        costs = np.add.reduceat(self.distances[previous, visits], firsts)
+        costs += self.distances[visits[ends - 1], 0]
+        rows = visits - 1
+        if self.vehicles is not None:
+            rows = np.insert(rows, ends, self.customers)
+            starts += np.arange(len(starts), dtype=np.int32)
+        return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+
+    def has_round_trip(self) -> np.ndarray:
+        """bool [N - 1]: whether a vehicle can serve that customer alone."""
+        start = np.maximum(self.ready[0] + self.travel_times[0, 1:], self.ready[1:])
+        back = start + self.service[1:] + self.travel_times[1:, 0]
+        return (start <= self.due[1:]) & (back <= self.due[0])
+
+    def round_trips(self) -> Columns:
+        customers = np.flatnonzero(self.has_round_trip()) + 1
+        return self.route_columns(np.arange(len(customers) + 1), customers)

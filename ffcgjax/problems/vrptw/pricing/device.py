@@ -1,0 +1,116 @@
+"""The JAX beam as a pricer: many instances in one padded call, and the host for the proof.
+
+Axes: S slots of a batch, N nodes (node 0 is the depot), K routes.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ffcg_kernels.labelling import Route
+from ffcg_kernels.labelling import device as beam
+from ffcgjax.colgen.compiled import Compiled, bucket
+from ffcgjax.colgen.devices import Placement, price_alone
+from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer
+
+MAX_CELLS = 2**24  # of a batch: extensions examined in one step, and pairs of routes compared
+
+_WIDTH = 4  # labels at each node
+
+# Routes [K, N - 1] and their reduced costs [K], padding included; None if the device was not asked.
+Proposal = tuple[np.ndarray, np.ndarray] | None
+
+
+class Shape(NamedTuple):
+    nodes: int
+    width: int
+    pool: int
+
+    @property
+    def cells(self) -> int:
+        return self.nodes**2 * self.width + 4 * self.pool**2
+
+
+@Compiled
+@partial(jax.jit, static_argnames=("shape", "placement"))
+def best_routes(batch: beam.Network, *, shape: Shape, placement: Placement) -> Any:
+    kernel = partial(beam.best_routes, width=shape.width, pool=shape.pool)
+    return placement.map(lambda _, network: kernel(network))((), batch)
+
+
+def empty_batch(shape: Shape, slots: int, precision: str) -> Any:
+    """A `beam.Network` of NumPy arrays with a leading axis S, in which no node is usable."""
+    arcs, nodes = (slots, shape.nodes, shape.nodes), (slots, shape.nodes)
+    arrays: list[Any] = [np.full(arcs, np.inf, precision)]
+    arrays += [np.zeros(size, precision) for size in (arcs, nodes, nodes, nodes, slots)]
+    return beam.Network(*arrays)
+
+
+class DeviceRoutePricer(RoutePricer):
+    def __init__(self, arrays: RoutingArrays, settings: PricerSettings) -> None:
+        super().__init__(arrays, settings)
+        self._settings = settings
+
+    def __call__(self, request: PricingRequest) -> Pricing:
+        return price_alone(self, request)
+
+    @staticmethod
+    def propose(
+        pricers: Sequence["DeviceRoutePricer"],
+        requests: Sequence[PricingRequest],
+        placement: Placement,
+    ) -> Callable[[], list[Any]]:
+        settings = pricers[0]._settings
+        nodes = bucket(max(pricer._arrays.customers for pricer in pricers) + 1, 32)
+        shape = Shape(nodes, _WIDTH, min(settings.pool or nodes, nodes))
+        if placement.slots * shape.cells > MAX_CELLS:
+            return lambda: [None] * len(pricers)
+        batch = empty_batch(shape, placement.slots, settings.precision)
+        for slot, (pricer, request) in enumerate(zip(pricers, requests, strict=True)):
+            pricer._fill(batch, slot, request)
+        with jax.enable_x64(settings.precision == "float64"):
+            key = shape, placement, settings.precision
+            pending = best_routes(key, placement.split(batch), shape=shape, placement=placement)
+        return lambda: list(zip(*jax.device_get(pending), strict=True))[: len(pricers)]
+
+    def confirm(self, proposal: Proposal, request: PricingRequest) -> Pricing:
+        """A beam only suggests: the host proves that no route improves, or which is the best."""
+        found = self._new_round(request)
+        if proposal is not None:
+            lines = proposal[0][np.isfinite(proposal[1])]
+            found.add(self._feasible(lines, found.costs))
+        if found.routes and not self._wants_best:
+            return self._answer(found)
+        return self._search(found)
+
+    def _fill(self, batch: Any, slot: int, request: PricingRequest) -> None:
+        graph = self._network.forward
+        nodes = len(graph.due)
+        batch.costs[slot, :nodes, :nodes] = self._arc_costs(request)
+        batch.durations[slot, :nodes, :nodes] = graph.durations
+        batch.ready[slot, :nodes], batch.due[slot, :nodes] = graph.ready, graph.due
+        batch.demands[slot, :nodes] = self._arrays.demands
+        batch.capacity[slot] = self._network.capacity
+
+    def _feasible(self, lines: np.ndarray, arc_costs: np.ndarray) -> list[Route]:
+        """The routes among `lines` [K, N - 1] that hold in float64, at their cost in float64."""
+        graph, sizes = self._network.forward, np.count_nonzero(lines, axis=1)
+        stops = np.pad(lines[:, : sizes.max(initial=0)], ((0, 0), (1, 1)))
+        tails, heads = stops[:, :-1], stops[:, 1:]
+        is_arc = tails + heads > 0
+        costs = np.where(is_arc, arc_costs[tails, heads], 0).sum(axis=1)
+        durations = np.where(is_arc, graph.durations[tails, heads], 0)
+        holds = self._arrays.demands[heads].sum(axis=1) <= self._network.capacity
+        times = np.zeros(len(lines))
+        for duration, head in zip(durations.T, heads.T, strict=True):
+            times = np.maximum(times + duration, graph.ready[head])
+            holds &= times <= graph.due[head]
+        return [
+            Route(float(costs[line]), lines[line, : sizes[line]].tolist())
+            for line in np.flatnonzero(holds).tolist()
+        ]

@@ -1,0 +1,67 @@
+"""The instance as the labelling sees it: tight windows, usable arcs, both directions of time.
+
+Axes: N nodes (node 0 is the depot).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ffcg_kernels.labelling import Graph, build_graph
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
+
+_FEWEST_BUCKETS, _MOST_BUCKETS = 16, 128
+
+
+class Network(NamedTuple):
+    forward: Graph
+    backward: Graph  # arcs reversed, and time counted back from the horizon
+    missing: np.ndarray  # float64 [N, N]: inf where no feasible route uses the arc, else 0
+    capacity: float  # with its slack
+
+
+def build_network(arrays: RoutingArrays) -> Network:
+    demands, capacity = arrays.demands, arrays.capacity
+    lightest_loads = np.sort(demands[1:]).cumsum()
+    max_visits = int(np.searchsorted(lightest_loads, capacity * (1 + 1e-12)))  # in any order
+
+    durations = arrays.travel_times + arrays.service[:, None]
+    ready = np.maximum(arrays.ready - arrays.ready[0], 0)
+    due = arrays.due - arrays.ready[0]
+    # A due time far beyond any route's end would put all labels in one bucket.
+    longest_route = ready.max() + np.sort(durations.max(axis=1))[-max_visits - 1 :].sum()
+    horizon = min(due[0], 1.001 * longest_route)
+    due = np.minimum(due, horizon)
+    durations[demands[:, None] + demands > capacity] = np.inf
+    np.fill_diagonal(durations, np.inf)
+
+    # By shortest paths, since a detour may be quicker than the direct arc.
+    ready = earliest_arrivals(durations, ready, due)
+    due = horizon - earliest_arrivals(durations.T, horizon - due, horizon - ready)
+    is_served = ready <= due
+    durations[~is_served] = durations[:, ~is_served] = np.inf
+    ready, due = np.where(is_served, ready, 0), np.where(is_served, due, 0)
+    durations[ready[:, None] + durations > due] = np.inf
+
+    # Buckets about as long as a short arc keep most extensions out of the open bucket.
+    short_arc = np.median(np.minimum(durations[1:].min(axis=1), horizon))
+    buckets = int(np.clip(horizon / max(short_arc, 1e-100), _FEWEST_BUCKETS, _MOST_BUCKETS))
+    return Network(
+        build_graph(durations, ready, due, max_visits, buckets),
+        build_graph(durations.T, horizon - due, horizon - ready, max_visits, buckets),
+        np.where(np.isinf(durations), np.inf, 0.0),
+        capacity,
+    )
+
+
+def earliest_arrivals(lengths: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """[N] by Dijkstra's method from the depot at time 0, waiting until `ready`, within `due`."""
+    arrivals = np.full(len(ready), np.inf)
+    arrivals[0] = 0
+    is_open = np.ones(len(ready), bool)
+    for _ in ready:
+        node = np.where(is_open, arrivals, np.inf).argmin()
+        is_open[node] = False
+        if arrivals[node] <= due[node]:
+            np.minimum(arrivals, np.maximum(arrivals[node] + lengths[node], ready), out=arrivals)
+    return arrivals

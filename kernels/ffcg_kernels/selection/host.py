@@ -1,0 +1,142 @@
+"""The value network and Algorithm 1 for one small graph on the CPU.
+
+It mirrors the Flax network and its `lax.while_loop` without JAX's start-up and call costs.
+`kernels` [L, W, W] and `biases` [L, W] stack the square layers: seven for each round, in the
+order below, then the two hidden ones. A layer on a joined pair is stored as its two halves.
+"""
+
+import numpy as np
+from numba import njit
+
+from ffcg_kernels.selection.neighbourhood import PICKED, STATUS
+
+FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
+LAYERS_PER_ROUND = 7
+NEVER = -1
+
+Layer = tuple[np.ndarray, np.ndarray]  # kernel and bias
+compiled = njit(cache=True, nogil=True, fastmath={"contract", "nsz"})
+
+
+@compiled
+def _activate(values: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    for node in range(len(values)):
+        for channel in range(len(bias)):
+            total = values[node, channel] + bias[channel]
+            values[node, channel] = total if total > 0 else 0
+    return values
+
+
+@compiled
+def _messages(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    edges: np.ndarray,
+    kernels: np.ndarray,
+    biases: np.ndarray,
+) -> np.ndarray:
+    from_rows, from_columns = rows @ kernels[FROM_ROW], columns @ kernels[FROM_COLUMN]
+    pairs = np.empty((len(edges), rows.shape[1]), np.float32)
+    for edge in range(len(edges)):
+        row, column = from_rows[edges[edge, 0]], from_columns[edges[edge, 1]]
+        for channel in range(len(row)):
+            pairs[edge, channel] = row[channel] + column[channel]
+    return _activate(_activate(pairs, biases[FROM_ROW]) @ kernels[MESSAGE], biases[MESSAGE])
+
+
+@compiled
+def _gather(
+    total: np.ndarray, messages: np.ndarray, ends: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Add each edge's message, weighted, to the line of `total` at its end."""
+    for edge in range(len(ends)):
+        target, weight = total[ends[edge]], weights[edge]
+        for channel in range(len(target)):
+            target[channel] += weight * messages[edge, channel]
+    return total
+
+
+@compiled
+def _update(
+    inflow: np.ndarray, nodes: np.ndarray, kernels: np.ndarray, biases: np.ndarray
+) -> np.ndarray:
+    """`kernels` and `biases` begin at the inflow's half of the layer."""
+    total, own = inflow @ kernels[0], nodes @ kernels[1]
+    for node in range(len(total)):
+        for channel in range(total.shape[1]):
+            total[node, channel] += own[node, channel]
+    return _activate(total, biases[0])
+
+
+@compiled
+def _columns_after(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    edges: np.ndarray,
+    ones: np.ndarray,
+    kernels: np.ndarray,
+    biases: np.ndarray,
+) -> np.ndarray:
+    messages = _messages(rows, columns, edges, kernels, biases)
+    inflow = _gather(np.zeros_like(columns), messages, edges[:, 1], ones)
+    return _update(inflow, columns, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
+
+
+@compiled
+def select(
+    graph: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    row_embedding: Layer,
+    column_embedding: Layer,
+    kernels: np.ndarray,
+    biases: np.ndarray,
+    output: Layer,
+    stop: float,
+    stride: int,
+    forced: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """[P] the step at which each candidate was picked, or NEVER, and [P] its value then.
+
+    Each step takes up to `stride` candidates. STOP competes after the first `forced` steps.
+    """
+    row_features, column_features, candidates, master_edges, weights, edges = graph
+    candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
+    ones = np.ones(max(len(edges), len(master_edges)), np.float32)
+    first_rows = _activate(row_features @ row_embedding[0], row_embedding[1])
+    first_columns = _activate(column_features @ column_embedding[0], column_embedding[1])
+    messages = _messages(first_rows, first_columns, master_edges, kernels, biases)
+    first_inflow = _gather(np.zeros_like(first_rows), messages, master_edges[:, 0], weights)
+
+    picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
+    picked = 0
+    for step in range(pool):
+        rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
+        nodes = _activate(candidates @ column_embedding[0], column_embedding[1])
+        for first in range(0, hidden, LAYERS_PER_ROUND):
+            layers, offsets = kernels[first:], biases[first:]
+            if first:
+                messages = _messages(rows, columns, master_edges, layers, offsets)
+                inflow = _gather(np.zeros_like(rows), messages, master_edges[:, 0], weights)
+            _gather(inflow, _messages(rows, nodes, edges, layers, offsets), edges[:, 0], ones)
+            rows = _update(inflow, rows, layers[ROW_INFLOW:], offsets[ROW_INFLOW:])
+            nodes = _columns_after(rows, nodes, edges, ones, layers, offsets)
+            if first + LAYERS_PER_ROUND < hidden:
+                columns = _columns_after(rows, columns, master_edges, ones, layers, offsets)
+        for layer in range(hidden, hidden + 2):
+            nodes = _activate(nodes @ kernels[layer], biases[layer])
+        values = nodes @ output[0]
+
+        before = picked
+        while picked < min(before + stride, pool):
+            best = NEVER
+            for candidate in range(pool):
+                is_open = picked_at[candidate] == NEVER
+                if is_open and (best == NEVER or values[candidate, 0] > values[best, 0]):
+                    best = candidate
+            value = values[best, 0] + output[1][0]
+            if step >= forced and value <= stop:
+                break
+            picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
+            picked += 1
+        if picked in (before, pool) or (stop == np.inf and step + 1 >= forced):
+            break
+    return picked_at, worth

@@ -1,0 +1,170 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ffcgjax
+from ffcgjax import InputError
+from ffcgjax.colgen.options import Options
+from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
+from ffcgjax.learning.curricula.curriculum import Curriculum
+from ffcgjax.learning.graph import joined, observe
+from ffcgjax.learning.methods import rlmcs
+from ffcgjax.learning.network import ValueNetwork
+from ffcgjax.learning.numba_engine import NumbaEngine
+from ffcgjax.learning.policy import Policy
+from ffcgjax.learning.replay import Replay, Transition
+from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.trainer import Trainer
+from ffcgjax.learning.validation import Validation
+from ffcgjax.learning.value_learner import Batch, Future, targets
+from ffcgjax.training import curriculum_for
+from tests.support import ROLLS, random_rolls, states_of
+
+TINY = Curriculum([random_rolls(seed, 20) for seed in range(8)], [random_rolls(9, 20)])
+SETTINGS = Settings(width=8, batch_size=4, discount=0.5, target_period=7, validations=4)
+
+
+def trained(out, settings=SETTINGS, resume=False):
+    return Trainer(TINY, settings, out, "").run(resume, progress=False)
+
+
+def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
+    whole, episode, played = trained(tmp_path / "whole.npz"), Trainer._episode, []
+
+    def dying(self, problem, progress):
+        played.append(problem.name)
+        if len(played) == 6:
+            raise KeyboardInterrupt
+        return episode(self, problem, progress)
+
+    monkeypatch.setattr(Trainer, "_episode", dying)
+    out = tmp_path / "killed.npz"
+    with pytest.raises(KeyboardInterrupt):
+        trained(out)
+    with pytest.raises(InputError, match="pass --resume"):
+        trained(out)
+    with pytest.raises(InputError, match="differs in seed"):
+        trained(out, replace(SETTINGS, seed=1), resume=True)
+    trained(out, resume=True)
+    assert played[6:] == ["rolls4", "rolls5", "rolls6", "rolls7"] and whole.training["updates"] > 20
+    assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
+    trained(out, resume=True)
+    assert len(played) == 10 and not (tmp_path / "killed.state.npz").exists()
+
+
+def test_a_replaced_checkpoint_is_kept(tmp_path):
+    (tmp_path / "model.npz").write_bytes(earlier := (SHIPPED / "csp-ffcg.npz").read_bytes())
+    trained(tmp_path)
+    assert (tmp_path / "model.previous.npz").read_bytes() == earlier
+
+
+def test_training_never_overwrites_a_foreign_file(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="will not overwrite"):
+        trained(tmp_path / "notes.txt")
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_quick_training_learns_and_its_model_solves(cli, tmp_path):
+    out = tmp_path / "model.npz"
+    status, printed, progress = cli("train", "csp", "--quick", "--out", out)
+    assert status == 0 and str(out) in printed and "48/48" in progress
+    assert (tmp_path / "model.curve.png").read_bytes().startswith(b"\x89PNG")
+    with (tmp_path / "model.metrics.csv").open() as file:
+        assert len(list(csv.DictReader(file))) == 48
+    result = json.loads(cli("solve", ROLLS, "--model", out, "--json")[1])
+    assert result["objective"] == pytest.approx(ffcgjax.solve(ffcgjax.read(ROLLS)).objective)
+
+    def iterations(*arguments, **more):
+        problems = [random_rolls(seed) for seed in range(20)]
+        return sum(
+            ffcgjax.solve(p, *arguments, engine="numba", **more).iterations for p in problems
+        )
+
+    assert iterations("ffcg", "paper", model=out) < iterations("top-4", "paper")
+
+
+def test_targets_add_each_share_of_the_next_best_value():
+    weights = shipped_checkpoint("csp", "ffcg").weights
+    graphs = [observe(state, 1) for state in states_of(random_rolls(0))[:3]]
+    owners, labels = np.arange(2).repeat(10), np.arange(20, dtype=np.float32)
+    discounts = np.linspace(0, 0.5, 20, dtype=np.float32)
+    batch = Batch(joined(graphs[:2]), labels, Future(joined(graphs[1:]), owners, owners, discounts))
+    best = [NumbaEngine(weights, 32, 1)(graph, np.inf, 1).value.sum() for graph in graphs[1:]]
+    expected = labels + discounts * np.repeat(best, 10)
+    np.testing.assert_allclose(targets(ValueNetwork(), weights, batch), expected, rtol=1e-4)
+
+
+def test_replay_forgets_the_oldest_and_never_looks_past_an_episode():
+    replay, one = Replay(capacity=4), np.ones(1)
+    for episode in ("abc", "de"):
+        replay.add_episode([Transition(name, one, one, one) for name in episode])
+    sample = replay.sample(np.random.default_rng(0), 50)
+    seen = {(step.graph, following if step.shares.any() else None) for step, following in sample}
+    assert seen == {("b", "c"), ("c", None), ("d", "e"), ("e", None)}
+
+
+@pytest.mark.parametrize("budget", [0.55, 0.8])
+def test_calibration_meets_its_column_budget(budget):
+    validation = Validation([random_rolls(seed) for seed in range(12)], Options("paper"), 1)
+    policy = Policy("ffcg", shipped_checkpoint("csp", "ffcg").weights, 32, 1, stop=0.0)
+    stop, ratios = validation.calibrate(policy, budget, trials=4)
+    assert ratios == validation.ratios(replace(policy, stop=stop))
+    assert ratios.columns == pytest.approx(budget, abs=0.03)
+
+
+def test_data_folders_are_split_and_ordered(cli, tmp_path):
+    for items, folder in (40, "train"), (10, "train"), (20, "validation"), (30, "test"):
+        cli("generate", "csp", "--items", items, "--count", 6, "--out", tmp_path / folder)
+    split = curriculum_for("csp", tmp_path, 0, quick=False)
+    assert [problem.demands.sum() for problem in split.training] == [10] * 6 + [40] * 6
+    assert [problem.demands.sum() for problem in split.validation] == [20] * 6
+    flat = curriculum_for("csp", tmp_path / "train", 0, quick=False)
+    assert len(flat.training) == 11 and flat.validation[0] not in flat.training
+    with pytest.raises(InputError, match="this is a csp file"):
+        curriculum_for("vrptw", tmp_path, 0, quick=False)
+
+
+@pytest.mark.parametrize("method", ["rlcg", "mlcg", "rlmcs"])
+def test_each_baseline_trains_resumes_and_solves(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(rlmcs, "STEPS_PER_ROLLOUT", 12)
+    settings = Settings.of(
+        method, width=8, batch_size=4, passes=1, validations=4, updates_per_step=1
+    )
+    whole, save = trained(tmp_path / "whole.npz", settings), Trainer._save_state
+
+    def save_and_die(self):
+        save(self)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Trainer, "_save_state", save_and_die)
+    for _ in range(settings.validations):
+        with pytest.raises(KeyboardInterrupt):
+            trained(tmp_path / "killed.npz", settings, resume=True)
+    np.testing.assert_equal(vars(trained(tmp_path / "killed.npz", settings, True)), vars(whole))
+    assert whole.training["updates"] > 10
+    problem = TINY.validation[0]
+    result = ffcgjax.solve(problem, method, "paper", model=tmp_path / "whole.npz", engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
+
+
+def test_a_deeper_network_trains_and_solves_routing(tmp_path):
+    problems = curriculum_for("vrptw", None, 0, quick=True).training[-6:]
+    settings = Settings(width=8, depth=2, batch_size=4, discount=0, validations=1)
+    Trainer(Curriculum.ordered(problems), settings, tmp_path, "").run(progress=False)
+    result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path, engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(problems[0], "greedy-m").objective)
+
+
+def test_routing_files_are_cut_to_the_papers_sizes(cli, tmp_path):
+    cli("generate", "vrptw", "--customers", 30, "--count", 3, "--out", tmp_path)
+    curriculum = curriculum_for("vrptw", tmp_path, 0, quick=False)
+    assert {problem.customers for problem in curriculum.training[:240]} == set(range(5, 17))
+    sources = [
+        {problem.name.split("_")[5] for problem in problems}
+        for problems in (curriculum.training, curriculum.validation)
+    ]
+    assert sources == [{"0", "2"}, {"1"}]
