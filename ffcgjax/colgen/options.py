@@ -30,7 +30,7 @@ class Options:
     iteration_limit: int | None = None
     seed: int = 0
     precision: str = "auto"
-    platform: str = "cpu"  # set by a batch, once it has found its devices
+    platform: str | None = None  # of a batch's devices; None outside a batch
     without: str = ""  # levers switched off for an ablation, with commas between
 
     def __post_init__(self) -> None:
@@ -57,8 +57,20 @@ class Options:
         pool = self.pool or (None if self.uses("wide pool") else PAPER_POOL)
         precision = self.precision
         if precision == "auto":
-            precision = "float32" if self.platform == "tpu" else "float64"
-        return PricerSettings(self.preset, pool, self.pricer, precision, self.platform != "cpu")
+            precision = "float32" if self._pricing_platform() == "tpu" else "float64"
+        accelerated = self.platform not in (None, "cpu")
+        return PricerSettings(self.preset, pool, self.pricer, precision, accelerated)
+
+    def _pricing_platform(self) -> str:
+        """Outside a batch, a JAX pricer runs on JAX's first device and any other on the host."""
+        if self.platform or self.pricer != "jax":
+            return self.platform or "cpu"
+        from ffcgjax.colgen.clock import compiling  # loads Numba
+
+        with compiling():
+            from ffcgjax.colgen.devices import Placement  # starts JAX
+
+            return Placement.on(None, 1).platform
 
 
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:
