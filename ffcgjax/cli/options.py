@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRECISIONS, PRESETS
+from ffcgjax.evaluation import gpu_memory
 
 PATH = click.Path(path_type=Path)
 SELECTORS = "ffcg, rlcg, mlcg, rlmcs, greedy-s, greedy-m, top-K, random, diverse or expert"
@@ -19,6 +20,13 @@ def _fleet(_: click.Context, __: click.Parameter, given: str | None) -> int | st
     if not given.isdecimal():
         raise click.BadParameter(f"{given!r} is neither a whole number nor 'file'")
     return int(given)
+
+
+def _sharing_gpus(context: click.Context, _: click.Parameter, workers: int) -> int:
+    """Before the command runs, since even loading a selector can start JAX."""
+    if workers > 1:
+        context.with_resource(gpu_memory.shared_with(workers))
+    return workers
 
 
 def _together(*options: Decorator) -> Decorator:
@@ -60,7 +68,13 @@ device_options = _together(
 )
 
 worker_options = _together(
-    click.option("--workers", type=click.IntRange(1, 256), default=1, help="Local processes."),
+    click.option(
+        "--workers",
+        type=click.IntRange(1, 256),
+        default=1,
+        callback=_sharing_gpus,
+        help="Local processes.",
+    ),
     click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, in place of them."),
 )
 

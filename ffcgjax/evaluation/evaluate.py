@@ -16,6 +16,7 @@ from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
 from ffcgjax.evaluation.store import Store, locked
+from ffcgjax.evaluation.stored_settings import settings_of
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
 from ffcgjax.formats.reading import read
@@ -47,11 +48,13 @@ class Evaluation:
         """Solve what `out` lacks, write the summaries, and return this request's rows."""
         execution = self.execution
         if execution.device and not execution.scheduler:
+            if execution.device.startswith("tpu") and execution.workers > 1:
+                raise InputError("a TPU serves one process; use --batch in place of --workers")
             from ffcgjax.colgen.devices import find_devices  # starts JAX
 
             find_devices(execution.device)
         with locked(self.out):
-            settings = asdict(self.options) | self.reading
+            settings = settings_of(self.options, self.reading)
             return self._fill(Store(self.out, settings, asdict(execution)), files)
 
     def _fill(self, store: Store, files: Sequence[Path]) -> list[Row]:

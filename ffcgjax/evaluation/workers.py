@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
@@ -18,10 +19,14 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
+from tqdm import tqdm
+
 from ffcgjax.errors import InputError, RunError
+from ffcgjax.evaluation import gpu_memory
 
 Call = TypeVar("Call", bound=Callable[[], Any])
 CONNECT_SECONDS = 10
+_NO_WORKERS = "warning: the Dask scheduler at {} has no workers; waiting for one (Ctrl-C stops)"
 
 
 class _Pool(NamedTuple):
@@ -43,14 +48,18 @@ def spread(
         return
     with _dask(scheduler, modules) if scheduler else _local(workers) as pool:
         running: dict[Future[Any], Call] = {}
-        source = iter(calls)
+        source, had_workers = iter(calls), True
         try:
             while True:
-                room = 2 * pool.capacity() - len(running)
+                capacity = pool.capacity()
+                room = 2 * max(capacity, 1) - len(running)
                 for _, call in zip(range(room), source, strict=False):
                     running[pool.executor.submit(_unpack_and_call, _packed(pool, call))] = call
                 if not running:
                     return
+                if had_workers and not capacity:  # no error: they may stand in a cluster's queue
+                    tqdm.write(_NO_WORKERS.format(scheduler), sys.stderr)
+                had_workers = capacity > 0
                 for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
                     yield running.pop(future), future.result()
         except pool.losses as error:
@@ -84,7 +93,11 @@ def _follow_parent(stop: Any) -> None:
 def _local(workers: int) -> Iterator[_Pool]:
     context = multiprocessing.get_context("spawn")  # forking would copy JAX's threads
     stop, keep_going = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(workers, context, _follow_parent, (stop,)) as executor, keep_going:
+    with (
+        gpu_memory.shared_with(workers),
+        ProcessPoolExecutor(workers, context, _follow_parent, (stop,)) as executor,
+        keep_going,
+    ):
         yield _Pool(executor, lambda: workers, pickle.dumps, (BrokenProcessPool,))
 
 
@@ -105,7 +118,7 @@ def _dask(address: str, modules: Iterable[Any]) -> Iterator[_Pool]:
     with client:
         yield _Pool(
             client.get_executor(pure=False),
-            lambda: max(sum(client.nthreads().values()), 1),
+            lambda: sum(client.nthreads().values()),
             cloudpickle.dumps,
             (distributed.KilledWorker, OSError, CancelledError),
         )

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -29,7 +30,7 @@ def select(state):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The workers start in an empty folder, and cannot import the selector's module."""
+    """An address, and a way to start a worker, which cannot import the selector's module."""
     (home := tmp_path / "remote").mkdir()
     processes = []
 
@@ -45,6 +46,7 @@ def cluster(tmp_path):
         ]
         command += ["--dashboard-address", "127.0.0.1:0"]
         processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+        return processes[-1]
 
     try:
         start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
@@ -53,23 +55,28 @@ def cluster(tmp_path):
                 break
             time.sleep(0.1)
         address = json.loads(file.read_text())["address"]
-        for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
-        yield address, processes[1:]
+        yield address, lambda: start("worker", address, "--nthreads", "1", "--no-nanny")
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_no_row_is_lost_or_doubled_when_a_worker_dies(cli, cluster, tmp_path):
-    address, workers = cluster
+def test_a_lack_of_workers_is_reported_and_no_row_is_lost_or_doubled(cli, cluster, tmp_path):
+    address, start_worker = cluster
     cli("generate", "csp", "--items", 30, "--count", 6, "--out", tmp_path / "in")
     (tmp_path / "fatal.py").write_text(SELECTOR.format(marker=str(tmp_path / "killed")))
     flags = tmp_path / "in", "--selectors", f"{tmp_path}/fatal.py:select,ffcg", "--engine", "numba"
     flags += "--preset", "paper"
-    assert cli("evaluate", *flags, "--scheduler", address, "--out", tmp_path / "dask")[0] == 0
-    assert [worker.poll() for worker in workers].count(-9) == 1
+    command = sys.executable, "-m", "ffcgjax", "evaluate", *flags, "--scheduler", address
+    with subprocess.Popen(
+        [*command, "--out", tmp_path / "dask"], stderr=subprocess.PIPE, text=True
+    ) as client:
+        (watchdog := threading.Timer(300, client.kill)).start()
+        # A worker comes only once the client says that it has none: at first, and after the kill.
+        workers = [start_worker() for line in client.stderr if "has no workers" in line]
+        watchdog.cancel()
+    assert client.returncode == 0 and [worker.poll() for worker in workers] == [-9, None]
     assert cli("evaluate", *flags, "--out", tmp_path / "local")[0] == 0
     remote, local = (
         sorted(
