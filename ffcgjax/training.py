@@ -65,8 +65,18 @@ def train(
     passes: int | None = None,
     quick: bool = False,
     resume: bool = False,
+    tuned: bool = False,
+    least_rows: int | None = None,
+    width: int | None = None,
+    depth: int | None = None,
+    reward: str | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    discount: float | None = None,
 ) -> Path:
     """Train a selector on problems of one kind, and return the path to pass as `model`.
+
+    The options are those of `ffcgjax train`. None stands for the method's own default.
 
     Args:
         validation: chooses the weights and sets STOP. By default one problem in ten is held out.
@@ -74,12 +84,34 @@ def train(
         preset: `fast` trains ffcg for wide pools.
         quick: settings that learn within a few hundred rounds.
         resume: continue an interrupted run.
+        tuned: the settings of the shipped cutting stock weights.
+        least_rows: a smaller master will get every candidate.
+        width: of the network's layers.
+        depth: rounds of messages.
+        reward: for ffcg `marginal`, `basis`, `total` or `hindsight`; for rlcg `lifetime`, `total`.
+        alpha: the weight of the objective's fall.
+        beta: the penalty for a redundant column.
+        discount: of the next state's value.
     """
     curriculum = Curriculum.ordered(
         list(problems), None if validation is None else list(validation)
     )
-    changes = {"preset": preset, "seed": seed} | ({} if passes is None else {"passes": passes})
-    settings = Settings.of(method, curriculum.kind, quick, **changes)
+    settings = Settings.of(
+        method,
+        curriculum.kind,
+        quick,
+        preset=preset,
+        seed=seed,
+        passes=passes,
+        tuned=tuned,
+        least_rows=least_rows,
+        width=width,
+        depth=depth,
+        reward=reward,
+        alpha=alpha,
+        beta=beta,
+        discount=discount,
+    )
     train_on(curriculum, settings, Path(out), resume=resume, command="ffcgjax.train")
     return checkpoint_path(Path(out))
 

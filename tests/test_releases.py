@@ -1,39 +1,115 @@
-"""What release 0.1.0 stored. The files in `stored` are its own output: never make them anew."""
+"""What each release stored. The files in `stored` are its own output: never make them anew."""
 
+import json
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 import ffcgjax
+from ffcgjax.cli.evaluate import evaluate
+from ffcgjax.colgen.options import Options
+from ffcgjax.evaluation import stored_settings
+from ffcgjax.evaluation.evaluate import Execution
+from ffcgjax.learning import settings as training_settings
+from ffcgjax.learning.archive import read_archive
 from ffcgjax.learning.checkpoint import load_checkpoint
 from tests.support import ROLLS
 
-STORED = Path(__file__).parent / "stored/0.1.0"
+STORED = Path(__file__).parent / "stored"
+FIRST = STORED / "0.1.0"
 
 
-@pytest.mark.parametrize("preset", ["paper", "fast"])
-def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, preset):
-    out = shutil.copytree(STORED / preset, tmp_path / "out")
+@pytest.fixture
+def resume(cli, tmp_path):
+    """Evaluates into a copy of a stored folder, whose settings `edits` change first."""
+
+    def call(folder, *flags, **edits):
+        out = shutil.copytree(STORED / folder, tmp_path / "out")
+        record = json.loads((out / "run.json").read_text())
+        record["settings"] |= edits
+        (out / "run.json").write_text(json.dumps(record))
+        before = {file: file.read_bytes() for file in out.iterdir()}
+        flags = "--selectors", "top-2", "--out", out, *flags
+        status, _, errors = cli("evaluate", FIRST / "instances", *flags)
+        assert status == 0 or all(file.read_bytes() == kept for file, kept in before.items())
+        return status, errors
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("release", "preset", "flags"),
+    [
+        ("0.1.0", "paper", ()),
+        ("0.1.0", "fast", ()),
+        ("0.2.0", "fast", ("--stock", 200, "--kerf", 5)),
+    ],
+)
+def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, preset, flags):
+    out = shutil.copytree(STORED / release / preset, tmp_path / "out")
     selectors = "ffcg,greedy-m,rlcg"
-    arguments = "evaluate", STORED / "instances", "--preset", preset, "--engine", "numba"
+    arguments = "evaluate", FIRST / "instances", "--preset", preset, "--engine", "numba", *flags
     status, _, errors = cli(*arguments, "--selectors", selectors, "--out", out)
-    before = (STORED / preset / "results.csv").read_text()
-    assert status == 0 and "rows of release 0.1.0 are kept" in errors
+    before = (STORED / release / preset / "results.csv").read_text()
+    assert status == 0
+    assert (f"rows of release {release} are kept" in errors) == (release != ffcgjax.__version__)
     assert (out / "results.csv").read_text() == before
     assert cli(*arguments, "--selectors", "top-2", "--out", out)[0] == 0
     assert (out / "results.csv").read_text().removeprefix(before).count(",optimal,") == 2
+    then, now = (json.loads((f / "run.json").read_text()) for f in (STORED / release / preset, out))
+    assert now["runs"][:1] == then["runs"] and now["settings"].keys() >= then["settings"].keys()
+
+
+def test_a_setting_that_a_folder_lacks_means_that_releases_default(resume):
+    status, errors = resume("0.1.0/fast", "--stock", 200, "--kerf", 5)
+    assert status == 2 and "stock (None there, '200' here), kerf (None there, '5' here)" in errors
+
+
+@pytest.mark.parametrize("edit", [{"gone": None}, {"platform": "gpu"}, {"without": "an old lever"}])
+def test_a_stored_setting_that_no_longer_exists_is_never_dropped(resume, edit):
+    ((name, value),) = edit.items()
+    status, errors = resume("0.1.0/fast", **edit)
+    assert status == 2 and f"differ in {name} ({value!r} there" in errors
+
+
+def test_every_evaluation_setting_states_what_its_absence_means():
+    """Enter a new setting in `WHEN_ABSENT`, and move a deleted one to `RETIRED`."""
+    settings = stored_settings.settings_of(Options(), {}).keys()
+    assert settings == stored_settings.WHEN_ABSENT.keys()
+    flags = {option.name for option in evaluate.params} - {"paths", "selectors", "out"}
+    assert flags - {field.name for field in fields(Execution)} <= settings
+    for file in STORED.glob("*/*/run.json"):
+        assert (
+            json.loads(file.read_text())["settings"].keys()
+            <= settings | stored_settings.RETIRED.keys()
+        )
+
+
+def test_every_training_setting_states_what_its_absence_means():
+    header, _ = read_archive(FIRST / "model.state.npz", "training state", 1)
+    added = vars(training_settings.Settings()).keys() - header["settings"].keys()
+    assert added == training_settings.WHEN_ABSENT.keys()
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
-def test_a_checkpoint_selects(preset):
-    model, problem = STORED / "model.npz", ffcgjax.read(ROLLS)
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_checkpoint_selects(release, preset):
+    model, problem = STORED / release / "model.npz", ffcgjax.read(ROLLS)
     result = ffcgjax.solve(problem, "ffcg", preset, model=model, engine="numba")
     assert load_checkpoint(model).width == 4 and result.unscored_rounds == 0
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
 
 
+def test_a_checkpoint_of_format_2_keeps_its_settings_for_wide_pools():
+    checkpoint = load_checkpoint(STORED / "0.2.0/model.npz")
+    assert (checkpoint.scorings, checkpoint.least_rows) == (2, 3)
+
+
 def test_an_interrupted_training_run_resumes(cli, tmp_path):
-    shutil.copy(STORED / "model.state.npz", tmp_path)
-    status, out, _ = cli("train", "csp", "--quick", "--width", 4, "--out", tmp_path, "--resume")
+    shutil.copy(FIRST / "model.state.npz", tmp_path)
+    arguments = "train", "csp", "--quick", "--width", 4, "--out", tmp_path, "--resume"
+    assert "differs in least_rows" in cli(*arguments, "--least-rows", 5)[2]
+    status, out, _ = cli(*arguments)
     assert status == 0 and out.startswith("48 instances")

@@ -12,6 +12,7 @@ from ffcgjax import atomic
 from ffcgjax.errors import InputError
 from ffcgjax.evaluation.environment import environment
 from ffcgjax.evaluation.jobs import Record, Row
+from ffcgjax.evaluation.stored_settings import differences
 from ffcgjax.spreadsheet import csv_lines
 
 FORMAT_VERSION = 1
@@ -47,8 +48,8 @@ class Store:
         self.results, self._histories = folder / "results.csv", folder / "histories.jsonl"
         self.rows: list[Row] = read_results(self.results) if self.results.exists() else []
         self.releases: set[str] = set()  # of the earlier runs
-        runs = self._earlier_runs(folder / "run.json", settings)
-        record = {"settings": settings, "runs": [*runs, {**how, **environment()}]}
+        saved, runs = self._earlier(folder / "run.json", settings)
+        record = {"settings": {**saved, **settings}, "runs": [*runs, {**how, **environment()}]}
         text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1)
         atomic.write_text(folder / "run.json", text + "\n")
         self._rewrite()
@@ -77,11 +78,12 @@ class Store:
     def _rewrite(self) -> None:
         atomic.write_text(self.results, csv_lines([FIELDS, *(row.values() for row in self.rows)]))
 
-    def _earlier_runs(self, path: Path, settings: Mapping[str, Any]) -> list[Any]:
+    def _earlier(self, path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+        """The stored settings, if they still hold, and the record of each run."""
         if not path.exists():
             if self.results.exists():
                 raise InputError("will not overwrite results that have no run.json", self.results)
-            return []
+            return {}, []
         try:
             record = json.loads(path.read_bytes())
             if record["format_version"] > FORMAT_VERSION:
@@ -90,16 +92,12 @@ class Store:
             self.releases = {run["versions"]["ffcgjax"] for run in runs}
         except (json.JSONDecodeError, UnicodeError, LookupError, TypeError):
             raise InputError("not the record of an ffcgjax evaluation", path) from None
-        if "0.1.0" in self.releases and {saved.get("master"), settings["master"]} == {
-            "highs",
-            "auto",
-        }:
-            saved["master"] = settings["master"]  # HiGHS was that release's default
-        differing = [name for name, now in settings.items() if saved.get(name, now) != now]
-        if differing and any(row["status"] != "error" for row in self.rows):
+        if not (differing := differences(saved, settings, self.releases)):
+            return saved, runs
+        if any(row["status"] != "error" for row in self.rows):
             cause = f"these results differ in {', '.join(differing)}; choose another folder"
             raise InputError(cause, path)
-        return runs
+        return {}, [{"settings": saved, **run} for run in runs]
 
 
 def read_results(path: Path) -> list[Row]:

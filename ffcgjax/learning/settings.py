@@ -1,8 +1,11 @@
 """The settings of one training run, checked when they are made."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any, Self
+
+import numpy as np
 
 from ffcgjax.colgen.options import PRESETS, check_choice, check_count
 from ffcgjax.errors import InputError
@@ -65,6 +68,8 @@ _TUNED: dict[str, Any] = {
     "validations": 2,
     "column_budget": 0.64,
 }
+WHEN_ABSENT: dict[str, Any] = {"preset": "paper", "tuned": False, "scorings": 0, "least_rows": 0}
+"""How a release trained that did not store the setting. These stay when a default changes."""
 METHODS = tuple(_BY_METHOD)
 REWARDS = {"ffcg": ("marginal", "basis", "total", "hindsight"), "rlcg": ("lifetime", "total")}
 
@@ -98,7 +103,12 @@ class Settings:
     def of(
         cls, method: str = "ffcg", problem: str = "csp", quick: bool = False, **changes: Any
     ) -> Self:
-        """A method's defaults for a problem, with changes."""
+        """A method's defaults for a problem, with changes; a change to None is no change."""
+        changes = {
+            name: value.item() if isinstance(value, np.generic) else value  # headers are JSON
+            for name, value in changes.items()
+            if value is not None
+        }
         check_choice("method", method, METHODS)
         special = _ROUTING.get(method, {}) if problem == "vrptw" else {}
         if changes.get("tuned"):
@@ -130,8 +140,13 @@ class Settings:
         for name in ("passes", "batch_size", "replay_capacity", "target_period", "validations"):
             check_count(name, getattr(self, name), 1)
         for name in ("alpha", "beta", "learning_rate", "updates_per_step"):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
+            if not (
+                isinstance(value := getattr(self, name), numbers.Real)
+                and 0 <= float(value) < math.inf
+            ):
+                raise InputError(f"{name} must be 0 or more, not {value!r}")
         for name in ("discount", "epsilon", "column_budget"):
-            if not 0 <= getattr(self, name) <= 1:
-                raise InputError(f"{name} must lie from 0 to 1, not {getattr(self, name)}")
+            if not (
+                isinstance(value := getattr(self, name), numbers.Real) and 0 <= float(value) <= 1
+            ):
+                raise InputError(f"{name} must lie from 0 to 1, not {value!r}")

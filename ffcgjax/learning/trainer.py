@@ -25,7 +25,7 @@ from ffcgjax.learning.methods.mlcg import MlcgLearner
 from ffcgjax.learning.methods.rlcg import RlcgLearner
 from ffcgjax.learning.methods.rlmcs import RlmcsLearner
 from ffcgjax.learning.methods.wide import WideLearner
-from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.settings import WHEN_ABSENT, Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
@@ -198,7 +198,6 @@ class Trainer:
         self._best_weights = under("best", arrays)
 
     def _check_same_run(self, saved: dict[str, Any], path: Path) -> None:
-        if differing := [
-            name for name, now in self._identity.items() if saved.get(name, now) != now
-        ]:
+        saved, now = WHEN_ABSENT | saved, self._identity
+        if differing := [name for name in now | saved if saved.get(name) != now.get(name)]:
             raise InputError(f"cannot resume: that run differs in {', '.join(differing)}", path)
