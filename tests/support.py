@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linprog
 
+import ffcgjax
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
@@ -43,6 +44,13 @@ def best_value(instance, duals):
 
 def random_rolls(seed, items=50, roll_length=100):
     return generate(np.random.default_rng(seed), items, roll_length, name=f"rolls{seed}")
+
+
+def totals(problems, selector, preset="paper", **more):
+    """Iterations and columns added, over solves that must all end optimal."""
+    results = [ffcgjax.solve(p, selector, preset, engine="numba", **more) for p in problems]
+    assert all(result.status == "optimal" for result in results)
+    return np.sum([(result.iterations, result.columns_added) for result in results], axis=0)
 
 
 def states_of(problem, preset="paper", pool=None):

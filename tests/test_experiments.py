@@ -13,7 +13,7 @@ import ffcgjax
 from experiments import fast_benchmark, inference, peer_benchmark
 from ffcgjax.colgen.options import LEVERS
 from ffcgjax.formats.bpplib import to_text
-from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.network import ValueNetwork
 from tests.support import DELIVERIES, full_lp, random_rolls
 
@@ -104,3 +104,5 @@ def test_vrptw_train(script, tmp_path):
     problem = ffcgjax.read(DELIVERIES)
     result = ffcgjax.solve(problem, "ffcg", "paper", model=tmp_path, engine="numba")
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
+    scores = load_checkpoint(tmp_path).training["validation"]
+    assert scores["iterations"] < 1.45 and scores["columns"] < 0.8

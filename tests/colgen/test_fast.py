@@ -17,7 +17,7 @@ from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.vrptw import instance as routing
 from ffcgjax.selectors import rules
 from tests.problems.test_cutting_stock import assert_proved
-from tests.support import DELIVERIES, all_patterns, random_rolls
+from tests.support import DELIVERIES, all_patterns, random_rolls, totals
 
 
 def dense(starts, items, copies, size):
@@ -168,6 +168,9 @@ def test_training_for_wide_pools(cli, tmp_path):
     result = ffcgjax.solve(problem, model=tmp_path)
     assert status == 0 and result.unscored_rounds == 0
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
+    problems = [random_rolls(seed, 400, 1000) for seed in range(6)]
+    bar = totals(problems, "greedy-m", "fast") * (1.3, 0.8)
+    assert (totals(problems, "ffcg", "fast", model=tmp_path) < bar).all()
 
 
 @pytest.mark.parametrize("master", ["simplex", "highs"])

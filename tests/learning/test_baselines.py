@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-import ffcgjax
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.learning.methods import mlcg, rlmcs
 from ffcgjax.learning.subset_network import ACTIONS
@@ -52,18 +51,3 @@ def test_rlmcs_actions_diversity_and_advantages():
     # The errors are 1 + 0.5 · 4 − 2 and 3 − 4.
     gains = rlmcs.advantages(np.array([1.0, 3.0]), np.array([2.0, 4.0]), discount=0.5)
     assert gains == pytest.approx([1 - 0.5 * rlmcs.GAE_LAMBDA, -1])
-
-
-@pytest.mark.parametrize(
-    ("selector", "rule", "width"),
-    [("rlcg", "greedy-s", 1), ("mlcg", "greedy-s", 1), ("rlmcs", "top-5", 5)],
-)
-def test_shipped_baselines_beat_the_rule_of_their_width(selector, rule, width):
-    problems = [random_rolls(seed, 50, 200) for seed in range(25)]
-    own, theirs = (
-        [ffcgjax.solve(problem, name, "paper", engine="numba") for problem in problems]
-        for name in (selector, rule)
-    )
-    assert [r.objective for r in own] == pytest.approx([r.objective for r in theirs])
-    assert all(e.columns_added == min(e.candidates, width) for r in own for e in r.history)
-    assert sum(r.iterations for r in own) < sum(r.iterations for r in theirs)

@@ -1,4 +1,5 @@
 import csv
+import inspect
 import json
 from dataclasses import replace
 
@@ -6,7 +7,8 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from ffcgjax import InputError
+from ffcgjax import InputError, training
+from ffcgjax.cli.train import train as train_command
 from ffcgjax.colgen.options import Options
 from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
 from ffcgjax.learning.curricula.curriculum import Curriculum
@@ -21,7 +23,7 @@ from ffcgjax.learning.trainer import Trainer
 from ffcgjax.learning.validation import Validation
 from ffcgjax.learning.value_learner import Batch, Future, targets
 from ffcgjax.training import curriculum_for
-from tests.support import ROLLS, random_rolls, states_of
+from tests.support import ROLLS, random_rolls, states_of, totals
 
 TINY = Curriculum([random_rolls(seed, 20) for seed in range(8)], [random_rolls(9, 20)])
 SETTINGS = Settings(width=8, batch_size=4, discount=0.5, target_period=7, validations=4)
@@ -77,14 +79,8 @@ def test_quick_training_learns_and_its_model_solves(cli, tmp_path):
         assert len(list(csv.DictReader(file))) == 48
     result = json.loads(cli("solve", ROLLS, "--model", out, "--json")[1])
     assert result["objective"] == pytest.approx(ffcgjax.solve(ffcgjax.read(ROLLS)).objective)
-
-    def iterations(*arguments, **more):
-        problems = [random_rolls(seed) for seed in range(20)]
-        return sum(
-            ffcgjax.solve(p, *arguments, engine="numba", **more).iterations for p in problems
-        )
-
-    assert iterations("ffcg", "paper", model=out) < iterations("top-4", "paper")
+    problems = [random_rolls(seed) for seed in range(20)]
+    assert (totals(problems, "ffcg", model=out) < totals(problems, "top-4")).all()
 
 
 def test_targets_add_each_share_of_the_next_best_value():
@@ -168,3 +164,31 @@ def test_routing_files_are_cut_to_the_papers_sizes(cli, tmp_path):
         for problems in (curriculum.training, curriculum.validation)
     ]
     assert sources == [{"0", "2"}, {"1"}]
+
+
+def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tmp_path):
+    shared = {"method": "rlcg", "seed": 3, "passes": 2, "width": np.int64(8), "depth": 2}
+    shared |= {"reward": "total", "alpha": 7.0, "beta": 0.1, "discount": 0.25, "least_rows": 9}
+    shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True}
+    assert {option.name for option in train_command.params} == {*shared, "out", "problem", "data"}
+    arguments = set(inspect.signature(ffcgjax.train).parameters)
+    assert arguments == {*shared, "out", "problems", "validation"}
+    calls = []
+
+    def record(curriculum, settings, out, resume, command):
+        calls.append(json.dumps([vars(settings), resume]))
+        return shipped_checkpoint("csp", "ffcg")
+
+    monkeypatch.setattr(training, "train_on", record)
+    monkeypatch.setattr(training, "curriculum_for", lambda *_: TINY)
+    for given in ({}, *({name: value} for name, value in shared.items())):
+        flags = [f"--{k.replace('_', '-')}={v}".removesuffix("=True") for k, v in given.items()]
+        assert cli("train", "csp", *flags)[0] == 0
+        ffcgjax.train(TINY.training, tmp_path, **given)
+    assert calls[::2] == calls[1::2] and len(set(calls)) == len(shared) + 1
+
+
+@pytest.mark.parametrize("given", [{"alpha": "much"}, {"discount": "0.5"}, {"width": 0}])
+def test_the_function_names_a_bad_option(tmp_path, given):
+    with pytest.raises(InputError, match=next(iter(given))):
+        ffcgjax.train(TINY.training, tmp_path, **given)

@@ -92,15 +92,6 @@ def test_rules_add_what_they_promise():
     assert added("random") == added("random") != added("random", seed=1)
 
 
-def test_the_shipped_selector_beats_a_rule_of_its_width():
-    def totals(selector):
-        problems = [random_rolls(seed, 80, 200) for seed in range(12)]
-        results = [ffcgjax.solve(p, selector, "paper", engine="numba") for p in problems]
-        return np.sum([(result.iterations, result.columns_added) for result in results], axis=0)
-
-    assert (totals("ffcg") < totals("top-6")).all()
-
-
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("selector", ["ffcg", "greedy-m"])
 def test_reference_bounds(bpplib_bounds, selector, preset):

@@ -1,0 +1,52 @@
+"""Each shipped network clears a bar that the same network misses before training."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ffcgjax
+from ffcgjax.learning.checkpoint import SHIPPED
+from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.learning.subset_network import SubsetNetwork
+from ffcgjax.problems.vrptw.generator import generate
+from ffcgjax.selectors.registry import make_selector
+from tests.support import random_rolls, totals
+
+
+def routing(count, customers):
+    return [generate(np.random.default_rng(s), customers, "random", "narrow") for s in range(count)]
+
+
+CUTTING = [random_rolls(seed, 50, 200) for seed in range(25)]
+# The problems, a rule, and the shares of its iterations and columns to stay under.
+BARS = {
+    "csp-ffcg": ([random_rolls(seed, 80, 200) for seed in range(12)], "top-6", (1, 1)),
+    "csp-ffcg-wide": ([random_rolls(s, 400, 1000) for s in range(6)], "greedy-m", (1.15, 0.85)),
+    "csp-mlcg": (CUTTING, "greedy-s", (1, 1)),
+    "csp-rlcg": (CUTTING, "greedy-s", (1, 1)),
+    "csp-rlmcs": (CUTTING, "top-5", (0.82, 0.82)),  # almost any five beat the first five
+    "vrptw-ffcg": (routing(12, 20), "top-6", (1.05, 1)),
+    "vrptw-ffcg-wide": (routing(4, 60), "greedy-m", (1.15, 0.95)),
+    "vrptw-rlcg": (routing(12, 20), "greedy-s", (1, 1)),
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in SHIPPED.glob("*.npz")))
+def test_training_made_the_difference(name):
+    problems, rule, shares = BARS[name]
+    kind, method, *wide = name.split("-")
+    preset = "fast" if wide else "paper"
+    shipped = replace(make_selector(method, kind, preset, engine="numba").selector, least_rows=0)
+    network = (SubsetNetwork if method == "rlmcs" else ValueNetwork)(shipped.width, shipped.depth)
+    untrained = replace(shipped, weights=initial_weights(network, 0))
+    bar = totals(problems, rule, preset) * shares
+    assert (totals(problems, shipped, preset) < bar).all()
+    assert not (totals(problems, untrained, preset) < bar).all()
+
+
+@pytest.mark.parametrize(("method", "width"), [("rlcg", 1), ("mlcg", 1), ("rlmcs", 5)])
+def test_a_baseline_adds_its_number_of_columns(method, width):
+    result = ffcgjax.solve(CUTTING[0], method, "paper", engine="numba")
+    assert result.objective == pytest.approx(ffcgjax.solve(CUTTING[0], "greedy-m").objective)
+    assert all(entry.columns_added == min(entry.candidates, width) for entry in result.history)
