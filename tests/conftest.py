@@ -30,10 +30,13 @@ def bpplib_bounds(data):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs `ffcgjax ...` in this process, and returns its exit status, output and errors."""
     from ffcgjax.cli import command
     from ffcgjax.cli.running import run
+
+    # Whether a call has to compile depends on the tests that ran before it.
+    monkeypatch.setattr("ffcg_kernels.compiler.caching._say", lambda _: None)
 
     def call(*arguments):
         with pytest.raises(SystemExit) as exit_:

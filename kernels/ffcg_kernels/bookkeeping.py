@@ -1,16 +1,16 @@
 """The loop's work on small arrays, which would cost a NumPy call for every line here.
 
-Columns come as (starts, rows, values, costs, features). The kernels keep the interpreter lock,
-since handing it to another thread would take longer than they do.
+Columns come as (starts, rows, values, costs, features).
 """
 
 import numpy as np
-from numba import njit
+
+from ffcg_kernels.compiling import brief_kernel
 
 SparseColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-@njit(cache=True)
+@brief_kernel
 def improving(
     columns: SparseColumns, duals: np.ndarray, cost_weight: float, tolerance: float, most: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -40,7 +40,7 @@ def improving(
     return order[:count], reduced[:count], is_whole and count == len(costs)
 
 
-@njit(cache=True)
+@brief_kernel
 def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) -> SparseColumns:
     """`base` followed by the columns of `source` at `positions`."""
     known, size = len(base[3]), len(base[1])
@@ -67,7 +67,7 @@ def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) 
     return starts, rows, values, costs, features
 
 
-@njit(cache=True)
+@brief_kernel
 def is_sound(columns: SparseColumns, row_count: int) -> bool:
     """Whether each column names rows that exist, once each, and holds numbers of a sane size."""
     starts, rows, values, costs, _ = columns
@@ -83,7 +83,7 @@ def is_sound(columns: SparseColumns, row_count: int) -> bool:
     return True
 
 
-@njit(cache=True)
+@brief_kernel
 def basis_history(
     basic: np.ndarray, earlier: np.ndarray, earlier_streak: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

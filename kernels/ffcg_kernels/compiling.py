@@ -1,7 +1,8 @@
-"""How the kernels that never allocate are compiled.
+"""The decorators of all compiled code. Python calls kernels, and only kernels call helpers.
 
-They go without Numba's runtime: its reference counts on every array of a tuple would cost more
-than the work of a helper, and are slow to compile.
+Code that never allocates goes without Numba's runtime: its reference counts on every array of a
+tuple would cost more than the work of a helper, and are slow to compile. Neither kind may
+hold a closure, a comprehension or a `with` block.
 """
 
 from typing import Any
@@ -9,20 +10,47 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-_KERNEL: dict[str, Any] = {"_nrt": False, "cache": True, "nogil": True}
-_HELPER: dict[str, Any] = {
-    "_nrt": False,
-    "no_cpython_wrapper": True,  # only kernels call a helper, and wrappers are slow to compile
-    "no_cfunc_wrapper": True,
-}
-_ALGEBRA: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+from ffcg_kernels.compiler.caching import KernelCache
+from ffcg_kernels.compiler.pipeline import HelperPipeline, KernelPipeline, UnrollingPipeline
 
-kernel: Any = njit(**_KERNEL)
-helper: Any = njit(**_HELPER, forceinline=True)
-algebra_kernel: Any = njit(**_KERNEL, **_ALGEBRA)
-algebra_helper: Any = njit(**_HELPER, **_ALGEBRA)
+
+def _helper(**options: Any) -> Any:
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(pipeline_class=HelperPipeline, **options)
+
+
+def _kernel(pipeline: Any = KernelPipeline, **options: Any) -> Any:
+    options |= {"no_cfunc_wrapper": True}
+
+    def decorate(function: Any) -> Any:
+        compiled: Any = njit(pipeline_class=pipeline, **options)(function)
+        compiled._cache = KernelCache(function)
+        return compiled
+
+    return decorate
+
+
+_FUSED = {"contract", "nsz"}
+
+kernel: Any = _kernel(_nrt=False, nogil=True)
+helper: Any = _helper(_nrt=False, forceinline=True)
+
+algebra_kernel: Any = _kernel(_nrt=False, nogil=True, error_model="numpy", fastmath=_FUSED)
+algebra_helper: Any = _helper(_nrt=False, error_model="numpy", fastmath=_FUSED)
+# Unrolled loops pay in long sums, and are slow to compile.
+unrolled_kernel: Any = _kernel(
+    UnrollingPipeline, _nrt=False, nogil=True, error_model="numpy", fastmath=_FUSED
+)
 # Sums in any order vectorise, which pays in long loops and costs in short ones.
-summing_helper: Any = njit(**_HELPER, error_model="numpy", fastmath={"contract", "nsz", "reassoc"})
+summing_helper: Any = _helper(_nrt=False, error_model="numpy", fastmath=_FUSED | {"reassoc"})
+
+allocating_kernel: Any = _kernel(nogil=True)
+allocating_helper: Any = _helper(_nrt=True)
+# It may allocate, and keeps the interpreter lock: handing that over would take longer than it does.
+brief_kernel: Any = _kernel()
+
+network_kernel: Any = _kernel(nogil=True, fastmath=_FUSED)
+network_helper: Any = _helper(_nrt=True, fastmath=_FUSED)
 
 signed: Any = np.int64
 """Numba's `int` leaves an unsigned value unsigned, and a mixture of the two becomes a float."""

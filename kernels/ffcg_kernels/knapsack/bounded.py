@@ -1,10 +1,11 @@
 """Patterns that hold no more copies of an item than its cap. Memory is bundles × capacity."""
 
 import numpy as np
-from numba import njit
+
+from ffcg_kernels.compiling import allocating_kernel
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def capped_patterns(
     capacity: int, widths: np.ndarray, profits: np.ndarray, caps: np.ndarray
 ) -> np.ndarray:

@@ -1,10 +1,11 @@
 """A fractional first-fit-decreasing solution, as the patterns of a triangular basis."""
 
 import numpy as np
-from numba import njit
+
+from ffcg_kernels.compiling import allocating_kernel
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def first_fit(
     capacity: int, widths: np.ndarray, demands: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

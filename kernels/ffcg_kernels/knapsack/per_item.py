@@ -6,9 +6,8 @@ even the most efficient item could not lift it over the threshold.
 """
 
 import numpy as np
-from numba import njit
 
-from ffcg_kernels.compiling import kernel, signed
+from ffcg_kernels.compiling import allocating_kernel, kernel, signed
 from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.knapsack.table import Patterns
 from ffcg_kernels.mixing import scrambled
@@ -70,7 +69,7 @@ def _extend(
     return len(best)
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def patterns_through_each(
     widths: np.ndarray,
     profits: np.ndarray,

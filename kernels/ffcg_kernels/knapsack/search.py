@@ -8,14 +8,14 @@ therefore meets the patterns in order.
 """
 
 import numpy as np
-from numba import njit
 
+from ffcg_kernels.compiling import allocating_helper, allocating_kernel, helper
 from ffcg_kernels.knapsack.table import Patterns
 
 _FORCE, _DROP = 1, -1
 
 
-@njit(cache=True, nogil=True)
+@allocating_helper
 def best_fills(
     capacity: int, widths: np.ndarray, profits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -36,12 +36,12 @@ def best_fills(
     return best, last
 
 
-@njit(cache=True, nogil=True)
+@allocating_helper
 def _doubled(array: np.ndarray) -> np.ndarray:
     return np.concatenate((array, array))
 
 
-@njit(cache=True, nogil=True)
+@helper
 def _position(lines: np.ndarray, count: int, line: np.ndarray) -> int:
     """Where `line` stands among the first `count` lines, or -1."""
     for index in range(count):
@@ -53,7 +53,7 @@ def _position(lines: np.ndarray, count: int, line: np.ndarray) -> int:
     return -1
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def best_patterns(
     capacity: int,
     widths: np.ndarray,

@@ -1,12 +1,13 @@
 """K best patterns from a table of exact completion values."""
 
 import numpy as np
-from numba import njit
+
+from ffcg_kernels.compiling import allocating_helper, allocating_kernel
 
 Patterns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-@njit(cache=True, nogil=True)
+@allocating_helper
 def _completions(
     capacity: int, widths: np.ndarray, profits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +39,7 @@ def _completions(
     return table, line
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def best_patterns(
     capacity: int, widths: np.ndarray, profits: np.ndarray, pool: int, threshold: float
 ) -> Patterns:

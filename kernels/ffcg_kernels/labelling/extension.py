@@ -257,7 +257,7 @@ def _reset(graph: Graph, store: Store) -> None:
         front.start = front.stop = front.end = 0
     for bucket in range(len(store.heads)):
         store.heads[bucket] = NONE
-    _enqueue(graph, store, np.int64(0), np.int64(0), 0.0, 0.0)
+    _enqueue(graph, store, 0, 0, 0.0, 0.0)
 
 
 @helper

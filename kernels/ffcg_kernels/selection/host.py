@@ -6,8 +6,8 @@ order below, then the two hidden ones. A layer on a joined pair is stored as its
 """
 
 import numpy as np
-from numba import njit
 
+from ffcg_kernels.compiling import network_helper, network_kernel
 from ffcg_kernels.selection.neighbourhood import PICKED, STATUS
 
 FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
@@ -15,10 +15,15 @@ LAYERS_PER_ROUND = 7
 NEVER = -1
 
 Layer = tuple[np.ndarray, np.ndarray]  # kernel and bias
-compiled = njit(cache=True, nogil=True, fastmath={"contract", "nsz"})
 
 
-@compiled
+@network_helper
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right, in the form that is quickest to compile."""
+    return np.dot(left, right, np.empty((len(left), right.shape[1]), np.float32))
+
+
+@network_helper
 def _activate(values: np.ndarray, bias: np.ndarray) -> np.ndarray:
     for node in range(len(values)):
         for channel in range(len(bias)):
@@ -27,7 +32,7 @@ def _activate(values: np.ndarray, bias: np.ndarray) -> np.ndarray:
     return values
 
 
-@compiled
+@network_helper
 def _messages(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -35,16 +40,19 @@ def _messages(
     kernels: np.ndarray,
     biases: np.ndarray,
 ) -> np.ndarray:
-    from_rows, from_columns = rows @ kernels[FROM_ROW], columns @ kernels[FROM_COLUMN]
+    from_rows = _product(rows, kernels[FROM_ROW])
+    from_columns = _product(columns, kernels[FROM_COLUMN])
     pairs = np.empty((len(edges), rows.shape[1]), np.float32)
     for edge in range(len(edges)):
         row, column = from_rows[edges[edge, 0]], from_columns[edges[edge, 1]]
         for channel in range(len(row)):
             pairs[edge, channel] = row[channel] + column[channel]
-    return _activate(_activate(pairs, biases[FROM_ROW]) @ kernels[MESSAGE], biases[MESSAGE])
+    return _activate(
+        _product(_activate(pairs, biases[FROM_ROW]), kernels[MESSAGE]), biases[MESSAGE]
+    )
 
 
-@compiled
+@network_helper
 def _gather(
     total: np.ndarray, messages: np.ndarray, ends: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -56,19 +64,19 @@ def _gather(
     return total
 
 
-@compiled
+@network_helper
 def _update(
     inflow: np.ndarray, nodes: np.ndarray, kernels: np.ndarray, biases: np.ndarray
 ) -> np.ndarray:
     """`kernels` and `biases` begin at the inflow's half of the layer."""
-    total, own = inflow @ kernels[0], nodes @ kernels[1]
+    total, own = _product(inflow, kernels[0]), _product(nodes, kernels[1])
     for node in range(len(total)):
         for channel in range(total.shape[1]):
             total[node, channel] += own[node, channel]
     return _activate(total, biases[0])
 
 
-@compiled
+@network_helper
 def _columns_after(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -78,11 +86,11 @@ def _columns_after(
     biases: np.ndarray,
 ) -> np.ndarray:
     messages = _messages(rows, columns, edges, kernels, biases)
-    inflow = _gather(np.zeros_like(columns), messages, edges[:, 1], ones)
+    inflow = _gather(np.zeros(columns.shape, np.float32), messages, edges[:, 1], ones)
     return _update(inflow, columns, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
 
 
-@compiled
+@network_kernel
 def select(
     graph: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     row_embedding: Layer,
@@ -100,30 +108,34 @@ def select(
     """
     row_features, column_features, candidates, master_edges, weights, edges = graph
     candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
-    ones = np.ones(max(len(edges), len(master_edges)), np.float32)
-    first_rows = _activate(row_features @ row_embedding[0], row_embedding[1])
-    first_columns = _activate(column_features @ column_embedding[0], column_embedding[1])
+    ones = np.full(max(len(edges), len(master_edges)), 1, np.float32)
+    first_rows = _activate(_product(row_features, row_embedding[0]), row_embedding[1])
+    first_columns = _activate(_product(column_features, column_embedding[0]), column_embedding[1])
     messages = _messages(first_rows, first_columns, master_edges, kernels, biases)
-    first_inflow = _gather(np.zeros_like(first_rows), messages, master_edges[:, 0], weights)
+    first_inflow = _gather(
+        np.zeros(first_rows.shape, np.float32), messages, master_edges[:, 0], weights
+    )
 
     picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
     picked = 0
     for step in range(pool):
         rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
-        nodes = _activate(candidates @ column_embedding[0], column_embedding[1])
+        nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
         for first in range(0, hidden, LAYERS_PER_ROUND):
             layers, offsets = kernels[first:], biases[first:]
             if first:
                 messages = _messages(rows, columns, master_edges, layers, offsets)
-                inflow = _gather(np.zeros_like(rows), messages, master_edges[:, 0], weights)
+                inflow = _gather(
+                    np.zeros(rows.shape, np.float32), messages, master_edges[:, 0], weights
+                )
             _gather(inflow, _messages(rows, nodes, edges, layers, offsets), edges[:, 0], ones)
             rows = _update(inflow, rows, layers[ROW_INFLOW:], offsets[ROW_INFLOW:])
             nodes = _columns_after(rows, nodes, edges, ones, layers, offsets)
             if first + LAYERS_PER_ROUND < hidden:
                 columns = _columns_after(rows, columns, master_edges, ones, layers, offsets)
         for layer in range(hidden, hidden + 2):
-            nodes = _activate(nodes @ kernels[layer], biases[layer])
-        values = nodes @ output[0]
+            nodes = _activate(_product(nodes, kernels[layer]), biases[layer])
+        values = _product(nodes, output[0])
 
         before = picked
         while picked < min(before + stride, pool):

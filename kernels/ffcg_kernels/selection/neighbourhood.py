@@ -7,21 +7,21 @@ columns in those rows. Columns come as (starts, rows, values, costs, features).
 import math
 
 import numpy as np
-from numba import njit
 
 from ffcg_kernels.bookkeeping import SparseColumns
+from ffcg_kernels.compiling import allocating_helper, brief_kernel, helper
 
 COLUMN_FEATURES, ROW_FEATURES = 9, 2
 REDUCED_COST, PRIMAL, DEGREE, IN_STREAK, OUT_STREAK, LEFT, ENTERED, STATUS, OWN = range(9)
 OPEN, PICKED, IN_MASTER = 1.0, 0.0, -1.0  # the values of STATUS
 
 
-@njit(cache=True)
+@allocating_helper
 def _near_rows(
     row_count: int, master: SparseColumns, candidates: SparseColumns, depth: int
 ) -> np.ndarray:
     """[R] whether a row is heard; depth 0 takes them all."""
-    near = np.full(row_count, depth == 0)
+    near = np.full(row_count, depth == 0, np.bool_)
     for row in candidates[1]:
         near[row] = True
     starts, rows = master[0], master[1]
@@ -37,7 +37,7 @@ def _near_rows(
     return near
 
 
-@njit(cache=True)
+@helper
 def _describe(
     line: np.ndarray, columns: SparseColumns, column: int, duals: np.ndarray, steepest: float
 ) -> None:
@@ -52,7 +52,7 @@ def _describe(
     line[OWN] = features[column]
 
 
-@njit(cache=True)
+@brief_kernel
 def neighbourhood(
     master: SparseColumns,
     candidates: SparseColumns,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed
+from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed, unrolled_kernel
 from ffcg_kernels.mixing import jitter
 from ffcg_kernels.simplex.factor import (
     LANES,
@@ -81,7 +81,7 @@ def refresh(
     return level, shifted, cheapest, abs(cost) / (volume + 1e-9), primal_error, dual_error
 
 
-@algebra_kernel
+@unrolled_kernel
 def weigh(matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray) -> None:
     """Replace each UNKNOWN weight by the exact one. `block` is scratch, [R + 1, LANES]."""
     starts, rows, values, _ = matrix

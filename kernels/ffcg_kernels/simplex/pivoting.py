@@ -5,7 +5,7 @@ Each kernel makes up to U pivots on one factorisation, and returns their number.
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, algebra_kernel, summing_helper
+from ffcg_kernels.compiling import algebra_helper, summing_helper, unrolled_kernel
 from ffcg_kernels.mixing import jitter
 from ffcg_kernels.simplex.basis import BASIC, IMAGE, LEVELS, LINE, SHIFTED_LEVELS, lift
 from ffcg_kernels.simplex.factor import Factor, Matrix, solve_one, solve_transposed
@@ -20,7 +20,7 @@ BLOCKED = -1
 _LEAST_PIVOT = 1e-7
 
 
-@algebra_kernel
+@unrolled_kernel
 def primal_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
     updates: Updates, shift: float, tolerance: float,
@@ -57,7 +57,7 @@ def primal_pivots(
     return len(etas)
 
 
-@algebra_kernel
+@unrolled_kernel
 def dual_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
     updates: Updates, feasible: float, tolerance: float,
