@@ -4,7 +4,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ffcg_kernels.knapsack import device, search, table
@@ -46,6 +46,7 @@ items = st.lists(st.tuples(st.integers(2, 31), profit), min_size=1, max_size=5)
 @pytest.mark.parametrize("kernel", KERNELS)
 @settings(max_examples=200)
 @given(st.integers(1, 31), items, st.sampled_from([0.0, 1.0000001]))
+@example(6, [(2, 0.39812670176206855)], 0.0)  # three subtractions leave 1e-16
 def test_equals_enumeration(kernel, capacity, items, threshold):
     widths, profits = (np.array(part) for part in zip(*items, strict=True))
     patterns, values = KERNELS[kernel](capacity, widths, profits, threshold)

@@ -95,7 +95,9 @@ def best_patterns(
                 fits = forces and rest >= 0
                 children[nodes, item] = gain + extra * profits[item] + best[rest] if fits else -1.0
                 drops = is_new and copies[item] > 0
-                children[nodes, count + item] = value - profits[item] if drops else -1.0
+                # Rounding must not leave a value on the empty pattern.
+                smaller = value - profits[item] if left + widths[item] < capacity else 0.0
+                children[nodes, count + item] = smaller if drops else -1.0
             if not forces:
                 forced[nodes, 0] = -1  # never equal to the forced copies of a later node
             pattern_of[nodes], favourite[nodes] = position, children[nodes].argmax()
