@@ -37,14 +37,18 @@ class HelperLibrary(_Library):
 class KernelLibrary(_Library):
     unrolls = False
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and not function.linkage:
+                function.attributes.add("noinline")  # or the wrapper holds a second copy
+                if function.name.startswith("_ZN7cpython"):  # the wrapper, which has no loop
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal  # so LLVM drops its unused arguments
-            elif function.linkage == llvm.Linkage.external and not function.is_declaration:
-                function.add_function_attribute("noinline")  # or its wrapper holds a second copy
-                if function.name.startswith("_ZN7cpython"):  # the wrapper, which has no loop
-                    function.add_function_attribute("optnone")
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling, tuning.loop_vectorization = self.unrolls, True
         tuning.slp_vectorization = False
