@@ -1,6 +1,6 @@
 """Shortest paths with time windows and capacity, by labelling over bit sets of any width."""
 
-from ffcg_kernels.labelling.graph import Graph, build_graph, pack_sets
+from ffcg_kernels.labelling.graph import Graph, build_graph, pack_sets, plain_graph
 from ffcg_kernels.labelling.search import UNLIMITED, Ending, Pass, Route, Search
 from ffcg_kernels.labelling.tabu import improve_routes
 
@@ -14,4 +14,5 @@ __all__ = [
     "build_graph",
     "improve_routes",
     "pack_sets",
+    "plain_graph",
 ]

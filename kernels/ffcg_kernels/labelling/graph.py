@@ -19,6 +19,14 @@ class Graph(NamedTuple):
     max_visits: int  # no feasible elementary route has more customers
 
 
+def plain_graph(
+    durations: np.ndarray, ready: np.ndarray, due: np.ndarray, max_visits: int
+) -> Graph:
+    """Without buckets, which only a `Search` needs."""
+    nothing = np.zeros((0, 0, 0), np.int64)
+    return Graph(np.ascontiguousarray(durations), ready, due, nothing, 0.0, max_visits)
+
+
 def build_graph(
     durations: np.ndarray, ready: np.ndarray, due: np.ndarray, max_visits: int, buckets: int
 ) -> Graph:
@@ -36,8 +44,7 @@ def build_graph(
 
     unreachable = np.zeros((nodes, buckets + 1, word_count(nodes)), np.int64)
     origins = np.arange(nodes)
-    for target in range(1, nodes):
-        late = first_late[:, target].astype(np.int64)
+    for target, late in enumerate(first_late.T[1:].astype(np.int64, order="C"), 1):
         unreachable[origins, late, target >> 6] |= np.int64(1) << (target & 63)
     unreachable = np.bitwise_or.accumulate(unreachable[:, :buckets], axis=1)
     unreachable[0] = 0
