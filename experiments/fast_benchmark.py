@@ -1,5 +1,6 @@
 """The `fast` preset: speed, its selectors, what each lever is worth, and the hardest files."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,12 +15,20 @@ from tqdm import tqdm
 import ffcgjax
 from experiments import common
 from experiments.common import TEST_SETS, Line, agrees, bpplib_set, geometric_mean
-from experiments.instances import beyond_the_tests, routing_tests, solomon_bounds, solomon_type_one
+from experiments.instances import (
+    beyond_the_tests,
+    homberger_plans,
+    routing_tests,
+    solomon_bounds,
+    solomon_type_one,
+    thousands_of_lengths,
+)
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
+from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.look_ahead import LookAhead
-from ffcgjax.colgen.options import LEVERS, Options
+from ffcgjax.colgen.options import LEVERS, MASTERS, Options
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.policy import Policy
@@ -28,6 +37,8 @@ from ffcgjax.selectors.rules import add_all
 
 Entry = tuple[str | Selector, Options]
 TURNS, QUICK = 3, 0.3  # a solve quicker than so many seconds gets the best of so many turns
+ABLATION_SECONDS = 5.0  # a solve that is stopped then counts as so long
+_SKIPPED = "auto", "scipy"
 
 
 def yardstick(data: Path, script: Path) -> Iterator[Line]:
@@ -69,7 +80,8 @@ def race(problems: Sequence[Any], entries: Mapping[str, Entry]) -> dict[str, lis
                 break
         for name, turn in turns.items():
             results[name].append(min(turn, key=common.seconds))
-            if not agrees(turn[0], next(iter(turns.values()))[0].objective):
+            first = next(iter(turns.values()))[0]
+            if first.status == "optimal" and not agrees(turn[0], first.objective):
                 raise click.ClickException(f"{name} finds another optimum on {problem.name}")
     return results
 
@@ -109,20 +121,36 @@ def selectors(sets: Mapping[str, Sequence[Any]], master: str = "auto") -> Iterat
 
 
 def ablation(sets: Mapping[str, Sequence[Any]]) -> Iterator[Line]:
-    """Time without each lever, over the time with all. The reserve serves selectors that skip."""
-    entries: dict[str, Entry] = {"all": ("greedy-m", Options())}
-    entries |= {lever: ("greedy-m", Options(without=lever, time_limit=10)) for lever in LEVERS}
-    entries["simplex"] = "greedy-m", Options(master="highs")
-    entries["diverse"] = "diverse", Options()
-    entries["reserve, for diverse"] = "diverse", Options(without="reserve")
+    """Time without each lever, or with another master, over the time with the defaults."""
+    changes: dict[str, dict[str, Any]] = {"all": {}}
+    changes |= {f"without {lever}": {"without": lever} for lever in LEVERS}
+    changes |= {f"--master {name}": {"master": name} for name in MASTERS if name not in _SKIPPED}
+    entries: dict[str, Entry] = {
+        name: ("greedy-m", Options(time_limit=ABLATION_SECONDS, **change))
+        for name, change in changes.items()
+    }
     times = {
         name: {key: mean_seconds(results) for key, results in race(problems, entries).items()}
         for name, problems in sets.items()
     }
-    for lever in entries:
-        if lever not in ("all", "diverse"):
-            base = "diverse" if "diverse" in lever else "all"
-            yield {"without": lever} | {name: t[lever] / t[base] for name, t in times.items()}
+    yield {"change": "none, s"} | {name: own["all"] for name, own in times.items()}
+    for change in list(changes)[1:]:
+        yield {"change": change} | {name: own[change] / own["all"] for name, own in times.items()}
+
+
+def homberger(data: Path, customers: int, limit: float) -> Iterator[Line]:
+    """With the default settings. No bound may exceed the best known plan."""
+    for file, best in tqdm(homberger_plans(data, customers).items(), leave=False, disable=None):
+        done = common.measured("solve", file, "--time-limit", limit, "--json")
+        result = json.loads(done.output)
+        objective, bound, seconds = result["objective"], result["lower_bound"], result["seconds"]
+        yield {
+            **{"customers": customers, "instance": file.stem, "status": result["status"]},
+            **{"objective": objective, "bound": bound, "wrong": int(bound > best)},
+            "gap, %": 100 * relative_gap(objective, bound),
+            "seconds": seconds["total"] - seconds["compile"],
+            "peak MB": done.peak_megabytes,
+        }
 
 
 def finishing(name: str, cases: Sequence[tuple[Any, float]], limit: float) -> Line:
@@ -160,14 +188,34 @@ def solomon_files(data: Path, limit: float) -> Iterator[Line]:
 @common.data_option
 @click.option("--yardstick", "script", type=PATH, help="As for csp_benchmark.")
 @click.option("--limit", default=120.0, help="Seconds for each Solomon instance.")
-@common.parts_option("yardstick", "selectors", "beyond", "ablation", "cutting", "solomon")
+@click.option(
+    "--customers",
+    type=click.Choice([200, 400, 1000]),
+    multiple=True,
+    default=[200, 400, 1000],
+    help="Of the homberger part, which gives each instance 60 s; may be repeated.",
+)
+@common.parts_option(
+    "yardstick", "selectors", "beyond", "ablation", "cutting", "solomon", "homberger"
+)
 @common.out_option("fast-benchmark")
-def main(data: Path, script: Path | None, limit: float, parts: tuple[str, ...], out: Path) -> None:
+def main(
+    data: Path,
+    script: Path | None,
+    limit: float,
+    customers: tuple[int, ...],
+    parts: tuple[str, ...],
+    out: Path,
+) -> None:
     def cutting(*names: str) -> dict[str, list[Any]]:
         return {name: [ffcgjax.read(file) for file in bpplib_set(data, name)] for name in names}
 
     def hundreds(step: int) -> dict[str, list[Any]]:
         return {"100 customers": [ffcgjax.read(file) for file in solomon_type_one(data)[::step]]}
+
+    def two_hundreds() -> dict[str, list[Any]]:
+        files = list(homberger_plans(data, 200))[::3]
+        return {"200 customers": [ffcgjax.read(file) for file in files]}
 
     def on_the_test_sets() -> Iterator[Line]:
         routing = {"vrptw": routing_tests(data)[::3]} | hundreds(3)
@@ -178,7 +226,10 @@ def main(data: Path, script: Path | None, limit: float, parts: tuple[str, ...], 
         "yardstick": lambda: yardstick(data, script or data.parent / "tools/yardstick.py"),
         "selectors": on_the_test_sets,
         "beyond": lambda: selectors(beyond_the_tests()),
-        "ablation": lambda: ablation(cutting("test-750", "large") | hundreds(6)),
+        "ablation": lambda: ablation(
+            cutting("test-750", "large") | thousands_of_lengths() | hundreds(6) | two_hundreds()
+        ),
+        "homberger": lambda: (line for size in customers for line in homberger(data, size, 60)),
         "cutting": lambda: cutting_files(data),
         "solomon": lambda: solomon_files(data, limit),
     }

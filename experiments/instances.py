@@ -13,6 +13,7 @@ from ffcgjax.formats.folders import instance_files
 from ffcgjax.formats.solomon import to_text
 from ffcgjax.learning.curricula import cutting_stock as csp
 from ffcgjax.learning.curricula import vrptw
+from ffcgjax.problems.cutting_stock.generator import generate
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 ROUTING = "vrptw"
@@ -45,6 +46,21 @@ def beyond_the_tests() -> dict[str, list[Any]]:
     """Generated instances whose masters are larger than those of any public set here."""
     rng = np.random.default_rng([9, _TEST_STREAM])
     return {f"{n:,} items": csp.instances(rng, ((n, n),), 8) for n in (1500, 2500)}
+
+
+def thousands_of_lengths() -> dict[str, list[Any]]:
+    rng = np.random.default_rng([10, _TEST_STREAM])
+    sizes = (3000, 6000, 0.05, 0.5), (3000, 12000, 0.1, 0.7), (4000, 8000, 0.2, 0.45)
+    return {"1,500 to 2,500 lengths": [generate(rng, *size) for size in sizes]}
+
+
+def homberger_plans(data: Path, customers: int) -> dict[Path, float]:
+    """Gehring and Homberger's files of one size, each with the length of its best known plan."""
+    return {
+        data / "homberger" / line["file"]: float(line["best_known"])
+        for line in references(data / "homberger/reference.csv")
+        if int(line["customers"]) == customers
+    }
 
 
 def routing_tests(data: Path | None) -> list[VehicleRouting]:

@@ -37,6 +37,7 @@ def solve_batch(
     *,
     batch: int = DEFAULT_BATCH,
     device: str | None = None,
+    gap: float | None = None,
     iteration_limit: int | None = None,
     pool: int | None = None,
     master: str = "auto",
@@ -59,7 +60,9 @@ def solve_batch(
     The other arguments are those of `solve`.
     """
     check_count("the batch", batch, 1, MAX_BATCH)
-    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
+    options = Options(
+        preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
+    )
     kinds: dict[str, dict[int, Problem]] = {}
     for index, problem in enumerate(problems):
         check_is_problem(problem)
@@ -164,7 +167,8 @@ class Batch:
         slot.state, slot.graph = state, None
         if state is not None and self._policy and len(state.duals) >= self._policy.least_rows:
             with slot.run.timer("selection"):
-                slot.graph = observe(state, self._policy.depth)
+                graph = observe(state, self._policy.depth)
+                slot.graph = None if self._policy.outlasts(graph, state.deadline) else graph
 
     def _propose(self, slots: list[_Slot]) -> Iterator[bool]:
         pricers: list[Any] = [slot.run.pricer for slot in slots]

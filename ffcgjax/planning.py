@@ -33,12 +33,11 @@ def with_plan(run: Run, result: Result, time_limit: float | None) -> Result:
     if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return result
     seconds, problem = result.seconds, run.problem
-    budget = Budget.of(
-        math.inf if time_limit is None else time_limit - seconds.total + seconds.compile
-    )
+    budget = Budget.of(math.inf if time_limit is None else time_limit - run.timer.spent)
+    first_round = 0.0 if time_limit is None else result.history[0].seconds
     known = run.master.columns.after(run.master.fixed)
     lp, began = (
-        Relaxation(*run.in_use(), known, proved_bound(result.lower_bound)),
+        Relaxation(*run.in_use(), known, proved_bound(result.lower_bound), first_round),
         time.perf_counter(),
     )
     with run.timer("master"):  # only to learn what was compiled
@@ -61,7 +60,9 @@ def _plan_from_known_columns(problem: Problem, lp: Relaxation, budget: Budget) -
     """A dive needs to know the problem, so any other gets HiGHS alone."""
     rows, columns = problem.rows(), lp.known
     seconds = budget.left if budget.left < math.inf else _MIP_SECONDS
-    values = best_whole_values(rows, columns, seconds, lp.lower_bound)
+    values = best_whole_values(
+        rows, columns, seconds, lp.lower_bound, is_strict=budget.left < math.inf
+    )
     if values is None:
         return None
     activity = np.bincount(columns.rows, columns.values * values[columns.owners], len(rows.lower))

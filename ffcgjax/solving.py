@@ -1,14 +1,17 @@
 """`solve`: a problem, a selector and the loop, put together."""
 
-import numpy as np
+from typing import Any
 
+from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
-from ffcgjax.colgen.result import Result
-from ffcgjax.colgen.state import Selector, State
+from ffcgjax.colgen.result import Result, Round
+from ffcgjax.colgen.state import Selector
 from ffcgjax.planning import lp_options, with_plan
 from ffcgjax.selectors.registry import ModelPath, make_selector
+
+PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
 
 
 def solve(
@@ -18,6 +21,7 @@ def solve(
     time_limit: float | None = None,
     *,
     integer: bool = False,
+    gap: float | None = None,
     iteration_limit: int | None = None,
     pool: int | None = None,
     master: str = "auto",
@@ -39,8 +43,10 @@ def solve(
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
         integer: also look for a plan in whole numbers, within the same time limit.
+        gap: stop once the LP's bound is within this share of its objective, as in 0.01.
         pool: the most candidates in a round.
-        master: `highs`, `scipy`, our `simplex`, or `auto` for that under `fast` and else HiGHS.
+        master: `highs`, `scipy`, our `simplex`, `first-order`, or `auto` for the quickest under
+            `fast` and else HiGHS.
         pricer: `auto`, `numba` or `jax`.
         precision: of a JAX pricer: `float64`, `float32` confirmed by the host, or `auto`.
         model: a checkpoint to use in place of the shipped weights.
@@ -53,7 +59,9 @@ def solve(
         InputError: for an argument or a checkpoint that cannot be used.
     """
     check_is_problem(problem)
-    options = Options(preset, pool, master, pricer, time_limit, iteration_limit, seed, precision)
+    options = Options(
+        preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
+    )
     name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
     run = Run(problem, lp_options(options) if integer else options)
     (_finish_showing_progress if progress else Run.finish)(run, select)
@@ -63,12 +71,15 @@ def solve(
 def _finish_showing_progress(run: Run, selector: Selector) -> None:
     from tqdm import tqdm
 
-    with tqdm(unit=" rounds", delay=3, leave=False) as bar:
+    with tqdm(unit=" rounds", leave=False, miniters=1, **PROGRESS) as bar:
 
-        def watched(state: State) -> np.ndarray:
-            bounds = f"{run.lower_bound:.6g} <= optimum <= {state.objective:.6g}"
-            bar.set_postfix_str(bounds, refresh=False)
+        def show(entry: Round) -> None:
+            objective, bound = entry.objective, entry.lower_bound
+            gap = relative_gap(objective, bound)
+            bar.set_postfix_str(
+                f"objective {objective:.7g}, bound {bound:.7g}, gap {gap:.2%}", refresh=False
+            )
             bar.update()
-            return np.asarray(selector(state))
 
-        run.finish(watched)
+        run.on_round = show
+        run.finish(selector)

@@ -90,7 +90,15 @@ def test_the_fast_benchmarks_tables():
     sets = {"large": [random_rolls(0, 60, 700)]}
     (line,) = fast_benchmark.selectors(sets)
     assert line["always: columns"] < 1 and line["foresight, not timed"] > 0
-    assert len(list(fast_benchmark.ablation(sets))) == len(LEVERS) + 2
+    assert len(list(fast_benchmark.ablation(sets))) == len(LEVERS) + 4
+
+
+@pytest.mark.parametrize(("best", "status"), [(10**6, 0), (1, 1)])
+def test_a_routing_bound_above_the_best_known_plan_fails(script, tmp_path, best, status):
+    (folder := tmp_path / "homberger").mkdir()
+    (folder / "one.txt").write_bytes(DELIVERIES.read_bytes())
+    (folder / "reference.csv").write_text(f"file,customers,best_known\none.txt,200,{best}\n")
+    assert script("fast_benchmark", "--data", tmp_path, "--only", "homberger") == status
 
 
 @pytest.mark.parametrize("peer", ["linprog loop", "arc-flow"])

@@ -81,7 +81,7 @@ def test_selection(monkeypatch, platform, selector, preset):
 )
 @pytest.mark.parametrize("preset", ["paper", "fast"])
 def test_pricing(monkeypatch, platform, problem, preset):
-    run = Run(problem, Options(preset, without="early stop", pricer="jax", platform=platform))
+    run = Run(problem, Options(preset, pricer="jax", platform=platform))
     start = partial(run.pricer.propose, [run.pricer], [run.solve_master()], Placement.on(None, 4))
     with jax.enable_x64(platform != "tpu"):
         text = lowered_device_call(monkeypatch, start, platform)

@@ -49,7 +49,7 @@ def test_capped_patterns_against_enumeration(seed):
     profits = rng.integers(0, 5, 5) / 4
     every, found = (
         np.array(all_patterns(30, widths.tolist())),
-        capped_patterns(30, widths, profits, caps),
+        capped_patterns(30, widths, profits, caps, np.inf),
     )
     assert (found <= caps).all() and (found @ widths <= 30).all() and found.diagonal().all()
     assert found[-1] @ profits == (every[(every <= caps).all(axis=1)] @ profits).max()

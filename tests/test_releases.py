@@ -74,6 +74,11 @@ def test_a_stored_setting_that_no_longer_exists_is_never_dropped(resume, edit):
     assert status == 2 and f"differ in {name} ({value!r} there" in errors
 
 
+@pytest.mark.parametrize("levers", ["smoothing", "early stop,reserve"])
+def test_a_folder_made_without_a_retired_lever_resumes(resume, levers):
+    assert resume("0.1.0/fast", without=levers)[0] == 0
+
+
 def test_every_evaluation_setting_states_what_its_absence_means():
     """Enter a new setting in `WHEN_ABSENT`, and move a deleted one to `RETIRED`."""
     settings = stored_settings.settings_of(Options(), {}).keys()

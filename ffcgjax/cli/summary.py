@@ -1,9 +1,11 @@
 """A result as text for people."""
 
+import math
 from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.result import Result
 
@@ -18,12 +20,14 @@ def summary(result: Result) -> str:
         for name, value in result.details.items()
         if value is not None
     ]
+    gap = relative_gap(result.objective, result.lower_bound)
     unscored = "; too small a master for the network" * bool(result.unscored_rounds)
     facts = {
         "instance": f"{result.instance} ({', '.join(details)})",
         "status": f"{result.status}: {result.message}" if result.message else result.status,
         "objective": f"{result.objective:.10g}",
-        "lower bound": f"{result.lower_bound:.10g}",
+        "lower bound": f"{result.lower_bound:.10g}"
+        + f", gap {100 * gap:.3g}%" * (0 < gap < math.inf),
         "selector": f"{result.selector}, {result.preset} preset",
         "iterations": f"{result.iterations}, adding {result.columns_added} columns{unscored}",
         "seconds": f"{total:.3f} ({', '.join(f'{name} {s:.3f}' for name, s in phases.items())})",

@@ -1,15 +1,11 @@
-"""What a run has proved of the optimum from below. R is the number of rows."""
+"""How near a run is to the optimum, and what its tolerance hides."""
 
 import math
 
-import numpy as np
-
-from ffcgjax.colgen.problem import Pricing
+from ffcgjax.colgen.problem import Pricing, Rows
 
 PRICING_TOLERANCE = 1e-7
 """A column improves if its reduced cost is below minus this, times the mean cost in use."""
-CLOSED_GAP = 1e-9
-"""Relative: a proof this near the objective ends a `fast` run."""
 
 
 def proved_bound(lower_bound: float) -> float:
@@ -17,24 +13,14 @@ def proved_bound(lower_bound: float) -> float:
     return lower_bound - 2 * PRICING_TOLERANCE * max(abs(lower_bound), 1.0)
 
 
-class Bound:
-    def __init__(self, sides: np.ndarray, proof: np.ndarray | None, may_close: bool) -> None:
-        self._sides, self._may_close = sides, may_close
-        self.value = self._proved = -math.inf
-        self.proof: np.ndarray | None = None  # [R]: the best duals that no column violates
-        self._take_proof(proof)
+def bound_of(pricing: Pricing, rows: Rows) -> float:
+    if pricing.proof is None or pricing.limit is not None:
+        return float(pricing.lower_bound)
+    return max(float(pricing.lower_bound), float(rows.sides @ pricing.proof))
 
-    def take(self, pricing: Pricing) -> None:
-        self.value = max(self.value, float(pricing.lower_bound))
-        if pricing.limit is None:
-            self._take_proof(pricing.proof)
 
-    def closes(self, objective: float) -> bool:
-        """Whether the proof shows that objective to be optimal."""
-        is_closed = objective - self._proved <= CLOSED_GAP * abs(objective) < math.inf
-        return is_closed and self._may_close
-
-    def _take_proof(self, proof: np.ndarray | None) -> None:
-        if proof is not None and (bound := float(self._sides @ proof)) > self._proved:
-            self.proof, self._proved = proof, bound
-            self.value = max(self.value, bound)
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """The share of the objective that the optimum could lie below it; inf while one is missing."""
+    if objective <= lower_bound:
+        return 0.0
+    return (objective - lower_bound) / abs(objective) if 0 < abs(objective) < math.inf else math.inf

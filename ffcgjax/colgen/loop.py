@@ -6,22 +6,22 @@ Solving, training and batch evaluation all drive a `Run`:
         run.add(selector(state))
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ffcg_kernels import bookkeeping
 from ffcg_kernels.deadlines import interrupted
-from ffcgjax.colgen.bound import Bound
+from ffcgjax.colgen.bound import bound_of, relative_gap
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.restricted import Restricted
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Pricer, PricingRequest, Problem
 from ffcgjax.colgen.result import Result, Round, described
-from ffcgjax.colgen.shortcuts import shortcuts_of
+from ffcgjax.colgen.shortcuts import master_for, shortcuts_of
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
 from ffcgjax.colgen.status import MESSAGES, Status
-from ffcgjax.colgen.supply import Offer, Supply
 from ffcgjax.colgen.timer import Timer
 
 
@@ -35,6 +35,7 @@ class Run:
         self.status: Status | None = None
         self.history: list[Round] = []
         self.iterations = self.columns_added = self._unscored_rounds = 0
+        self.on_round: Callable[[Round], object] = lambda _: None
         self._rng = np.random.default_rng(options.seed)
         self._candidates = Columns.empty()
         rows = problem.rows()
@@ -43,9 +44,9 @@ class Run:
             self._shortcuts = shortcuts = shortcuts_of(problem, options)
         with self.timer("master"):
             columns = shortcuts.first_columns(problem)
-            self.master = Restricted(rows, columns, len(shortcuts.cuts or ()), options)
-        self._bound = Bound(rows.sides, shortcuts.proof, options.uses("early stop"))
-        self._supply = Supply(self.master, self._bound, self.timer, shortcuts, options)
+            fixed, solver = len(shortcuts.cuts or ()), master_for(shortcuts, options)
+            self.master = Restricted(rows, columns, fixed, solver, options.uses("removal"))
+        self._bound = shortcuts.lower_bound
 
     def finish(self, selector: Selector) -> None:
         """Step until the run ends."""
@@ -66,31 +67,37 @@ class Run:
         if self.status is not None:
             return None
         with self.timer("master"):
-            status = self.master.solve(self.timer.deadline)
-        if status is Status.OPTIMAL and not self._is_proved:
-            return self._supply.request()
+            status = self.timer.attempt(self.master.solve, lambda status: status)
+        if status is Status.OPTIMAL:
+            return self.master.request(self.timer.deadline)
         self._end(status, 0)
         return None
 
     def price(self, request: PricingRequest, pricer: Pricer | None = None) -> State | None:
         """By the run's own pricer or the given one. None if a selector has nothing to choose."""
         with self.timer("pricing"):
-            offer = self._supply.offer(request, pricer or self.pricer, self.pricer)
-        if (status := self._reason_to_end(offer)) is not None:
-            self._end(status, len(offer.candidates))
+            pricing = self.timer.ask(pricer or self.pricer, request)
+            candidates, reduced_costs = self._improving(pricing.columns, request)
+        if not self.master.in_phase_one:
+            self._bound = max(self._bound, bound_of(pricing, self.master.rows))
+        if (status := self._reason_to_end(len(candidates), pricing.limit)) is not None:
+            self._end(status, len(candidates))
             return None
-        self._record(len(offer.candidates))
-        self._candidates = offer.candidates
-        if self.master.in_phase_one:  # selectors judge progress in cost, and there is none yet
-            self.add(np.arange(len(offer.candidates)))
-            return None
-        return self._state(offer)
+        self._record(len(candidates))
+        self._candidates = candidates
+        if not candidates:  # inexact duals prove nothing
+            self.master.sharpen()
+        elif self.master.in_phase_one:  # selectors judge progress in cost, and there is none yet
+            self.add(np.arange(len(candidates)))
+        else:
+            return self._state(reduced_costs)
+        return None
 
     def add(self, choice: Sequence[int] | np.ndarray) -> None:
         """Grow the master by the chosen candidates of the last state."""
         with self.timer("master"):
             positions = checked_choice(choice, len(self._candidates))
-            self._supply.set_aside(self.master.remove_idle(), self._candidates, positions)
+            self.master.remove_idle()
             self.master.add(self._candidates, positions)
         self.iterations += 1
         self.columns_added += len(positions)
@@ -101,7 +108,7 @@ class Run:
     def lower_bound(self) -> float:
         objective = self.master.solution.objective
         is_final = self.status in (Status.OPTIMAL, Status.INFEASIBLE)
-        return objective if is_final else min(self._bound.value, objective)
+        return objective if is_final else min(self._bound, objective)
 
     def in_use(self) -> tuple[Columns, np.ndarray]:
         """The problem's own columns that have a positive value, and those values."""
@@ -117,8 +124,6 @@ class Run:
         message, duals = MESSAGES.get(self.status, ""), self.master.solution.duals
         if self.status is Status.INFEASIBLE:
             message = self.master.explain_infeasibility()
-        if self._bound.proof is not None and self._is_proved:
-            duals = self._bound.proof
         return Result(
             instance=self.problem.name,
             problem=self.problem.kind,
@@ -140,22 +145,28 @@ class Run:
             unscored_rounds=self._unscored_rounds,
         )
 
-    @property
-    def _is_proved(self) -> bool:
-        return self._bound.closes(self.master.solution.objective)
+    def _improving(self, columns: Columns, request: PricingRequest) -> tuple[Columns, np.ndarray]:
+        """The columns that improve in float64, best first, and their reduced costs."""
+        pool = self.options.pricer_settings.pool or len(columns)
+        order, reduced_costs, is_whole = bookkeeping.improving(
+            columns.arrays, self.master.duals, request.cost_weight, request.tolerance, pool
+        )
+        return columns if is_whole else columns.take(order), reduced_costs
 
-    def _reason_to_end(self, offer: Offer) -> Status | None:
-        if self._is_proved:
-            return Status.OPTIMAL
-        if not offer.candidates:
-            return offer.limit or (
-                Status.INFEASIBLE if self.master.in_phase_one else Status.OPTIMAL
-            )
+    def _reason_to_end(self, candidates: int, limit: Status | None) -> Status | None:
+        master, options = self.master, self.options
+        if not candidates and not limit and master.is_exact:
+            return Status.INFEASIBLE if master.in_phase_one else Status.OPTIMAL
+        if options.gap and relative_gap(master.solution.objective, self._bound) <= options.gap:
+            return Status.GAP_LIMIT
+        if not candidates and limit and (master.is_exact or limit is Status.TIME_LIMIT):
+            return limit
         if self.timer.is_up:
             return Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if self.iterations == self.options.iteration_limit else None
+        is_last = candidates and self.iterations == options.iteration_limit
+        return Status.ITERATION_LIMIT if is_last else None
 
-    def _state(self, offer: Offer) -> State:
+    def _state(self, reduced_costs: np.ndarray) -> State:
         master, solution = self.master, self.master.solution
         return State(
             self.problem,
@@ -164,8 +175,8 @@ class Run:
             solution.objective,
             master.initial_objective,
             master.duals,
-            offer.candidates,
-            offer.reduced_costs,
+            self._candidates,
+            reduced_costs,
             master.columns,
             solution.primal,
             solution.basic,
@@ -173,6 +184,7 @@ class Run:
             master.was_basic,
             master.streak,
             self._rng,
+            self.timer.deadline,
         )
 
     def _end(self, status: Status, candidates: int) -> None:
@@ -183,3 +195,4 @@ class Run:
     def _record(self, candidates: int) -> None:
         objective = self.master.solution.objective
         self.history.append(Round(objective, self.lower_bound, candidates, 0, self.timer.spent))
+        self.on_round(self.history[-1])

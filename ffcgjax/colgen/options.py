@@ -10,8 +10,8 @@ from ffcgjax.errors import InputError
 
 PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "fast"
-MASTERS = ("auto", "highs", "scipy", "simplex")
-LEVERS = ("wide pool", "start", "cuts", "smoothing", "early stop", "removal", "reserve")
+MASTERS = ("auto", "highs", "scipy", "simplex", "first-order")
+LEVERS = ("wide pool", "start", "cuts", "removal")
 """What `fast` adds to the paper's protocol, beside its master."""
 BACKENDS = ("auto", "numba", "jax")
 PRECISIONS = ("auto", "float32", "float64")
@@ -30,6 +30,7 @@ class Options:
     iteration_limit: int | None = None
     seed: int = 0
     precision: str = "auto"
+    gap: float | None = None
     platform: str | None = None  # of a batch's devices; None outside a batch
     without: str = ""  # levers switched off for an ablation, with commas between
 
@@ -48,6 +49,12 @@ class Options:
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, numbers.Real) and limit >= 0):
             raise InputError(f"the time limit must be 0 or more seconds, not {limit!r}")
+
+        if self.gap is not None and not (isinstance(self.gap, numbers.Real) and 0 <= self.gap < 1):
+            cause = (
+                f"the gap must be a share from 0 to below 1, as in 0.01 for 1%, not {self.gap!r}"
+            )
+            raise InputError(cause)
 
     def uses(self, lever: str) -> bool:
         return self.preset == "fast" and lever not in self.without

@@ -46,6 +46,7 @@ class Relaxation(NamedTuple):
     values: np.ndarray  # float64 [K]
     known: Columns  # all of the master's
     lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
+    first_round: float = 0.0  # seconds with the set-up, which nothing can cut short
 
 
 class Budget(NamedTuple):

@@ -46,7 +46,7 @@ class PricingRequest(NamedTuple):
     cost_weight: float  # 1, or 0 while phase one looks for a feasible master
     tolerance: float
     deadline: float  # on the clock of time.perf_counter; inf without a time limit
-    is_smoothed: bool = False  # then an empty answer proves nothing, so a heuristic will do
+    is_smoothed: bool = False  # inexact duals: no answer is a proof, so a heuristic will do
 
 
 class Pricing(NamedTuple):

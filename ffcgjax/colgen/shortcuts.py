@@ -1,5 +1,6 @@
-"""What a problem may know about itself that saves the `fast` preset time. R is its rows."""
+"""What a problem may know about itself that saves the `fast` preset time."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,8 +9,6 @@ import numpy as np
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
-
-SMOOTHED_ROWS = 250
 
 
 class Shortcuts(NamedTuple):
@@ -21,16 +20,23 @@ class Shortcuts(NamedTuple):
     """Not columns of the problem, but inequalities that some optimal duals satisfy."""
     without_cuts: Callable[[Columns, np.ndarray], tuple[Columns, np.ndarray]] | None = None
     """From the true columns of a solution that uses cuts, and their values, one that does not."""
-    proof: np.ndarray | None = None
-    """float64 [R]: duals that no column violates."""
-    smooths: bool = False
-    """Whether to price between the master's duals and the best so far. That spares the master
-    at the pricer's expense, so it pays only from SMOOTHED_ROWS on, and where pricing is cheap."""
+    lower_bound: float = -math.inf
+    """One that needs no pricing."""
+    suits_first_order: bool = False
+    """Whether `auto` should take the first-order master for wide pools."""
 
     def first_columns(self, problem: Problem) -> Columns:
         """The cuts, then the start."""
         columns = problem.initial_columns() if self.start is None else self.start
         return columns if self.cuts is None else self.cuts.followed_by(columns)
+
+
+def master_for(shortcuts: Shortcuts, options: Options) -> str:
+    if options.master != "auto":
+        return options.master
+    if shortcuts.suits_first_order and options.pricer_settings.pool is None:
+        return "first-order"
+    return "simplex" if options.preset == "fast" else "highs"
 
 
 def shortcuts_of(problem: Problem, options: Options) -> Shortcuts:
@@ -40,5 +46,4 @@ def shortcuts_of(problem: Problem, options: Options) -> Shortcuts:
     return found._replace(
         start=found.start if options.uses("start") else None,
         cuts=found.cuts if options.uses("cuts") else None,
-        smooths=found.smooths and options.uses("smoothing"),
     )

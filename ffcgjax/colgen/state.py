@@ -1,5 +1,6 @@
 """What a selector sees. Axes: N columns in the master, P candidates, R rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ class State:
     was_basic: np.ndarray  # bool [N], one solve earlier
     streak: np.ndarray  # int64 [N], solves since `basic` changed or the column came
     rng: np.random.Generator  # seeded for each solve
+    deadline: float = math.inf  # of time.perf_counter: a slow selector should answer by then
 
 
 Selector = Callable[[State], Sequence[int] | np.ndarray]

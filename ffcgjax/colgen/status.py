@@ -11,6 +11,8 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
+    GAP_LIMIT = "gap_limit"
+    """The lower bound came within the relative gap that was asked for."""
     INTERRUPTED = "interrupted"
     """By Ctrl-C in the command."""
     PRICING_LIMIT = "pricing_limit"
@@ -25,6 +27,7 @@ MESSAGES = {
     Status.UNBOUNDED: "the objective falls without bound",
     Status.TIME_LIMIT: "stopped at the time limit; the optimum lies between the two bounds",
     Status.ITERATION_LIMIT: "stopped at the iteration limit; the optimum lies between the bounds",
+    Status.GAP_LIMIT: "stopped at the gap that was asked for; the optimum lies between the bounds",
     Status.INTERRUPTED: "stopped by Ctrl-C; the optimum lies between the two bounds",
     Status.PRICING_LIMIT: "pricing spent its memory budget; the optimum lies between the bounds",
     Status.STALLED: "pricing repeats columns that the master leaves unused; try rescaling the data",

@@ -2,11 +2,16 @@
 
 import math
 import time
+from collections.abc import Callable
+from operator import attrgetter
+from typing import TypeVar
 
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
+
+T = TypeVar("T")
 
 
 class Timer(Stopwatch):
@@ -34,14 +39,18 @@ class Timer(Stopwatch):
     def is_up(self) -> bool:
         return self.spent >= self._limit or interrupted.is_set()
 
-    def ask(self, pricer: Pricer, request: PricingRequest) -> Pricing:
-        """Within a phase: price by the deadline, and once more if compiling used that up."""
-        for _ in range(2):
-            if self._limit < math.inf:
-                self.lap()
-                request = request._replace(deadline=self.deadline)
-            pricing = pricer(request)
+    def attempt(self, step: Callable[[float], T], ending: Callable[[T], Status | None]) -> T:
+        """Within a phase: give `step` the deadline, and a new one while compiling uses it up."""
+        if self._limit == math.inf:
+            return step(math.inf)
+        self.lap()
+        while True:
+            compiled, answer = self.seconds.compile, step(self.deadline)
             self.lap()
-            if pricing.limit is not Status.TIME_LIMIT or self.is_up:
-                break
-        return pricing
+            if ending(answer) is not Status.TIME_LIMIT or self.seconds.compile == compiled:
+                return answer
+
+    def ask(self, pricer: Pricer, request: PricingRequest) -> Pricing:
+        return self.attempt(
+            lambda deadline: pricer(request._replace(deadline=deadline)), attrgetter("limit")
+        )

@@ -24,10 +24,13 @@ WHEN_ABSENT: dict[str, Any] = {
     "stock": None,
     "kerf": None,
     "encoding": None,
+    "gap": None,
 }
 """How a release behaved that did not store the setting. These stay when a default changes."""
 RETIRED: dict[str, Any] = {"platform": "cpu"}
 """Settings that are no longer stored, each with the value that today's behaviour matches."""
+RETIRED_LEVERS = "smoothing", "early stop", "reserve"
+"""Every run is now without them."""
 
 
 def settings_of(options: Options, reading: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,6 +46,8 @@ def differences(
 ) -> list[str]:
     """Each setting that keeps new rows from joining those that `releases` wrote, in words."""
     there, here = WHEN_ABSENT | RETIRED | dict(saved), RETIRED | dict(now)
+    left_out = str(there["without"]).split(",")
+    there["without"] = ",".join(lever for lever in left_out if lever not in RETIRED_LEVERS)
     if "0.1.0" in releases and (there["master"], here["master"]) in (
         ("highs", "auto"),
         ("auto", "highs"),

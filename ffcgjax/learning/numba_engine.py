@@ -1,5 +1,6 @@
 """Runs Algorithm 1 through the Numba kernel. Importing this does not start JAX."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,7 +25,8 @@ class NumbaEngine:
         embeddings = layer("row_embedding"), layer("column_embedding")
         self._layers = *embeddings, kernels, biases, layer("output")
 
-    def __call__(self, graph: Graph, stop: float, stride: int, forced: int = 1) -> Picks:
-        return Picks(
-            *selection.select(tuple(graph), *self._layers, float(np.float32(stop)), stride, forced)
-        )
+    def __call__(
+        self, graph: Graph, stop: float, stride: int, forced: int = 1, deadline: float = math.inf
+    ) -> Picks:
+        rules = float(np.float32(stop)), stride, forced, float(deadline)
+        return Picks(*selection.select(tuple(graph), *self._layers, *rules))

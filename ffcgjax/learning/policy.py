@@ -15,6 +15,9 @@ from ffcgjax.learning.graph import Graph, observe
 from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.learning.picks import Engine, Picks
 
+_BRIEF_SCORING = 1_000_000
+"""Nodes and edges, over all steps, that JAX may score under a deadline: it cannot be stopped."""
+
 
 @dataclass(eq=False)
 class Policy:
@@ -44,21 +47,36 @@ class Policy:
     def __call__(self, state: State) -> np.ndarray | Unscored:
         if len(state.duals) < self.least_rows:
             return Unscored(range(len(state.candidates)))
-        return self.pick(observe(state, self.depth)).order
+        return self.pick(observe(state, self.depth), state.deadline).order
 
-    def pick(self, graph: Graph) -> Picks:
-        return self._engine(graph, self.stop, self.stride_for(len(graph.candidates)), self.forced)
+    def pick(self, graph: Graph, deadline: float = math.inf) -> Picks:
+        rules = self.stop, self.stride_for(len(graph.candidates)), self.forced
+        if self.outlasts(graph, deadline):
+            return self._host_engine(graph, *rules, deadline)
+        return self._engine(graph, *rules)
+
+    def outlasts(self, graph: Graph, deadline: float) -> bool:
+        """Whether picking might pass the deadline, so that only the Numba kernel will do."""
+        if deadline == math.inf or self.method == "rlmcs":
+            return False
+        pool = len(graph.candidates)
+        steps = self.forced if self.stop == math.inf else -(-pool // self.stride_for(pool))
+        return steps * sum(graph.sizes) > _BRIEF_SCORING
 
     def stride_for(self, pool: int) -> int:
         return -(-pool // self.scorings) if self.scorings else 1
 
     @cached_property
+    def _host_engine(self) -> NumbaEngine:
+        return NumbaEngine(self.weights, self.width, self.depth)
+
+    @cached_property
     def _engine(self) -> Engine:
         if self.backend == "numba" and self.method != "rlmcs":
-            return NumbaEngine(self.weights, self.width, self.depth)
+            return self._host_engine
         with compiling():
             from ffcgjax.learning.jax_engine import JaxEngine
         return JaxEngine(self.weights, self.width, self.depth, self.method)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_engine"}
+        return {name: value for name, value in vars(self).items() if not name.endswith("_engine")}

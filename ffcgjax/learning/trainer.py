@@ -58,7 +58,10 @@ class Trainer:
         self._state_path = side_file(self.out, "state.npz")
         self._command = command
         self._identity = {**asdict(settings), "instances": curriculum.fingerprint()}
-        self._options = Options(settings.preset)
+        # Rewards compare exact optima, which a first-order master does not give.
+        self._options = Options(
+            settings.preset, master="simplex" if settings.preset == "fast" else "auto"
+        )
         make = WideLearner if settings.preset == "fast" else LEARNERS[settings.method]
         self._learner: Learner = make(settings)
         self._best_weights, self._best_badness = self._learner.host_weights(), math.inf

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.plotting import style
@@ -50,7 +51,15 @@ def _draw_bounds(axis: Axes, result: Result) -> None:
     axis.plot(bounds, color=style.VERMILION, linestyle="--", label="lower bound")
     axis.set(xlabel="iteration", ylabel="objective")
     axis.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axis.legend()
+    gaps = 100 * np.array(list(map(relative_gap, objectives, bounds)))
+    gaps[(gaps < 1e-5) | np.isinf(gaps)] = np.nan
+    lines = list(axis.lines)
+    if not np.isnan(gaps).all():
+        right = axis.twinx()
+        lines += right.plot(gaps, color=style.GREEN, linestyle=":", marker=".", label="gap")
+        right.set(yscale="log", ylabel="gap, %")
+        right.spines["top"].set_visible(False)
+    axis.legend(handles=lines, loc="upper right")
 
 
 def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 Code that never allocates goes without Numba's runtime: its reference counts on every array of a
 tuple would cost more than the work of a helper, and are slow to compile. Neither kind may
-hold a closure, a comprehension or a `with` block.
+hold a closure, a comprehension or a `with` block, nor use `:=` on the result of a call.
 """
 
 from typing import Any

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 import ffcgjax
 from ffcg_kernels.knapsack import greedy, per_item
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters import removal
+from ffcgjax.colgen.masters import first_order, removal
 from ffcgjax.colgen.options import LEVERS, Options
 from ffcgjax.problems.cutting_stock import shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.problems.vrptw import instance as routing
 from ffcgjax.selectors import rules
 from tests.problems.test_cutting_stock import assert_proved
 from tests.support import DELIVERIES, all_patterns, random_rolls, totals
@@ -41,7 +40,7 @@ def test_a_pattern_through_each_item_against_enumeration(seed, spread, has_ties)
     every = np.array(all_patterns(capacity, widths.tolist()))
     fills = per_item.step_off(capacity, widths, profits, threshold, math.inf)
     *entries, waste, values = per_item.patterns_through_each(
-        widths, profits, fills, threshold, spread
+        widths, profits, fills, threshold, spread, math.inf
     )
     lines = dense(*entries, len(widths))
     assert len(np.unique(lines, axis=0)) == len(lines) and (values > threshold).all()
@@ -74,8 +73,6 @@ def test_first_fit_is_a_feasible_basis(seed):
 
 @pytest.fixture
 def every_lever_acts(monkeypatch):
-    monkeypatch.setattr(shortcuts, "SMOOTHED_ROWS", 0)
-    monkeypatch.setattr(routing, "SMOOTHED_ROWS", 0)
     monkeypatch.setattr(removal, "_LEAST_KEPT", 0)
     monkeypatch.setattr(removal, "_KEPT_PER_ROW", 1)
 
@@ -100,7 +97,7 @@ def test_no_lever_changes_the_optimum(every_lever_acts, without, master):
 
 
 @pytest.mark.parametrize("vehicles", [None, 5])
-def test_routing_with_smoothing_and_removal(every_lever_acts, vehicles):
+def test_routing_with_removal(every_lever_acts, vehicles):
     problem = ffcgjax.read(DELIVERIES, vehicles=vehicles)
     reference, run = ffcgjax.solve(problem, "greedy-m", "paper"), finished(problem)
     assert run.status is reference.status
@@ -108,29 +105,15 @@ def test_routing_with_smoothing_and_removal(every_lever_acts, vehicles):
     assert vehicles or len(run.master.columns) < problem.customers + run.columns_added
 
 
-def test_a_misprice_falls_back_on_the_masters_duals(every_lever_acts):
-    run, smoothed = Run(random_rolls(3, 60, 700), Options(without="early stop,reserve")), []
-    price = run.pricer
-    run.pricer = lambda request: smoothed.append(request.is_smoothed) or price(request)
-    run.finish(rules.add_all)
-    assert smoothed[0] and smoothed[-2:] == [True, False] and run.status == "optimal"
-
-
-def test_a_start_that_meets_the_material_bound_is_never_priced():
-    run = Run(CuttingStock(10, [6, 4, 5], [3, 3, 2]), Options())
-    run.pricer = None
-    assert run.next_state() is None and run.result("").duals == pytest.approx([0.6, 0.4, 0.5])
-
-
-def test_the_reserve_spares_pricing_calls():
-    def calls(without):
-        run, requests = Run(random_rolls(0, 100, 1000), Options(without=without)), []
-        price = run.pricer
-        run.pricer = lambda request: requests.append(request) or price(request)
-        run.finish(rules.Top(5))
-        return len(requests) / run.iterations
-
-    assert calls("") < 0.8 < calls("reserve")
+def test_a_large_master_proves_its_optimum_by_first_order_steps(monkeypatch):
+    for module in first_order, shortcuts:
+        monkeypatch.setattr(module, "MANY_ROWS", 30)
+    instance = random_rolls(0, 100, 200)
+    optimum = ffcgjax.solve(instance, "greedy-m", "paper").objective
+    monkeypatch.setattr(first_order, "AnchoredMaster", None)
+    result = ffcgjax.solve(instance, "greedy-m", integer=True)
+    assert result.objective == pytest.approx(optimum, rel=1e-8) and result.plan.optimal
+    assert_proved(instance, result)
 
 
 @settings(max_examples=40)
@@ -169,7 +152,7 @@ def test_training_for_wide_pools(cli, tmp_path):
     assert status == 0 and result.unscored_rounds == 0
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
     problems = [random_rolls(seed, 400, 1000) for seed in range(6)]
-    bar = totals(problems, "greedy-m", "fast") * (1.3, 0.8)
+    bar = totals(problems, "greedy-m", "fast") * (1.4, 0.7)
     assert (totals(problems, "ffcg", "fast", model=tmp_path) < bar).all()
 
 

@@ -35,7 +35,7 @@ def test_a_textbook_run():
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
-@pytest.mark.parametrize("master", ["highs", "scipy", "simplex"])
+@pytest.mark.parametrize("master", ["highs", "scipy", "simplex", "first-order"])
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(0, 4))
 def test_any_rows_from_any_start_agree_with_the_whole_lp(master, preset, seed, known):
@@ -50,15 +50,19 @@ def test_any_rows_from_any_start_agree_with_the_whole_lp(master, preset, seed, k
     assert result.objective == pytest.approx(whole.fun if whole.success else INF)
 
 
-def test_infeasibility_names_its_rows_and_is_strict_json():
+@pytest.mark.parametrize("master", ["simplex", "first-order"])
+def test_infeasibility_names_its_rows_and_is_strict_json(master):
     problem = Listed([[1, 0]], [1], [1, 1], [INF, INF], known=0)
-    result = ffcgjax.solve(problem, "greedy-m")
+    result = ffcgjax.solve(problem, "greedy-m", master=master)
     assert result.status is Status.INFEASIBLE and result.message.endswith("left short: row 1")
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["objective"] is None
 
 
-def test_unbounded():
-    result = ffcgjax.solve(Listed([[1], [1]], [1, -1], [1], [INF], known=1), "greedy-s")
+@pytest.mark.parametrize("master", ["simplex", "first-order"])
+@pytest.mark.parametrize("known", [0, 1, 2])
+def test_unbounded(master, known):
+    problem = Listed([[1], [1]], [1, -1], [1], [INF], known)
+    result = ffcgjax.solve(problem, "greedy-s", master=master)
     assert (result.status, result.objective, result.lower_bound) == ("unbounded", -INF, -INF)
 
 
@@ -123,6 +127,8 @@ def test_a_selector_must_return_a_subset(choice):
         ({"selector": "ffcg"}, "no ffcg weights ship"),
         ({"preset": "slow"}, "unknown preset"),
         ({"master": "glpk"}, "unknown master"),
+        ({"gap": 1}, "the gap must be a share"),
+        ({"gap": math.nan}, "the gap must be a share"),
         ({"pool": 0}, "the pool"),
         ({"time_limit": math.nan}, "time limit"),
         ({"iteration_limit": 1.5}, "iteration limit"),
@@ -144,13 +150,13 @@ def test_a_malformed_starting_column_is_refused(rows, preset):
         ffcgjax.solve(problem, "greedy-m", preset)
 
 
-def test_the_solve_that_follows_phase_one_gets_the_deadline(monkeypatch):
+def test_every_solve_of_either_phase_gets_the_deadline(monkeypatch):
     solve, deadlines = HighsMaster.solve, []
     monkeypatch.setattr(
         HighsMaster, "solve", lambda m, at=INF: deadlines.append(at) or solve(m, at)
     )
     ffcgjax.solve(replace(TRIANGLE, known=0), "greedy-m", "paper", time_limit=600)
-    assert len(deadlines) == 4 and deadlines[-1] < INF
+    assert len(deadlines) == 4 and max(deadlines) < INF
 
 
 def test_a_huge_starting_cost_does_not_loosen_the_proof():

@@ -10,6 +10,7 @@ import ffcgjax
 from ffcg_kernels.labelling import device as beam
 from ffcgjax.colgen.problem import PricerSettings
 from ffcgjax.problems.vrptw.pricing import device as device_pricing
+from ffcgjax.problems.vrptw.pricing import stages
 from ffcgjax.problems.vrptw.pricing.device import DeviceRoutePricer, Shape, empty_batch
 from tests.kernels.test_labelling import Case
 from tests.problems.test_vrptw_pricing import (
@@ -60,7 +61,8 @@ def test_the_pricer_matches_enumeration(preset, seed):
 
 
 def test_the_device_finds_routes_without_the_host(monkeypatch):
-    monkeypatch.setattr(DeviceRoutePricer, "_search", None)
+    monkeypatch.setattr(stages, "search_near", None)
+    monkeypatch.setattr(stages, "_STAGES", ())
     assert len(device_pricer(random_instance(0, 25))(request(np.full(25, 3))).columns) == 10
 
 

@@ -15,7 +15,9 @@ SIZES = {"pool": 10, "max_capacity": 31, "max_copies": 15}
 
 
 def on_host(kernel, capacity, widths, profits, threshold, pool=10):
-    starts, items, copies, waste, values = kernel(capacity, widths, profits, pool, threshold)
+    starts, items, copies, waste, values = kernel(
+        capacity, widths, profits, pool, threshold, np.inf
+    )
     dense = Columns(starts, items, copies, values, values).to_dense(len(widths))
     np.testing.assert_array_equal(waste, capacity - dense @ widths)
     return dense, values
@@ -81,9 +83,9 @@ def test_long_rolls_keep_no_table():
     capacity, widths = 200_000, np.arange(30_000, 90_000, 300)
     profits = widths / capacity * np.random.default_rng(0).uniform(1, 1.1, len(widths))
     full_table = 8 * capacity * len(widths)
-    search.best_patterns(10, widths, profits, 10, 1.0)
+    search.best_patterns(10, widths, profits, 10, 1.0, np.inf)
     tracemalloc.start()  # Numba allocates through Python's tracked allocator
-    search.best_patterns(capacity, widths, profits, 10, 1.0)
+    search.best_patterns(capacity, widths, profits, 10, 1.0, np.inf)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 8 * capacity < peak < full_table / 50

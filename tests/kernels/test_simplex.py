@@ -50,7 +50,7 @@ def test_optimum_duals_and_weights_as_columns_come(seed, size, density, has_cap)
 
 @pytest.mark.parametrize("lines", [[[1, 1], [2, 2]], [[1, 0], [3, 0]], [[0, 0], [1, 1]]])
 def test_a_singular_basis_is_told(lines):
-    ending = factor.factorise(sparse(lines, 1), np.arange(2), *factor.allocate(2, 2))
+    ending = factor.factorise(sparse(lines, 1), np.arange(2), *factor.allocate(2, 2), np.inf)
     assert ending == factor.SINGULAR
 
 

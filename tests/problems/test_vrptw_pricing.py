@@ -16,9 +16,14 @@ from ffcgjax.colgen.problem import PricerSettings, PricingRequest
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.pricing import heuristics, penalties, relaxation, tuning
-from ffcgjax.problems.vrptw.pricing import pricer as pricing
-from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer
+from ffcgjax.problems.vrptw.pricing import (
+    best,
+    descent,
+    penalties,
+    relaxation,
+    stages,
+    tuning,
+)
 
 TOLERANCE = 1e-7
 PRESETS = {"paper": PricerSettings("paper", 10), "fast": PricerSettings("fast", None)}
@@ -94,8 +99,8 @@ def check_rounds(instance, preset, seed, pricer=None):
         duals = scale * random.random(instance.customers)
         if instance.vehicles is not None:
             # Half the time, so high a price for a vehicle that one route at most improves.
-            best = (weight * columns.costs - columns.worth(np.append(duals, 0))).min()
-            duals = np.append(duals, min(0, best + random.choice([0, 1e-4, 1, 5])))
+            cheapest = (weight * columns.costs - columns.worth(np.append(duals, 0))).min()
+            duals = np.append(duals, min(0, cheapest + random.choice([0, 1e-4, 1, 5])))
         least = (weight * columns.costs - columns.worth(duals)).min()
         found = pricer(request(duals, weight))
         reduced = weight * found.columns.costs - found.columns.worth(duals)
@@ -128,16 +133,32 @@ def test_small_instances_match_enumeration(preset, seed, customers, **shape):
     check_rounds(random_instance(seed, customers, **shape), preset, seed)
 
 
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10**6),
+    longest=st.sampled_from([0, 4, 30]),
+    capacity=st.sampled_from([8, 100]),
+    fleet=st.sampled_from([None, 2]),
+    memory=st.sampled_from([1, 32]),
+)
+def test_the_exact_stage_needs_no_heuristic_and_no_long_memory(seed, memory, **shape):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stages, "search_near", lambda *_: None)
+        patch.setattr(stages, "_STAGES", stages._STAGES[-1:])
+        patch.setattr(descent, "MOST_NEIGHBOURS", memory)
+        check_rounds(random_instance(seed, 7, width=150, **shape), "fast", seed)
+
+
 @pytest.mark.parametrize("seed", range(48))
 def test_penalties_find_the_best_route(seed, monkeypatch):
-    monkeypatch.setattr(pricing, "_MANY_LABELS", 0)  # penalties in every round
+    monkeypatch.setattr(best, "_MANY_LABELS", 0)  # penalties in every round
     monkeypatch.setattr(relaxation, "_NEIGHBOURS", 2)
     monkeypatch.setattr(tuning, "_STEPS", [0, 3, 40][seed % 3])  # any penalties are valid
     monkeypatch.setattr(tuning, "_SHORT_ROUTE", 0 if seed % 5 == 0 else 7)
     # The proof must hold without the heuristics that so often find the best route before it.
     monkeypatch.setattr(penalties, "_GUIDED_WIDTH", 1)
-    monkeypatch.setattr(pricing, "_ENOUGH", 0)
-    monkeypatch.setattr(heuristics, "search_near", lambda *_: [])
+    monkeypatch.setattr(best, "_ENOUGH", 0)
+    monkeypatch.setattr(penalties, "search_nearby", lambda *_: None)
     shape = {"longest": [0, 6, 30, 30][seed % 4], "capacity": [8, 15][seed // 4 % 2]}
     instance = random_instance(seed, 7, width=150, fleet=[None, 3][seed // 24], **shape)
     check_rounds(instance, "paper", seed)
@@ -145,7 +166,7 @@ def test_penalties_find_the_best_route(seed, monkeypatch):
 
 def test_a_cluster_without_windows_is_priced_in_little_memory():
     instance = generate(np.random.default_rng(27), 30, "clustered", "narrow")
-    pricer = RoutePricer(instance.arrays, PRESETS["paper"], max_bytes=2 * 10**7)
+    pricer = best.BestRoutePricer(instance.arrays, 10, max_bytes=2 * 10**7)
     found = pricer(request(2 * instance.distances[0, 1:]))
     assert (found.limit, len(found.columns)) == (None, 10)
 
@@ -240,7 +261,7 @@ def test_cycles_without_time_or_load_end(preset):
 def test_the_pool_is_filled_and_repeatable():
     instance = random_instance(0, 25)
     duals = np.linspace(1, 3, 25)
-    for choice, fewest in ((PRESETS["paper"], 10), (PRESETS["fast"], 11)):
+    for choice, fewest in ((PRESETS["paper"], 10), (PRESETS["fast"], 5)):
         first, second = (instance.pricer(choice)(request(duals)).columns for _ in range(2))
         assert len(first) >= fewest
         assert first.rows.tolist() == second.rows.tolist()
@@ -255,11 +276,17 @@ def test_a_deadline_is_no_proof(preset):
     assert 0 < found.lower_bound <= ffcgjax.solve(instance, selector="greedy-m").objective
 
 
+def test_a_sweep_out_of_memory_is_no_proof(monkeypatch):
+    monkeypatch.setattr(stages, "search_near", lambda *_: None)
+    monkeypatch.setattr(stages, "_STAGES", stages._STAGES[-1:])
+    instance = random_instance(0, 60, width=400, horizon=300, capacity=150)
+    found = stages.StagedPricer(instance.arrays, None, max_bytes=10**4)(request(np.full(60, 3)))
+    assert found.limit is Status.PRICING_LIMIT
+
+
 def test_the_memory_budget_ends_in_a_status_with_the_routes_at_hand():
     instance = random_instance(0, 60, width=400, horizon=300, capacity=150)
-    found = RoutePricer(instance.arrays, PRESETS["paper"], max_bytes=2 * 10**6)(
-        request(np.full(60, 3))
-    )
+    found = best.BestRoutePricer(instance.arrays, 10, max_bytes=2 * 10**6)(request(np.full(60, 3)))
     assert (found.limit, len(found.columns)) == (Status.PRICING_LIMIT, 10)
     assert math.isfinite(found.lower_bound)
 

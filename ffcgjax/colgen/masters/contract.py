@@ -22,6 +22,9 @@ class Solution(NamedTuple):
     duals: np.ndarray  # float64 [R]
     basic: np.ndarray  # bool [N]
     basic_slacks: np.ndarray  # bool [R]
+    violation: float | None = None
+    """Only of a first-order solve. Then the point is feasible but may not be the best, the duals
+    are inexact, and no column of the master has a reduced cost below minus this."""
 
     @classmethod
     def failed(cls, status: Status) -> Self:

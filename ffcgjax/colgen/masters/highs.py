@@ -76,6 +76,9 @@ class HighsMaster:
             len(columns), columns.astype(np.int32), np.zeros(len(columns)), upper
         )
 
+    def reprice(self, columns: np.ndarray, costs: np.ndarray) -> None:
+        self._lp.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
     def start_from(self, basic: np.ndarray, basic_slacks: np.ndarray) -> None:
         """Let the next solve begin at this basis, bool [N] and [R]. HiGHS completes a short one."""
         kinds = highspy.HighsBasisStatus

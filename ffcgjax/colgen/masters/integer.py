@@ -1,24 +1,53 @@
-"""HiGHS on the columns found, with whole values. K is the number of columns."""
+"""HiGHS on the columns found, with whole values. K is the number of columns.
 
+On a large model HiGHS can go for seconds without a look at its clock or its callbacks. Where that
+matters, this module runs as a process of its own, which can be ended.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
 
-from ffcg_kernels.deadlines import interrupted
+from ffcg_kernels.deadlines import has_passed, interrupted
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.highs import model_with
 from ffcgjax.colgen.problem import Rows
 
 FEASIBLE = 2  # HiGHS's code for a solution that meets the constraints
+_LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500
+_GRACE = 0.25  # seconds, for the process to start
 
 
 def best_whole_values(
-    rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None
-) -> np.ndarray | None:
-    """int64 [K], or None if none was found. It stops at an objective of `enough`."""
-    count = len(columns)
-    if seconds <= 0 or not count:
+    rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None,
+    *, is_strict: bool,
+) -> np.ndarray | None:  # fmt: skip
+    """int64 [K], or None if none was found. It stops at an objective of `enough`.
+
+    The seconds are strict if they come from a user's time limit.
+    """
+    if seconds <= 0 or not columns:
         return None
+    task = rows, columns, seconds, enough, start
+    if is_strict and (len(columns.rows) > _LARGE_ENTRIES or len(rows.lower) > _LARGE_ROWS):
+        return _search_apart(task, len(columns), time.perf_counter() + seconds + _GRACE)
+    return _search(*task)
+
+
+def _search(
+    rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None,
+    report: Callable[[np.ndarray], None] | None = None,
+) -> np.ndarray | None:  # fmt: skip
+    count = len(columns)
     model, every = model_with(rows, columns), np.arange(count, dtype=np.int32)
     model.changeColsIntegrality(count, every, np.ones(count, np.uint8))
     for name, value in {
@@ -35,7 +64,57 @@ def best_whole_values(
             event.interrupt()
 
     model.cbMipInterrupt.subscribe(listen)
+    if report:
+        model.cbMipImprovingSolution.subscribe(
+            lambda event: report(_whole(event.data_out.mip_solution))
+        )
     model.run()
     if model.getInfo().primal_solution_status != FEASIBLE:
         return None
-    return np.rint(model.getSolution().col_value).astype(np.int64)
+    return _whole(model.getSolution().col_value)
+
+
+def _whole(values: Any) -> np.ndarray:
+    return np.rint(np.asarray(values)).astype(np.int64)
+
+
+def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> np.ndarray | None:
+    """The last solution that the process has written whole by the deadline."""
+    with TemporaryFile() as question, TemporaryFile() as answers:
+        pickle.dump(task, question)
+        question.seek(0)
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=question,
+            stdout=answers,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # Ctrl-C is for this process to handle
+        ) as process:
+            try:
+                while process.poll() is None and not has_passed(deadline):
+                    with suppress(subprocess.TimeoutExpired):
+                        process.wait(0.02)
+                if process.returncode:
+                    warnings.warn(
+                        f"HiGHS's process ended with the code {process.returncode}", stacklevel=1
+                    )
+            finally:
+                process.kill()
+        size = 8 * count
+        if not (written := answers.seek(0, os.SEEK_END) // size):
+            return None
+        answers.seek((written - 1) * size)
+        return np.frombuffer(answers.read(size), np.int64)
+
+
+def _answer() -> None:
+    def write(values: np.ndarray) -> None:
+        sys.stdout.buffer.write(values.tobytes())
+        sys.stdout.buffer.flush()
+
+    if (best := _search(*pickle.load(sys.stdin.buffer), report=write)) is not None:  # type: ignore[misc]
+        write(best)
+
+
+if __name__ == "__main__":
+    _answer()

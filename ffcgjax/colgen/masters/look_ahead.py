@@ -1,5 +1,6 @@
 """What the master would do with a subset of the candidates."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,16 @@ class LookAhead:
         self.before = state.objective
         self.noise = 1e-9 * max(abs(state.objective), 1.0)  # smaller changes count as none
 
-    def __call__(self, subset: np.ndarray) -> Outcome:
-        """Solve with the candidates where `subset`, bool [P], is true."""
+    def __call__(self, subset: np.ndarray, deadline: float = math.inf) -> Outcome:
+        """Solve with the candidates where `subset`, bool [P], is true.
+
+        Raises:
+            TimeoutError: if the deadline cuts the solve short.
+        """
         self._master.cap(self._places, np.where(subset, np.inf, 0.0))
-        solution = self._master.solve()
+        solution = self._master.solve(deadline)
+        if solution.status is Status.TIME_LIMIT:
+            raise TimeoutError("a look-ahead master ran out of time")
         if solution.status is not Status.OPTIMAL:
             raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
         reduced_costs = self._candidates.costs - self._candidates.worth(solution.duals)

@@ -42,14 +42,19 @@ class SimplexMaster:
             self._columns = self._columns.take(np.flatnonzero(kept))
 
     def solve(self, deadline: float = math.inf) -> Solution:
+        """Out of time, it gives the last feasible point that the kernel met, without duals."""
         if self._fallback is None:
             starts, rows, values, costs, _ = self._columns.arrays
             matrix = starts.view(np.uint32), rows.view(np.uint32), values, costs
-            ending = self._simplex.solve(matrix, SOLVER_TOLERANCE, deadline)
+            simplex = self._simplex
+            ending = simplex.solve(matrix, SOLVER_TOLERANCE, deadline)
             if ending is Ending.OPTIMAL:
-                return self._solution()
+                duals = simplex.duals.copy()
+                return self._solution(Status.OPTIMAL, simplex.basis, simplex.levels, duals)
             if ending is Ending.OUT_OF_TIME:
-                return Solution.failed(Status.TIME_LIMIT)
+                if simplex.last_feasible is None:
+                    return Solution.failed(Status.TIME_LIMIT)
+                return self._solution(Status.TIME_LIMIT, *simplex.last_feasible, np.zeros(0))
         return (self._fallback or self._hand_over()).solve(deadline)
 
     def _hand_over(self) -> HighsMaster:
@@ -57,9 +62,11 @@ class SimplexMaster:
         self._fallback.add(self._columns.after(self._size))
         return self._fallback
 
-    def _solution(self) -> Solution:
-        simplex, size, costs = self._simplex, self._size, self._columns.costs
+    def _solution(
+        self, status: Status, basis: np.ndarray, levels: np.ndarray, duals: np.ndarray
+    ) -> Solution:
+        size, costs = self._size, self._columns.costs
         primal, basic = np.zeros(len(costs)), np.zeros(len(costs), bool)
-        primal[simplex.basis], basic[simplex.basis] = np.maximum(simplex.levels, 0.0), True
-        objective, duals = float(costs[simplex.basis] @ simplex.levels), simplex.duals.copy()
-        return Solution(Status.OPTIMAL, objective, primal[size:], duals, basic[size:], basic[:size])
+        primal[basis], basic[basis] = np.maximum(levels, 0.0), True
+        objective = float(costs[basis] @ levels)
+        return Solution(status, objective, primal[size:], duals, basic[size:], basic[:size])

@@ -1,7 +1,9 @@
 """The JAX knapsack as a pricer: many instances in one padded call."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
@@ -13,8 +15,13 @@ from ffcgjax.colgen.devices import Placement, price_alone
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.problems.cutting_stock.pricing import TABLE_CELLS, PatternPricer
 
-Proposal = tuple[np.ndarray, np.ndarray]
-"""Copies [K, M] and values [K], or for a pool of 0 the best fills; padding included."""
+Proposal = tuple[np.ndarray, np.ndarray] | None
+"""Copies [K, M] and values [K], or for a pool of 0 the best fills; padding included.
+
+None leaves the request to the host.
+"""
+_BRIEF_WORK = 100_000_000
+"""Cells that the device may fill under a deadline, as its call cannot be stopped."""
 
 
 class Shape(NamedTuple):
@@ -26,6 +33,13 @@ class Shape(NamedTuple):
     @property
     def is_long(self) -> bool:
         return self.items * self.max_capacity > 4 * TABLE_CELLS
+
+    @property
+    def work(self) -> int:
+        """Roughly the cells filled for one instance; ranking a prefix counts as many."""
+        passes = 5 if self.pool and self.is_long else 1
+        shifts = passes * self.max_copies.bit_length() * self.max_capacity
+        return self.items * (shifts + 50 * self.pool * (self.max_copies + 1))
 
 
 @Compiled
@@ -52,6 +66,8 @@ class DevicePatternPricer(PatternPricer):
         placement: Placement,
     ) -> Callable[[], list[Proposal]]:
         shape = _shape(pricers)
+        if shape.work > _BRIEF_WORK and any(request.deadline < math.inf for request in requests):
+            return lambda: [None] * len(pricers)
         if shape.is_long and placement.slots > 1:  # a batch of these would not fit in memory
             return lambda: [
                 pricer.propose([pricer], [request], placement.alone())()[0]
@@ -69,14 +85,17 @@ class DevicePatternPricer(PatternPricer):
             batch = placement.split((capacities, widths, profits, thresholds))
             key = shape, placement, precision
             pending = best_patterns(key, batch, shape=shape, placement=placement)
-        return lambda: list(zip(*jax.device_get(pending), strict=True))[: len(pricers)]
+        return lambda: [*islice(zip(*jax.device_get(pending), strict=True), len(pricers))]
 
     def confirm(self, proposal: Proposal, request: PricingRequest) -> Pricing:
         """Float32 only suggests: it gives no bound, and the host has the last word."""
+        if proposal is None:
+            return super().__call__(request)
         profits, threshold = self.profits(request), self.threshold(request)
         if self.is_per_item:
             best, last = (line[: self.capacity + 1] for line in proposal)
-            pricing = self.through_each(profits, threshold, (best.astype(np.float64), last.copy()))
+            fills = best.astype(np.float64), last.copy()
+            pricing = self.through_each(profits, threshold, fills, request.deadline)
         else:
             copies = proposal[0][np.isfinite(proposal[1]), : len(profits)]
             pricing = self.from_copies(profits, threshold, copies[copies @ profits > threshold])

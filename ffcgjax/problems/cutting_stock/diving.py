@@ -4,7 +4,8 @@ R is the number of widths. A pattern is a tuple of (row, copies), by row.
 """
 
 import math
-from bisect import bisect_right
+import time
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _DIVES = 8
 _ALTERNATIVES = 4  # single roundings to try where one costs a roll
 _PATIENCE = 20.0  # seconds, after which only a time limit buys a further dive
 _MIP_SECONDS = 5.0
+_WRAP_UP = 8  # times a first fit: kept back to complete the last node, spell the plan and check it
 _WHOLE = 1e-6
 
 
@@ -42,7 +44,8 @@ def best_cuts(instance: CuttingStock, lp: Relaxation, budget: Budget) -> tuple[C
     """Cuts that meet each demand exactly, and a number of rolls that no plan undercuts."""
     search = _Search(instance, lp, budget)
     root = _Node(Cuts(), instance.demands, _mixture(lp.in_use, lp.values), search.target)
-    search.complete(root)
+    if root.mixture:
+        search.complete(root)
     patience = budget.share(0.7) if budget.left < math.inf else Budget.of(_PATIENCE)
     for number in range(_DIVES):
         if search.is_over or (number and not patience.left):
@@ -57,7 +60,7 @@ def best_cuts(instance: CuttingStock, lp: Relaxation, budget: Budget) -> tuple[C
 
 class _Search:
     def __init__(self, instance: CuttingStock, lp: Relaxation, budget: Budget) -> None:
-        self._instance, self._budget, self._known = instance, budget, lp.known
+        self._instance, self._known = instance, lp.known
         self._met: dict[Pattern, None] = dict.fromkeys(patterns_in(lp.in_use))
         material = sum(
             map(math.prod, zip(instance.widths.tolist(), instance.demands.tolist(), strict=True))
@@ -67,7 +70,9 @@ class _Search:
         self.target = max(
             self.bound, math.ceil(min(lp.values.sum(), lp.lower_bound * (1 + _WHOLE)) - _WHOLE)
         )
+        began = time.perf_counter()
         self.best = self._first_fit(Cuts(), instance.demands)
+        self._budget = Budget(budget.deadline - _WRAP_UP * (time.perf_counter() - began))
 
     @property
     def is_over(self) -> bool:
@@ -76,7 +81,7 @@ class _Search:
     def dive(self, node: _Node, rng: np.random.Generator | None) -> None:
         """Cut what the LP uses wholly, round more up, and solve what is left; step aside once a
         rounding costs a roll. `rng` varies the roundings."""
-        while node.left.any() and not self.is_over:
+        while node.mixture and node.left.any() and not self.is_over:
             children = []
             for rounding in _roundings(node.mixture, rng):
                 children.append(self.relaxed(_after(node, rounding)))
@@ -95,6 +100,8 @@ class _Search:
         run = Run(remainder, Options(time_limit=self._budget.seconds))
         run.finish(lambda state: np.arange(len(state.candidates)))
         columns, values = run.in_use()
+        if not len(values):  # time ran out before the LP had a point
+            return node._replace(mixture=[])
         mixture = [(value, remainder.in_whole(p)) for value, p in _mixture(columns, values)]
         self._met |= dict.fromkeys(pattern for _, pattern in mixture)
         least = node.cuts.total() + math.ceil(values.sum() - _WHOLE)
@@ -116,6 +123,7 @@ class _Search:
             min(self._budget.left, _MIP_SECONDS),
             self.target + _WHOLE,
             np.array([self.best[pattern] for pattern in patterns]),
+            is_strict=self._budget.left < math.inf,
         )
         if values is not None:
             mixture = list(zip(values.tolist(), patterns, strict=True))
@@ -139,7 +147,7 @@ class _Search:
             for row, copies in pattern:
                 wanted[row] -= rolls * copies
                 if not wanted[row]:
-                    rows.remove(row)
+                    del rows[bisect_left(rows, widths[row], key=widths.__getitem__)]
         return cuts
 
 

@@ -1,7 +1,8 @@
 """A cutting plan in the user's lengths and names, and its check."""
 
+import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -24,45 +25,66 @@ def cutting_plan(instance: CuttingStock, lp: Relaxation, budget: Budget) -> Plan
 
 def check(order: Order, plan: Plan) -> None:
     """Hold the plan as shown against the order as given, in exact arithmetic."""
-    cut: Counter[tuple[Fraction, str]] = Counter()
+    shown = {length for pattern in plan.patterns or () for length in pattern["pieces"]}
+    exact = {length: Fraction(repr(length)) for length in shown}
+    scale = _scale(order, exact.values())
+    stock, kerf = _whole(order.stock, scale), _whole(order.kerf, scale)
+    sizes = {length: _whole(fraction, scale) for length, fraction in exact.items()}
+    cut: Counter[tuple[int, str]] = Counter()
     for pattern in plan.patterns or ():
         pieces = Counter(zip(pattern["pieces"], pattern["names"], strict=True))
-        exact = {(Fraction(repr(length)), name): n for (length, name), n in pieces.items()}
-        used = sum(length * n for (length, _), n in exact.items()) + order.kerf * (
-            pieces.total() - 1
-        )
-        if used > order.stock or pattern["count"] < 1:
+        used = -kerf
+        for (length, name), copies in pieces.items():
+            used += (sizes[length] + kerf) * copies
+            cut[sizes[length], name] += copies * pattern["count"]
+        if used > stock or pattern["count"] < 1:
             raise RunError("the plan failed its check: a pattern does not fit the stock")
-        cut.update({piece: n * pattern["count"] for piece, n in exact.items()})
-    wanted: Counter[tuple[Fraction, str]] = Counter()
+    wanted: Counter[tuple[int, str]] = Counter()
     for length, quantity, name in order.lines:
-        wanted[length, name] += quantity
+        wanted[_whole(length, scale), name] += quantity
     if cut != wanted:
         raise RunError("the plan failed its check: its pieces are not those ordered")
     if not plan.lower_bound <= plan.objective == sum(p["count"] for p in plan.patterns or ()):
         raise RunError("the plan failed its check: its rolls do not match its objective or bound")
 
 
+def _scale(order: Order, others: Iterable[Fraction] = ()) -> int:
+    """What makes all these lengths whole. Sums of fractions would take seconds on a large plan."""
+    lengths = order.stock, order.kerf, *(length for length, _, _ in order.lines), *others
+    return math.lcm(*(length.denominator for length in lengths))
+
+
+def _whole(length: Fraction, scale: int) -> int:
+    return length.numerator * (scale // length.denominator)
+
+
 def _spelt(instance: CuttingStock, cuts: Cuts) -> Iterator[dict[str, Any]]:
     order = instance.order
-    lengths = list(dict.fromkeys(length for length, _, _ in order.lines))  # by row
+    scale = _scale(order)
+    stock, kerf = _whole(order.stock, scale), _whole(order.kerf, scale)
+    shown = {_whole(length, scale): plain(length) for length, _, _ in order.lines}
+    lengths, widths = list(shown), instance.widths.tolist()  # by row
     rows = {length: row for row, length in enumerate(lengths)}
     names: _Names = [deque() for _ in lengths]
     totals: Counter[tuple[int, str]] = Counter()
     for length, quantity, name in order.lines:
-        totals[rows[length], name] += quantity
+        totals[rows[_whole(length, scale)], name] += quantity
     for (row, name), quantity in (+totals).items():
         names[row].append([name, quantity])
 
     for pattern, count in cuts.most_common():
-        widest_first = tuple(sorted(pattern, key=lambda entry: -instance.widths[entry[0]]))
+        widest_first = tuple(sorted(pattern, key=lambda entry: -widths[entry[0]]))
         for rolls, runs in _named(widest_first, count, names):
-            used = sum((lengths[row] + order.kerf) * copies for row, _, copies in runs)
+            used, pieces, labels = 0, [], []
+            for row, name, copies in runs:
+                used += (lengths[row] + kerf) * copies
+                pieces += [shown[lengths[row]]] * copies
+                labels += [name] * copies
             yield {
                 "count": rolls,
-                "pieces": [size for row, _, n in runs for size in [plain(lengths[row])] * n],
-                "names": [name for _, name, copies in runs for _ in range(copies)],
-                "waste": plain(max(order.stock - used, Fraction(0))),  # after the last cut
+                "pieces": pieces,
+                "names": labels,
+                "waste": plain(Fraction(max(stock - used, 0), scale)),  # after the last cut
             }
 
 

@@ -36,14 +36,24 @@ class PatternPricer:
                 self.capacity, self.widths, profits, threshold, request.deadline
             )
             if fills is None:
-                return Pricing(Columns.empty(), self.material_bound, Status.TIME_LIMIT)
-            return self.through_each(profits, threshold, fills)
+                return self.out_of_time()
+            return self.through_each(profits, threshold, fills, request.deadline)
         kernel = search if self.is_long else table
-        patterns = kernel.best_patterns(self.capacity, self.widths, profits, self.pool, threshold)
+        patterns = kernel.best_patterns(
+            self.capacity, self.widths, profits, self.pool, threshold, request.deadline
+        )
+        if patterns is None:
+            return self.out_of_time()
         return self.answer(profits, patterns, float(patterns[-1].max(initial=threshold)))
 
-    def through_each(self, profits: np.ndarray, threshold: float, fills: per_item.Fills) -> Pricing:
-        patterns = per_item.patterns_through_each(self.widths, profits, fills, threshold, SPREAD)
+    def through_each(
+        self, profits: np.ndarray, threshold: float, fills: per_item.Fills, deadline: float
+    ) -> Pricing:
+        patterns = per_item.patterns_through_each(
+            self.widths, profits, fills, threshold, SPREAD, deadline
+        )
+        if patterns is None:
+            return self.out_of_time()
         return self.answer(profits, patterns, max(float(fills[0][-1]), threshold))
 
     def from_copies(self, profits: np.ndarray, threshold: float, copies: np.ndarray) -> Pricing:
@@ -52,6 +62,9 @@ class PatternPricer:
         waste = self.capacity - copies @ self.widths
         patterns = sparse.starts, sparse.rows, sparse.values, waste, values
         return self.answer(profits, patterns, float(values.max(initial=threshold)))
+
+    def out_of_time(self) -> Pricing:
+        return Pricing(Columns.empty(), self.material_bound, Status.TIME_LIMIT)
 
     def threshold(self, request: PricingRequest) -> float:
         return request.cost_weight + request.tolerance
@@ -67,8 +80,5 @@ class PatternPricer:
             waste = waste * self._unit + self._arrays.roll_length % self._unit
         columns = self._arrays.pattern_columns(starts, self._items[items], copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
-        farley, proof = float(self.demands.dot(profits)) / most, None
-        if self.is_per_item:
-            proof = np.empty(len(profits))
-            proof[self._items] = profits / most
-        return Pricing(columns, max(farley, self.material_bound), proof=proof)
+        farley = float(self.demands.dot(profits)) / most
+        return Pricing(columns, max(farley, self.material_bound))

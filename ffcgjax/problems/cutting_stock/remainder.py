@@ -49,7 +49,10 @@ class Remainder(CuttingStock):
 class _CappedPricer(PatternPricer):
     def __call__(self, request: PricingRequest) -> Pricing:
         profits, threshold = self.profits(request), self.threshold(request)
-        copies = capped_patterns(self.capacity, self.widths, profits, self.demands.astype(np.int64))
+        caps = self.demands.astype(np.int64)
+        copies = capped_patterns(self.capacity, self.widths, profits, caps, request.deadline)
+        if copies is None:
+            return self.out_of_time()
         values = copies @ profits
         distinct = {copies[line].tobytes(): line for line in np.flatnonzero(values > threshold)}
         return self.from_copies(profits, threshold, copies[list(distinct.values())])

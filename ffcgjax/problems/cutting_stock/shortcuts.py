@@ -10,13 +10,11 @@ import numpy as np
 
 from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
+from ffcgjax.colgen.masters.first_order import MANY_ROWS
+from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.problems.cutting_stock.patterns import CuttingArrays, Pattern, patterns_in
 
 _NOISE = 1e-10
-_SMOOTHED_LENGTH = (
-    20_000  # duals near the widths' own proportions leave the knapsack little to prune
-)
 
 
 def shortcuts(arrays: CuttingArrays) -> Shortcuts:
@@ -31,8 +29,8 @@ def shortcuts(arrays: CuttingArrays) -> Shortcuts:
         start=arrays.pattern_columns(starts, rows[items], copies, waste),
         cuts=Columns(2 * np.arange(count + 1, dtype=np.int32), pairs, signs, nothing, nothing),
         without_cuts=partial(true_patterns, arrays),
-        proof=arrays.widths / usable,
-        smooths=len(rows) >= SMOOTHED_ROWS and usable // unit <= _SMOOTHED_LENGTH,
+        lower_bound=float(demands @ widths) / usable,
+        suits_first_order=len(rows) > MANY_ROWS,
     )
 
 

@@ -28,6 +28,10 @@ class RoutingArrays(NamedTuple):
     def customers(self) -> int:
         return len(self.demands) - 1
 
+    def prizes(self, duals: np.ndarray) -> np.ndarray:
+        """[N] the duals by node: the depot has the fleet's."""
+        return np.append(0 if self.vehicles is None else duals[-1], duals[: self.customers])
+
     def route_columns(self, starts: ArrayLike, customers: ArrayLike) -> Columns:
         """Route k visits `customers[starts[k]:starts[k + 1]]` in order, and at least one."""
         starts = np.array(starts, np.int32)  # [K + 1]
@@ -43,6 +47,13 @@ class RoutingArrays(NamedTuple):
             rows = np.insert(rows, ends, self.customers)
             starts += np.arange(len(starts), dtype=np.int32)
         return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+
+    def lines_of(self, columns: Columns) -> np.ndarray:
+        """int64 [K, some]: the customers of each route, and then zeros."""
+        lines = np.zeros((len(columns), columns.sizes.max(initial=1)), np.int64)
+        is_entry = np.arange(lines.shape[1]) < columns.sizes[:, None]
+        lines[is_entry] = np.where(columns.rows < self.customers, columns.rows + 1, 0)
+        return lines
 
     def has_round_trip(self) -> np.ndarray:
         """bool [N - 1]: whether a vehicle can serve that customer alone."""

@@ -5,7 +5,7 @@ A route is a tuple of customer numbers.
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ffcgjax.colgen.plan import Budget, Relaxation
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer
+from ffcgjax.problems.vrptw.pricing.stages import StagedPricer
 from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 Mixture = list[tuple[float, Route]]  # an LP solution, the largest value first
@@ -29,6 +29,7 @@ _MOST_FREED = 60
 _ALTERNATIVES = 3  # routes to try where fixing one leaves no feasible rest
 _PATIENCE = 60.0  # seconds to spend without a time limit
 _MIP_SECONDS = 8.0
+_GRACE = 0.25  # seconds by which setting up an LP may pass the budget
 _WHOLE = 1e-6
 
 
@@ -43,8 +44,9 @@ def best_routes(
     instance: VehicleRouting, lp: Relaxation, bound: float, budget: Budget
 ) -> list[Route] | None:
     """Routes that visit each customer once; None if none were found. No plan is below `bound`."""
-    budget = budget if budget.left < math.inf else Budget.of(_PATIENCE)
-    search, diving = _Search(instance, bound, budget), budget.share(0.8)
+    is_strict = budget.left < math.inf
+    budget = budget if is_strict else Budget.of(_PATIENCE)
+    search, diving = _Search(instance, bound, budget, lp.first_round), budget.share(0.8)
     in_use = _routes_in(lp.in_use, range(1, instance.customers + 1))
     known = _routes_in(lp.known, range(1, instance.customers + 1))
     root = _Node([], sorted(zip(lp.values.tolist(), in_use, strict=True), reverse=True), known, 0.0)
@@ -52,17 +54,19 @@ def best_routes(
     search.complete(root)
     for number in range(_DIVES):
         search.dive(root, np.random.default_rng(number) if number else None, diving)
-    search.polish(min(diving.left / 3, _MIP_SECONDS))
+    search.polish(min(diving.left / 3, _MIP_SECONDS), is_strict)
     rng, failures = np.random.default_rng(_DIVES), 0
     while search.can_improve(diving) and failures < instance.customers // 4:
         failures = 0 if search.rebuild(root, rng, diving) else failures + 1
-    search.polish(min(budget.left, _MIP_SECONDS))
+    search.polish(min(budget.left, _MIP_SECONDS), is_strict)
     return search.best
 
 
 class _Search:
-    def __init__(self, instance: VehicleRouting, bound: float, budget: Budget) -> None:
-        self._budget = budget
+    def __init__(
+        self, instance: VehicleRouting, bound: float, budget: Budget, first_round: float
+    ) -> None:
+        self._budget, self._first_round = budget, first_round
         self._instance, self._schedule = instance, Schedule(instance)
         self._enough = bound + 1e-9 * abs(bound)
         self.met: dict[Route, None] = {}
@@ -109,28 +113,38 @@ class _Search:
             if (cost := sum(map(self._schedule.length, routes))) < self._cost:
                 self.best, self._cost = routes, cost
 
-    def polish(self, seconds: float) -> None:
+    def polish(self, seconds: float, is_strict: bool) -> None:
         """Cover every customer by known routes. Second visits are dropped afterwards."""
-        if self._cost <= self._enough:
+        if self._cost <= self._enough or seconds <= 0:
             return
         routes, rows = list(self.met), self._instance.rows()
         if self.best is None:  # then a second visit may well be impossible to drop
             rows = Rows(rows.lower, np.where(rows.lower > 0, 1.0, rows.upper))
-        start = None if self.best is None else np.array([route in self.best for route in routes])
+        best = set(self.best or ())
+        start = None if self.best is None else np.array([route in best for route in routes])
         columns = _columns(self._instance, routes)
-        values = best_whole_values(rows, columns, seconds, self._enough, start)
+        values = best_whole_values(rows, columns, seconds, self._enough, start, is_strict=is_strict)
         if values is not None:
             self.complete(_Node([routes[place] for place in np.flatnonzero(values)], [], [], 0.0))
 
     def _after(self, node: _Node, choice: list[Route], budget: Budget) -> _Node | None:
-        """None if the other customers cannot be served."""
+        """None if the other customers cannot be served, or not in the time left."""
         fixed = self._schedule.each_once([*node.fixed, *choice])
         served, cost = set(chain(*fixed)), sum(map(self._schedule.length, fixed))
         others = [c for c in range(1, self._instance.customers + 1) if c not in served]
         if not others:
             return _Node(fixed, [], [], cost)
-        shortened = (tuple(c for c in route if c not in served) for route in node.known)
-        known = [route for route in dict.fromkeys(shortened) if self._schedule.is_feasible(route)]
+        set_up = self._first_round * (len(others) / self._instance.customers) ** 2
+
+        def has_time(_: object = None) -> bool:
+            return self._budget.left > max(set_up - _GRACE, 0)
+
+        shortened = dict.fromkeys(
+            tuple(c for c in route if c not in served) for route in takewhile(has_time, node.known)
+        )
+        known = list(filter(self._schedule.is_feasible, takewhile(has_time, shortened)))
+        if not has_time():
+            return None
         try:
             remainder = _Remainder(self._instance, others, len(fixed), known)
         except InputError:  # no vehicle is left, or someone was in reach only by way of the served
@@ -163,7 +177,7 @@ class _Remainder(VehicleRouting):
         return super().initial_columns().followed_by(_columns(self, self._known))
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        return RoutePricer(self.arrays, settings).guess
+        return StagedPricer(self.arrays, settings.pool).guess
 
 
 def _columns(instance: VehicleRouting, routes: Sequence[Route]) -> Columns:

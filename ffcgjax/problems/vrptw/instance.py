@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
-from ffcgjax.colgen.shortcuts import SMOOTHED_ROWS, Shortcuts
+from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 
 MAX_CUSTOMERS = 2_000
 MAX_VALUE = 1e12
 RELATIVE_SLACK = 1e-12
+FIRST_ORDER_CUSTOMERS = 20
 
 
 class NodeError(InputError):
@@ -162,17 +163,14 @@ class VehicleRouting:
         return self.arrays.round_trips()
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        suits_device = settings.accelerated and settings.preset == "fast"
-        if settings.backend == "jax" or (settings.backend == "auto" and suits_device):
-            from ffcgjax.problems.vrptw.pricing.device import DeviceRoutePricer  # starts JAX
+        from ffcgjax.problems.vrptw.pricing.choice import pricer_for  # loads Numba
 
-            return DeviceRoutePricer(self.arrays, settings)
-        from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer  # loads Numba
-
-        return RoutePricer(self.arrays, settings)
+        return pricer_for(self.arrays, settings)
 
     def shortcuts(self) -> Shortcuts:
-        return Shortcuts(smooths=self.customers >= SMOOTHED_ROWS)
+        return Shortcuts(
+            suits_first_order=self.customers >= FIRST_ORDER_CUSTOMERS,
+        )
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
         return {"route": (rows[rows < self.customers] + 1).tolist()}

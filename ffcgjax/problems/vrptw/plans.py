@@ -52,6 +52,7 @@ def check(instance: VehicleRouting, plan: Plan) -> None:
 def _decimals(distances: np.ndarray) -> int | None:
     """The fewest that spell every distance, and so the length of every plan."""
     for decimals in range(4):
-        if np.allclose(distances, distances.round(decimals), rtol=1e-13, atol=0):
+        parts = distances[0], distances  # one line is enough to rule most out
+        if all(np.allclose(part, part.round(decimals), rtol=1e-13, atol=0) for part in parts):
             return decimals
     return None

@@ -1,5 +1,6 @@
 """Single routes in plain Python: their length, their feasibility and simple repairs."""
 
+import time
 from collections.abc import Iterable
 from itertools import chain, pairwise
 
@@ -7,6 +8,8 @@ from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 Route = tuple[int, ...]
+
+_GRACE = 0.25  # seconds past a budget, for customers who cannot go alone
 
 
 class Schedule:
@@ -24,10 +27,10 @@ class Schedule:
         return float(sum(self._distances(*arc) for arc in pairwise((0, *route, 0))))
 
     def is_feasible(self, route: Route) -> bool:
-        time = self._ready[0]
+        clock = self._ready[0]
         for tail, head in pairwise((0, *route, 0)):
-            time = max(time + self._service[tail] + self._travel(tail, head), self._ready[head])
-            if time > self._due[head]:
+            clock = max(clock + self._service[tail] + self._travel(tail, head), self._ready[head])
+            if clock > self._due[head]:
                 return False
         return bool(route) and sum(self._demands[customer] for customer in route) <= self._capacity
 
@@ -43,21 +46,23 @@ class Schedule:
     def with_everyone(self, routes: list[Route], budget: Budget) -> list[Route] | None:
         """Put each missing customer where that costs least, or alone once time is up.
 
-        None if one fits nowhere, or the fleet is too small.
+        None if one fits nowhere, or finds no place in time, or the fleet is too small.
         """
-        routes = list(routes)
+        routes, last_call = list(routes), max(budget.deadline, time.perf_counter()) + _GRACE
         for customer in sorted(set(range(1, len(self._ready))).difference(chain(*routes))):
             if len(routes) > self._vehicles:
                 break
             if not budget.left and self.is_feasible((customer,)):
                 routes.append((customer,))
                 continue
-            options = [
-                (self.length(longer) - self.length(route), index, longer)
-                for index, route in enumerate([*routes, ()])
-                for place in range(len(route) + 1)
-                if self.is_feasible(longer := (*route[:place], customer, *route[place:]))
-            ]
+            options = []
+            for index, route in enumerate([*routes, ()]):
+                for place in range(len(route) + 1):
+                    if route and time.perf_counter() > last_call:
+                        break
+                    if self.is_feasible(longer := (*route[:place], customer, *route[place:])):
+                        detour = self.length(longer) - self.length(route)
+                        options.append((detour, index, longer))
             if not options:
                 return None
             _, index, longer = min(options)

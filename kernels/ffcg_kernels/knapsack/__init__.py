@@ -11,5 +11,6 @@ profit still makes a different pattern. Among equal values the choice is the ker
 `per_item`  Not the K best, but a pattern through each item.
 `greedy`    Patterns to start from.
 
-The Numba kernels return `(starts [K + 1], items [Z], copies [Z], waste [K], values [K])`.
+The Numba kernels return `(starts [K + 1], items [Z], copies [Z], waste [K], values [K])`, or None
+if the `deadline`, of time.perf_counter, cuts them short.
 """

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from ffcg_kernels.compiling import allocating_kernel
+from ffcg_kernels.compiling import allocating_kernel, helper
+
+
+@helper
+def _widest_within(widths: np.ndarray, room: int, too_wide: int) -> int:
+    """By bisection; -1 if none fits."""
+    fitting = -1
+    while too_wide - fitting > 1:
+        middle = (fitting + too_wide) // 2
+        fitting, too_wide = (middle, too_wide) if widths[middle] <= room else (fitting, middle)
+    return fitting
 
 
 @allocating_kernel
@@ -27,13 +37,16 @@ def first_fit(
             items, counts = np.concatenate((items, items)), np.concatenate((counts, counts))
         room, item = capacity, widest
         while item >= 0:
-            if not is_open[item] or widths[item] > room:
+            if widths[item] > room:
+                item = _widest_within(widths, room, item)
+                continue
+            if not is_open[item]:
                 item -= 1
                 continue
             pick, number = item, max(room // widths[item] - 1, 1)
             if room < min(2 * widths[item], capacity):  # two narrower pieces may fill it better
                 filled, low, high = widths[item], 0, item
-                while low <= high:
+                while low <= high and filled < room:
                     if not is_open[high] or widths[low] + widths[high] > room:
                         high -= 1
                         continue

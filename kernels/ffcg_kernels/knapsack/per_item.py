@@ -8,14 +8,13 @@ even the most efficient item could not lift it over the threshold.
 import numpy as np
 
 from ffcg_kernels.compiling import allocating_kernel, kernel, signed
-from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.knapsack.table import Patterns
 from ffcg_kernels.mixing import scrambled
+from ffcg_kernels.pacing import LATE, paced
 
 Fills = tuple[np.ndarray, np.ndarray]
 """For each room: a value, float64 [C], and one item of that filling, int32 [C]; -1 if empty."""
 
-_SLICE = 20_000_000  # extensions between looks at the clock
 _TIE = 1e-14
 _SPREAD_PIECES = 8  # of a pattern; the rest follow the best filling
 
@@ -34,26 +33,23 @@ def step_off(
     is_useful[1:] &= profits[1:] > np.maximum.accumulate(profits[:-1])
     items = np.flatnonzero(is_useful)
     items = items[(-rates[items]).argsort(kind="stable")]
-    fills, room = (np.zeros(capacity + 1), np.zeros(capacity + 1, np.int32)), 0
+    fills = np.zeros(capacity + 1), np.zeros(capacity + 1, np.int32)
     ranked = items, widths[items].astype(np.uint64), profits[items]
-    while (room := _extend(*ranked, rate, spare, capacity - widths[0], fills, room)) <= capacity:
-        if has_passed(deadline):
-            return None
-    return fills
+    return fills if _extend(*ranked, rate, spare, capacity - widths[0], fills, deadline) else None
 
 
 @kernel
 def _extend(
     items: np.ndarray, sizes: np.ndarray, gains: np.ndarray, rate: float, spare: float,
-    fullest: int, fills: Fills, start: int,
-) -> int:  # fmt: skip
-    """Settle rooms from `start` on, and return the next. An open room holds its item's rank."""
+    fullest: int, fills: Fills, deadline: float,
+) -> bool:  # fmt: skip
+    """Settle every room, unless time runs out. An open room holds its item's rank."""
     best, last = fills
-    record, holder, work = best[start - 1] if start else -1.0, signed(last[start - 1]), 0
-    for room in range(start, len(best)):
-        work += 1
-        if work > _SLICE:
-            return room
+    record, holder, work = -1.0, 0, 0
+    for room in range(len(best)):
+        work = paced(work + 1, deadline)
+        if work == LATE:
+            return False
         if best[room] > record + _TIE:
             record, holder = best[room], items[last[room]] if room else -1
             if rate * room - record < spare and room <= fullest:
@@ -66,7 +62,7 @@ def _extend(
                         if total > best[target] + _TIE or is_tied:
                             best[target], last[target] = total, rank
         best[room], last[room] = record, holder
-    return len(best)
+    return True
 
 
 @allocating_kernel
@@ -76,7 +72,8 @@ def patterns_through_each(
     fills: Fills,
     threshold: float,
     spread: float,
-) -> Patterns:
+    deadline: float,
+) -> Patterns | None:
     """Distinct patterns above the threshold, through the widest item first.
 
     With `spread` 0 each is the best through its item. Otherwise a pattern gives up that share of
@@ -84,7 +81,7 @@ def patterns_through_each(
     """
     best, last = fills
     count, capacity = len(widths), len(best) - 1
-    starts, found, size = np.zeros(count + 1, np.int32), 0, 0
+    starts, found, size, work = np.zeros(count + 1, np.int32), 0, 0, 0
     items, counts = np.empty(8 * count, np.int32), np.empty(8 * count)
     waste, values = np.empty(count, np.int64), np.empty(count)
     keys, copies, uses = np.empty(count, np.int64), np.zeros(count), np.zeros(count)
@@ -116,7 +113,10 @@ def patterns_through_each(
                 if (score >= top) & (value + rest > threshold):
                     item, top = other, score
                 other += 1
-        is_new = True
+            work = paced(work + 16 + 2 * other, deadline)
+            if work == LATE:
+                return None
+        is_new, work = True, work + found
         for earlier in range(found):
             is_new &= keys[earlier] != key
         for entry in range(size, end):

@@ -11,19 +11,22 @@ import numpy as np
 
 from ffcg_kernels.compiling import allocating_helper, allocating_kernel, helper
 from ffcg_kernels.knapsack.table import Patterns
+from ffcg_kernels.pacing import LATE, paced
 
 _FORCE, _DROP = 1, -1
 
 
 @allocating_helper
 def best_fills(
-    capacity: int, widths: np.ndarray, profits: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each room: the best value, and one item of that filling (-1 if it is empty).
+    capacity: int, widths: np.ndarray, profits: np.ndarray, deadline: float
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """For each room: the best value, and one item of that filling (-1 if it is empty); and the
+    work for `paced`, which may be LATE.
 
     An item that earlier ones beat is skipped, so it pays to list the narrowest first.
     """
     best, last = np.zeros(capacity + 1), np.full(capacity + 1, -1, np.int32)
+    work = 0
     for item in range(len(widths)):
         width, profit = widths[item], profits[item]
         if width > capacity or best[width] >= profit:
@@ -33,7 +36,10 @@ def best_fills(
             for offset in range(min(width, capacity + 1 - start)):
                 if source[offset] + profit > target[offset]:
                     target[offset], marks[offset] = source[offset] + profit, item
-    return best, last
+        work = paced(work + 2 * capacity, deadline)
+        if work == LATE:
+            break
+    return best, last, work
 
 
 @allocating_helper
@@ -60,9 +66,12 @@ def best_patterns(
     profits: np.ndarray,
     pool: int,
     threshold: float,
-) -> Patterns:
+    deadline: float,
+) -> Patterns | None:
     count = len(widths)
-    best, last = best_fills(capacity, widths, profits)
+    best, last, work = best_fills(capacity, widths, profits, deadline)
+    if work == LATE:
+        return None
     found = np.zeros((pool, count), np.int32)
     waste, values = np.empty(pool, np.int64), np.empty(pool)
     # Per expanded node: its forced copies, its pattern, and the value of each child not yet
@@ -82,6 +91,10 @@ def best_patterns(
         while move == _FORCE and last[left] >= 0:
             copies[last[left]] += 1
             left -= widths[last[left]]
+            work += 4
+        work = paced(work + (nodes + 16) * count, deadline)
+        if work == LATE:
+            return None
         position = _position(found, patterns, copies)
         is_new = position < 0
         if is_new:

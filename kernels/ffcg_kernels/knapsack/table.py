@@ -3,6 +3,7 @@
 import numpy as np
 
 from ffcg_kernels.compiling import allocating_helper, allocating_kernel
+from ffcg_kernels.pacing import LATE, paced
 
 Patterns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -41,8 +42,13 @@ def _completions(
 
 @allocating_kernel
 def best_patterns(
-    capacity: int, widths: np.ndarray, profits: np.ndarray, pool: int, threshold: float
-) -> Patterns:
+    capacity: int,
+    widths: np.ndarray,
+    profits: np.ndarray,
+    pool: int,
+    threshold: float,
+    deadline: float,
+) -> Patterns | None:
     """Decide the items in turn, keeping the `pool` prefixes of best completed value.
 
     Completions are exact, so the prefix of a top pattern is never dropped.
@@ -52,7 +58,7 @@ def best_patterns(
     parents, taken = np.empty((count, pool), np.int32), np.empty((count, pool), np.int32)
     rooms, gains = np.empty((2, pool), np.int64), np.empty((2, pool))
     values = np.empty(pool)
-    rooms[0, 0], gains[0, 0], alive = capacity, 0.0, 1
+    rooms[0, 0], gains[0, 0], alive, work = capacity, 0.0, 1, 0
     for item in range(count):
         old, new, rest = item % 2, 1 - item % 2, table[line[item + 1]]
         kept, bar = 0, threshold
@@ -71,8 +77,14 @@ def best_patterns(
                     values[slot], parents[item, slot], taken[item, slot] = value, prefix, copies
                     if kept == pool:
                         bar = values[pool - 1]
+                    work = paced(work + 2 * (kept - slot), deadline)
+                    if work == LATE:
+                        return None
                 room -= widths[item]
                 copies += 1
+            work = paced(work + copies, deadline)
+            if work == LATE:
+                return None
         for slot in range(kept):
             prefix, copies = parents[item, slot], taken[item, slot]
             rooms[new, slot] = rooms[old, prefix] - copies * widths[item]

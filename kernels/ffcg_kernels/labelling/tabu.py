@@ -30,12 +30,14 @@ class _Walk(NamedTuple):
 
 def improve_routes(
     graph: Graph, costs: np.ndarray, demands: np.ndarray, capacity: float, routes: np.ndarray,
-    deadline: float,
+    deadline: float, successors: np.ndarray | None = None,
 ) -> np.ndarray:  # fmt: skip
     """Replace each feasible route by the cheapest one met in a few moves, and return the costs.
 
     `costs` is [N, N], inf where the graph has no arc. `routes` is int64 [S, max_visits + 1], each
     line ended by zeros. Those not reached by the `deadline` (of `time.perf_counter`) cost inf.
+    `successors`, int64 [N, some], are the customers that may be put after each node; by default
+    those along its cheapest arcs.
     """
     nodes = len(demands)
     walk = _Walk(
@@ -45,7 +47,8 @@ def improve_routes(
         np.empty(nodes, np.int64),
         np.empty(nodes, np.int64),
     )
-    successors = costs[:, 1:].argsort(axis=1)[:, :_SUCCESSORS] + 1
+    if successors is None:
+        successors = costs[:, 1:].argsort(axis=1)[:, :_SUCCESSORS] + 1
     route_costs = np.full(len(routes), np.inf)
     for start in range(0, len(routes), _SLICE):
         part = slice(start, start + _SLICE)

@@ -8,6 +8,7 @@ order below, then the two hidden ones. A layer on a joined pair is stored as its
 import numpy as np
 
 from ffcg_kernels.compiling import network_helper, network_kernel
+from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.selection.neighbourhood import PICKED, STATUS
 
 FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
@@ -101,10 +102,12 @@ def select(
     stop: float,
     stride: int,
     forced: int,
+    deadline: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """[P] the step at which each candidate was picked, or NEVER, and [P] its value then.
 
     Each step takes up to `stride` candidates. STOP competes after the first `forced` steps.
+    Past the `deadline` it ends early, with one pick at least.
     """
     row_features, column_features, candidates, master_edges, weights, edges = graph
     candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
@@ -117,7 +120,8 @@ def select(
     )
 
     picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
-    picked = 0
+    picked = work = 0
+    heard = len(edges) + pool + len(first_rows) + len(master_edges) * (hidden > LAYERS_PER_ROUND)
     for step in range(pool):
         rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
         nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
@@ -137,7 +141,7 @@ def select(
             nodes = _activate(_product(nodes, kernels[layer]), biases[layer])
         values = _product(nodes, output[0])
 
-        before = picked
+        before, work = picked, work + heard * kernels.size // 16
         while picked < min(before + stride, pool):
             best = NEVER
             for candidate in range(pool):
@@ -149,6 +153,9 @@ def select(
                 break
             picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
             picked += 1
+            work = paced(work + 2 * pool, deadline)
+            if work == LATE:
+                return picked_at, worth
         if picked in (before, pool) or (stop == np.inf and step + 1 >= forced):
             break
     return picked_at, worth

@@ -4,6 +4,7 @@ import numpy as np
 
 from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed, unrolled_kernel
 from ffcg_kernels.mixing import jitter
+from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.simplex.factor import (
     LANES,
     Factor,
@@ -82,10 +83,15 @@ def refresh(
 
 
 @unrolled_kernel
-def weigh(matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray) -> None:
-    """Replace each UNKNOWN weight by the exact one. `block` is scratch, [R + 1, LANES]."""
+def weigh(
+    matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray, deadline: float
+) -> bool:
+    """Replace each UNKNOWN weight by the exact one; False if time runs out first.
+
+    `block` is scratch, [R + 1, LANES].
+    """
     starts, rows, values, _ = matrix
-    size, column = len(block) - 1, 0
+    size, column, work = len(block) - 1, 0, 0
     while column < len(weights):
         for row in range(size + 1):
             for lane in range(LANES):
@@ -106,6 +112,10 @@ def weigh(matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray
             if weights[taken] == UNKNOWN:
                 weights[taken] = 1 + block[size, lanes]
                 lanes += 1
+        work = paced(work + LANES * (size + signed(factor[3][1])), deadline)
+        if work == LATE:
+            return False
+    return True
 
 
 @algebra_helper

@@ -6,6 +6,7 @@ Lines are the R rows, then the R columns of the basis. Each holds up to W entrie
 import numpy as np
 
 from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed
+from ffcg_kernels.pacing import LATE, paced
 
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """starts uint32 [N + 1], rows uint32 [Z], values [Z], costs [N]."""
@@ -18,7 +19,7 @@ by the scales, and apply the second.
 Lines = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The lines that each crosses uint32 [2R, W], row values [R, W], lengths [2R], scratch [3, 4R]."""
 
-FACTORISED, SINGULAR, CROWDED = range(3)
+FACTORISED, SINGULAR, CROWDED, OUT_OF_TIME = range(4)
 LANES = 16
 """Right-hand sides that `solve_many` takes at once."""
 
@@ -36,7 +37,9 @@ def allocate(size: int, width: int) -> tuple[Factor, Lines]:
 
 
 @algebra_kernel
-def factorise(matrix: Matrix, basis: np.ndarray, factor: Factor, lines: Lines) -> int:
+def factorise(
+    matrix: Matrix, basis: np.ndarray, factor: Factor, lines: Lines, deadline: float
+) -> int:
     """Reorders `basis`, int64 [R], so that each column stands at the row of its pivot.
 
     CROWDED asks for wider lines.
@@ -52,7 +55,7 @@ def factorise(matrix: Matrix, basis: np.ndarray, factor: Factor, lines: Lines) -
         for entry in range(starts[name], starts[name + 1]):
             if not _link(lines, signed(rows[entry]), column, values[entry]):
                 return CROWDED
-    singles = lower = cursor = 0
+    singles = lower = cursor = work = 0
     for line in range(2 * size):
         scratch[_SINGLES, singles] = line
         singles += lengths[line] < 2
@@ -66,15 +69,20 @@ def factorise(matrix: Matrix, basis: np.ndarray, factor: Factor, lines: Lines) -
             cursor, misses = cursor + 1 if cursor + 1 < 2 * size else 0, misses + 1
             if misses == 2 * size:
                 least, misses = least + 1, 0
+                work += 2 * size
         row, position = _choose(lines, scratch[_SINGLES, singles - 1] if singles else cursor)
         if row < 0:
             return SINGULAR
         column, scale = signed(crossed[row, position]), 1 / entries[row, position]
         scales[row], scratch[_NAMES, row], count = scale, column, lengths[row] - 1
+        work = paced(work + misses + 4 * lengths[row] * lengths[column], deadline)
+        if work == LATE:
+            return OUT_OF_TIME
         crossed[row, position], entries[row, position] = crossed[row, count], entries[row, count]
         for index in range(lengths[column]):
             target = signed(crossed[column, index])
             if target != row:
+                work += lengths[target]
                 ends[lower, 0], ends[lower, 1] = target, row
                 ratios[lower] = _subtract(lines, target, row, count, column, scale)
                 if ratios[lower] == np.inf:

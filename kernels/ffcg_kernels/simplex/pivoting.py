@@ -1,12 +1,14 @@
 """Steepest-edge primal pivots on the shifted sides, and dual pivots on the true ones.
 
-Each kernel makes up to U pivots on one factorisation, and returns their number.
+Each kernel makes up to U pivots on one factorisation, fewer if time runs out, and returns their
+number.
 """
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, summing_helper, unrolled_kernel
+from ffcg_kernels.compiling import algebra_helper, signed, summing_helper, unrolled_kernel
 from ffcg_kernels.mixing import jitter
+from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.simplex.basis import BASIC, IMAGE, LEVELS, LINE, SHIFTED_LEVELS, lift
 from ffcg_kernels.simplex.factor import Factor, Matrix, solve_one, solve_transposed
 
@@ -23,11 +25,11 @@ _LEAST_PIVOT = 1e-7
 @unrolled_kernel
 def primal_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
-    updates: Updates, shift: float, tolerance: float,
+    updates: Updates, shift: float, tolerance: float, deadline: float,
 ) -> int:  # fmt: skip
     lift(matrix, basis, vectors, shift)
     reduced, weights, _ = prices
-    levels, etas = vectors[SHIFTED_LEVELS], updates[0]
+    levels, etas, work = vectors[SHIFTED_LEVELS], updates[0], 0
     for done in range(len(etas)):
         entering, steepest = -1, 0.0
         for column in range(len(reduced)):
@@ -54,18 +56,21 @@ def primal_pivots(
         levels[place] = step
         _reprice(matrix, prices, vectors, entering, basis[place], largest, weight)
         basis[place] = entering
+        work = paced(work + _pivot_work(matrix, factor), deadline)
+        if work == LATE:
+            return done + 1
     return len(etas)
 
 
 @unrolled_kernel
 def dual_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
-    updates: Updates, feasible: float, tolerance: float,
+    updates: Updates, feasible: float, tolerance: float, deadline: float,
 ) -> int:  # fmt: skip
     """Pivot towards feasibility, as if no reduced cost were negative."""
     starts, rows, values, _ = matrix
     reduced, weights, _ = prices
-    levels, etas = vectors[LEVELS], updates[0]
+    levels, etas, work = vectors[LEVELS], updates[0], 0
     for done in range(len(etas)):
         place, entering, least = 0, -1, np.inf
         for row in range(len(levels)):
@@ -90,7 +95,15 @@ def dual_pivots(
         levels[place] = step
         _reprice(matrix, prices, vectors, entering, basis[place], etas[done, place], weight)
         basis[place] = entering
+        work = paced(work + 2 * _pivot_work(matrix, factor), deadline)
+        if work == LATE:
+            return done + 1
     return len(etas)
+
+
+@algebra_helper
+def _pivot_work(matrix: Matrix, factor: Factor) -> int:
+    return int(2 * len(matrix[1]) + 4 * signed(factor[3][1]))
 
 
 @algebra_helper

@@ -31,6 +31,8 @@ class Simplex:
         size = len(sides)
         self.basis = np.arange(size)  # int64 [R]
         self.pivots = 0
+        self.last_feasible: tuple[np.ndarray, np.ndarray] | None = None
+        """The last basis that met the sides in a solve that ran out of time, and its levels."""
         self._weights = np.zeros(0)  # [N]
         self._vectors = np.zeros((vector.VECTORS, size))
         self._vectors[: vector.SHIFTED_SIDES + 1] = sides
@@ -56,28 +58,36 @@ class Simplex:
 
     def solve(self, matrix: Matrix, tolerance: float, deadline: float = math.inf) -> Ending:
         """`matrix` may have grown since the last solve. The deadline is of time.perf_counter."""
+        deadline = float(deadline)  # another type would compile the kernels again
         prices, limit = self._prices(matrix), self.pivots + _PIVOTS_PER_ROW * (len(self.basis) + 10)
         feasible, shift = _FEASIBLE + self._noise, _SHIFT + 100 * self._noise
-        is_weighed, vectors = False, self._vectors
-        while self.pivots < limit and self._factorise(matrix):
+        is_weighed, vectors, self.last_feasible = False, self._vectors, None
+        while self.pivots < limit:
+            if (ending := self._factorise(matrix, deadline)) != factor.FACTORISED:
+                return Ending.OUT_OF_TIME if ending == factor.OUT_OF_TIME else Ending.FAILED
             state = matrix, self._factor, self.basis, vectors
             level, shifted, cheapest, cost, *errors = vector.refresh(*state, prices[0])
             slack = tolerance * max(1.0, 0.1 * cost)
             if level >= -feasible and cheapest >= -slack:
                 holds = errors[0] <= _ERROR * feasible and errors[1] <= _ERROR * slack
                 return Ending.OPTIMAL if holds and math.isfinite(cost) else Ending.FAILED
+            if level >= -feasible and errors[0] <= _ERROR * feasible and math.isfinite(cost):
+                self.last_feasible = self.basis.copy(), self.levels.copy()
             if has_passed(deadline):
                 return Ending.OUT_OF_TIME
             if not is_weighed:
-                vector.weigh(matrix, self._factor, self._weights, self._block)
+                if not vector.weigh(matrix, self._factor, self._weights, self._block, deadline):
+                    return Ending.OUT_OF_TIME
                 is_weighed = True
             if cheapest < -slack and (level >= -feasible or shifted > -shift):
                 if shifted <= -shift:  # dual pivots have left the old shift behind
                     vectors[vector.SHIFTED_SIDES] = vectors[vector.SIDES]
                     vectors[vector.SHIFTED_LEVELS] = vectors[vector.LEVELS]
-                made = pivoting.primal_pivots(*state, prices, self._updates, shift, slack)
+                made = pivoting.primal_pivots(*state, prices, self._updates, shift, slack, deadline)
             else:
-                made = pivoting.dual_pivots(*state, prices, self._updates, feasible, slack)
+                made = pivoting.dual_pivots(
+                    *state, prices, self._updates, feasible, slack, deadline
+                )
             if made <= 0:
                 break
             self.pivots += made
@@ -92,12 +102,12 @@ class Simplex:
         by_length = (starts[1:] - starts[:-1]).astype(np.uint16).argsort(kind="stable")
         return np.empty(count), self._weights, by_length.astype(np.uint32)
 
-    def _factorise(self, matrix: Matrix) -> bool:
+    def _factorise(self, matrix: Matrix, deadline: float) -> int:
         while (
-            ending := factor.factorise(matrix, self.basis, self._factor, self._lines)
+            ending := factor.factorise(matrix, self.basis, self._factor, self._lines, deadline)
         ) == factor.CROWDED:
             if self._width == len(self.basis):
                 break
             self._width = min(2 * self._width, len(self.basis))
             self._factor, self._lines = factor.allocate(len(self.basis), self._width)
-        return ending == factor.FACTORISED
+        return int(ending)

@@ -1,10 +1,12 @@
 """The route pricer.
 
-`pricer`      Which search runs when.
-`heuristics`  Tabu search from the `archive`, and a beam.
-`exact`       A relaxation that tightens until its best path is a route.
-`penalties`   For rounds in which that takes too long; `tuning` finds them.
-`halves`      The labelling in both directions of the `network`, which those three share.
-`bounds`      What each complete pass proves of the LP.
-`device`      The JAX beam in front of it all.
+`choice`   The pricer for a preset and a backend.
+`stages`   That of `fast`: `guessing` from the `archive`, then the exact `descent`. They share
+           the `sweeps`, and fill a `pool`.
+`best`     That of `paper`: `heuristics`, the `exact` search over a `relaxation`, and `penalties`
+           with their `tuning` where that takes too long. They share the `halves`, and fill a
+           `round`.
+`device`   The JAX beam in front of either.
+`network`  The arcs and windows that all of them see.
+`bounds`   What a complete pass proves of the LP.
 """

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ffcgjax.colgen.problem import PricingRequest
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.network import Network, earliest_arrivals
 
@@ -12,7 +11,7 @@ class LowerBounds:
 
     def __init__(self, arrays: RoutingArrays, network: Network) -> None:
         self._customers, self._vehicles = arrays.customers, arrays.vehicles
-        distances = arrays.distances + network.missing
+        distances = network.lengths
         zeros, never = np.zeros(len(distances)), np.full(len(distances), np.inf)
         round_trips = earliest_arrivals(distances, zeros, never)[1:]
         round_trips += earliest_arrivals(distances.T, zeros, never)[1:]
@@ -21,16 +20,18 @@ class LowerBounds:
         if np.isfinite(round_trips).all():  # otherwise the LP is infeasible
             self.best = _floor(distances, round_trips, arrays.demands[1:] / network.capacity)
 
-    def record(self, request: PricingRequest, least_reduced_cost: float) -> None:
-        """Use the fact that, for this request, no route has a lower reduced cost."""
-        if request.cost_weight != 1:
+    def value_of(self, prizes: np.ndarray) -> float:
+        """The dual objective."""
+        return float(prizes[1:].sum()) + (self._vehicles or 0) * float(prizes[0])
+
+    def record(self, prizes: np.ndarray, weight: float, least_reduced_cost: float) -> None:
+        """Use the fact that, at these prizes [N], no route has a lower reduced cost."""
+        if weight != 1:
             return
-        duals = request.duals
-        value = float(duals[: self._customers].sum())
+        value = self.value_of(prizes)
         # Some optimum has at most one route per customer, since no cost is negative.
         most_routes = self._customers
         if self._vehicles is not None:
-            value += self._vehicles * float(duals[-1])
             most_routes = min(most_routes, self._vehicles)
         deficit = max(0.0, -least_reduced_cost)
         self.best = max(self.best, value - most_routes * deficit)

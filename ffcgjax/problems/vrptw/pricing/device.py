@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ffcg_kernels.labelling import Route
 from ffcg_kernels.labelling import device as beam
 from ffcgjax.colgen.compiled import Compiled, bucket
 from ffcgjax.colgen.devices import Placement, price_alone
 from ffcgjax.colgen.problem import PricerSettings, Pricing, PricingRequest
-from ffcgjax.problems.vrptw.arrays import RoutingArrays
-from ffcgjax.problems.vrptw.pricing.pricer import RoutePricer
+from ffcgjax.problems.vrptw.pricing.best import BestRoutePricer
+from ffcgjax.problems.vrptw.pricing.pool import Pool
+from ffcgjax.problems.vrptw.pricing.stages import StagedPricer
 
 MAX_CELLS = 2**24  # of a batch: extensions examined in one step, and pairs of routes compared
 
@@ -51,10 +51,10 @@ def empty_batch(shape: Shape, slots: int, precision: str) -> Any:
     return beam.Network(*arrays)
 
 
-class DeviceRoutePricer(RoutePricer):
-    def __init__(self, arrays: RoutingArrays, settings: PricerSettings) -> None:
-        super().__init__(arrays, settings)
-        self._settings = settings
+class DeviceRoutePricer:
+    def __init__(self, host: BestRoutePricer | StagedPricer, settings: PricerSettings) -> None:
+        self._host, self._settings = host, settings
+        self._arrays, self._network = host.arrays, host.network
 
     def __call__(self, request: PricingRequest) -> Pricing:
         return price_alone(self, request)
@@ -80,37 +80,17 @@ class DeviceRoutePricer(RoutePricer):
 
     def confirm(self, proposal: Proposal, request: PricingRequest) -> Pricing:
         """A beam only suggests: the host proves that no route improves, or which is the best."""
-        found = self._new_round(request)
-        if proposal is not None:
-            lines = proposal[0][np.isfinite(proposal[1])]
-            found.add(self._feasible(lines, found.costs))
-        if found.routes and not self._wants_best:
-            return self._answer(found)
-        return self._search(found)
+        if proposal is None:
+            return self._host(request)
+        lines = proposal[0][np.isfinite(proposal[1])].astype(np.int64)
+        checked, _ = Pool(self._arrays, self._network, request).make_feasible(lines)
+        return self._host(request, checked[checked[:, 0] > 0])
 
     def _fill(self, batch: Any, slot: int, request: PricingRequest) -> None:
         graph = self._network.forward
-        nodes = len(graph.due)
-        batch.costs[slot, :nodes, :nodes] = self._arc_costs(request)
+        nodes, prizes = len(graph.due), self._arrays.prizes(request.duals)
+        batch.costs[slot, :nodes, :nodes] = self._network.arc_costs(prizes, request.cost_weight)
         batch.durations[slot, :nodes, :nodes] = graph.durations
         batch.ready[slot, :nodes], batch.due[slot, :nodes] = graph.ready, graph.due
         batch.demands[slot, :nodes] = self._arrays.demands
         batch.capacity[slot] = self._network.capacity
-
-    def _feasible(self, lines: np.ndarray, arc_costs: np.ndarray) -> list[Route]:
-        """The routes among `lines` [K, N - 1] that hold in float64, at their cost in float64."""
-        graph, sizes = self._network.forward, np.count_nonzero(lines, axis=1)
-        stops = np.pad(lines[:, : sizes.max(initial=0)], ((0, 0), (1, 1)))
-        tails, heads = stops[:, :-1], stops[:, 1:]
-        is_arc = tails + heads > 0
-        costs = np.where(is_arc, arc_costs[tails, heads], 0).sum(axis=1)
-        durations = np.where(is_arc, graph.durations[tails, heads], 0)
-        holds = self._arrays.demands[heads].sum(axis=1) <= self._network.capacity
-        times = np.zeros(len(lines))
-        for duration, head in zip(durations.T, heads.T, strict=True):
-            times = np.maximum(times + duration, graph.ready[head])
-            holds &= times <= graph.due[head]
-        return [
-            Route(float(costs[line]), lines[line, : sizes[line]].tolist())
-            for line in np.flatnonzero(holds).tolist()
-        ]

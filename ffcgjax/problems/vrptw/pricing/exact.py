@@ -2,7 +2,7 @@
 
 import math
 
-from ffcg_kernels.labelling import UNLIMITED, Ending, Search
+from ffcg_kernels.labelling import Ending, Search
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
 from ffcgjax.problems.vrptw.pricing.halves import Halves
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
@@ -13,11 +13,11 @@ _FEW_LABELS = 400  # so few that a beam, or a second half, costs more than it sa
 
 class ExactSearch:
     def __init__(
-        self, halves: Halves, relaxation: Relaxation, bounds: LowerBounds, budget: int | None
+        self, halves: Halves, relaxation: Relaxation, bounds: LowerBounds, budget: int
     ) -> None:
-        """With a `budget` of labels for each round it looks for the best route, else for any."""
+        """`budget` is the number of labels that it may spend on a round."""
         self._halves, self._relaxation, self._bounds = halves, relaxation, bounds
-        self._wants_best, self._budget = budget is not None, UNLIMITED if budget is None else budget
+        self._budget = budget
         self.is_easy = False  # whether the last search needed few labels
 
     def __call__(self, found: Round) -> bool:
@@ -35,7 +35,7 @@ class ExactSearch:
         self.is_easy = search.label_count + other.label_count * (not self.is_easy) < _FEW_LABELS
 
         while least is not None:
-            self._bounds.record(found.request, least)
+            self._bounds.record(found.prizes, found.request.cost_weight, least)
             if self._is_settled(found, least) or not self._relaxation.tighten(search):
                 return True
             search, other = other, search
@@ -62,7 +62,5 @@ class ExactSearch:
 
     def _is_settled(self, found: Round, least: float) -> bool:
         """Whether the routes at hand will do, given that none costs less than `least` < 0."""
-        if not self._wants_best:
-            return bool(found.routes)
         is_enough = found.is_full or found.labels > self._budget / 4
         return is_enough and found.best_cost <= least * (1 - 1e-12)

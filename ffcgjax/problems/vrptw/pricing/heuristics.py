@@ -2,8 +2,9 @@
 
 import math
 
-from ffcg_kernels.labelling import Ending, Pass
-from ffcgjax.problems.vrptw.pricing.archive import search_near
+import numpy as np
+
+from ffcg_kernels.labelling import Ending, Pass, Route, improve_routes
 from ffcgjax.problems.vrptw.pricing.halves import Halves
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
 from ffcgjax.problems.vrptw.pricing.round import Round
@@ -14,8 +15,9 @@ def search_beam(
     found: Round, halves: Halves, relaxation: Relaxation, width: int, fanout: int
 ) -> None:
     """Elementary paths from both ends, which meet in the middle."""
-    passes = (halves.forward, halves.midpoint, None), (halves.backward, math.inf, halves.forward)
-    for search, until, guide in passes:
+    for is_first in True, False:
+        search = halves.forward if is_first else halves.backward
+        until, guide = (halves.midpoint, None) if is_first else (math.inf, halves.forward)
         task = Pass(
             halves.costs(found, search),
             halves.everyone,
@@ -35,5 +37,14 @@ def search_beam(
 
 def search_nearby(found: Round, halves: Halves) -> None:
     """Tabu search from the routes at hand."""
-    lines = pad_routes(found.routes, halves.network.forward.max_visits + 1)
-    found.add(search_near(lines, halves.network, halves.demands, found.costs, found.request))
+    network, request = halves.network, found.request
+    lines = pad_routes(found.routes, network.forward.max_visits + 1)
+    costs = improve_routes(
+        network.forward, found.costs, halves.demands, network.capacity, lines, request.deadline
+    )
+    found.add(
+        [
+            Route(float(costs[line]), lines[line][lines[line] > 0].tolist())
+            for line in np.flatnonzero(costs < -request.tolerance).tolist()
+        ]
+    )

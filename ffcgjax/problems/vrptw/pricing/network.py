@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.labelling import Graph, build_graph
+from ffcg_kernels.labelling import Graph, plain_graph
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
-
-_FEWEST_BUCKETS, _MOST_BUCKETS = 16, 128
 
 
 class Network(NamedTuple):
@@ -18,6 +16,13 @@ class Network(NamedTuple):
     backward: Graph  # arcs reversed, and time counted back from the horizon
     missing: np.ndarray  # float64 [N, N]: inf where no feasible route uses the arc, else 0
     capacity: float  # with its slack
+    lengths: np.ndarray  # float64 [N, N]: the distances, or inf where the arc is missing
+
+    def arc_costs(self, prizes: np.ndarray, weight: float) -> np.ndarray:
+        """[N, N]. An arc earns half the prize of each end, so that two half routes add up."""
+        halves = prizes / 2
+        costs = halves[:, None] + halves
+        return np.subtract(self.lengths if weight else self.missing, costs, out=costs)
 
 
 def build_network(arrays: RoutingArrays) -> Network:
@@ -43,14 +48,13 @@ def build_network(arrays: RoutingArrays) -> Network:
     ready, due = np.where(is_served, ready, 0), np.where(is_served, due, 0)
     durations[ready[:, None] + durations > due] = np.inf
 
-    # Buckets about as long as a short arc keep most extensions out of the open bucket.
-    short_arc = np.median(np.minimum(durations[1:].min(axis=1), horizon))
-    buckets = int(np.clip(horizon / max(short_arc, 1e-100), _FEWEST_BUCKETS, _MOST_BUCKETS))
+    missing = np.where(np.isinf(durations), np.inf, 0.0)
     return Network(
-        build_graph(durations, ready, due, max_visits, buckets),
-        build_graph(durations.T, horizon - due, horizon - ready, max_visits, buckets),
-        np.where(np.isinf(durations), np.inf, 0.0),
+        plain_graph(durations, ready, due, max_visits),
+        plain_graph(durations.T, horizon - due, horizon - ready, max_visits),
+        missing,
         capacity,
+        arrays.distances + missing,
     )
 
 

@@ -1,6 +1,7 @@
 """The best route by elementary passes, guided by a relaxation that pays penalties."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -31,8 +32,11 @@ class PenalisedSearch:
         """`budget` is the number of labels that the exact search may spend on a round."""
         self._arrays, self._halves, self._relaxation = arrays, halves, relaxation
         self._bounds, self._budget = bounds, budget
-        self._tuner = Tuner(halves.forward, relaxation.nearest, arrays.demands)
         self.is_needed = False  # whether its last round took many labels even so
+
+    @cached_property
+    def _tuner(self) -> Tuner:
+        return Tuner(self._halves.forward, self._relaxation.nearest, self._arrays.demands)
 
     def __call__(self, found: Round) -> None:
         arrays, request = self._arrays, found.request
@@ -85,7 +89,11 @@ class PenalisedSearch:
                     task = task._replace(demands=demands)
             task = task._replace(costs=np.ascontiguousarray(task.costs.T), until=math.inf)
         self._halves.balance()
-        self._bounds.record(found.request, min(backward.best_cost(), task.threshold) - total)
+        self._bounds.record(
+            found.prizes,
+            found.request.cost_weight,
+            min(backward.best_cost(), task.threshold) - total,
+        )
         return labels
 
     def _follow_guide(self, found: Round, penalties: np.ndarray, effort: int, most: int) -> None:
@@ -105,4 +113,4 @@ class PenalisedSearch:
         task = task._replace(threshold=found.best_cost, max_labels=most)
         if self._halves.run(found, forward, task, backward) is Ending.COMPLETE:
             found.has_best = True
-            self._bounds.record(found.request, found.best_cost)
+            self._bounds.record(found.prizes, found.request.cost_weight, found.best_cost)

@@ -15,9 +15,9 @@ class Round:
     """One request, and the best routes found for it: the cheapest for each set of customers."""
 
     request: PricingRequest
+    prizes: np.ndarray  # [N]
     costs: np.ndarray  # [N, N] reduced arc costs
     size: int
-    per_customer: int  # the most routes through one customer that a pass yields
     routes: list[Route] = field(default_factory=list)  # cheapest first
     limit: Status | None = None
     labels: int = 0  # spent on passes over the relaxation without penalties

@@ -8,6 +8,8 @@ Axes: N nodes (node 0 is the depot), P paths, V places on a path. Penalties are 
 a full load, then those of the customers.
 """
 
+import time
+
 import highspy
 import numpy as np
 
@@ -83,14 +85,16 @@ class Tuner:
             margin = _CLOSE_ENOUGH * max(-incumbent, scale) / effort
             if incumbent - best_bound < margin or has_passed(deadline):
                 break
-            value, duals, used = mixture.solve()
+            value, duals, used = mixture.solve(deadline)
             if value - best_bound < max(margin, (incumbent - value) / 3):
                 # Penalties have done what they can: the rest of the gap lies in the cycles.
                 if _forbid_cycles(used, remembered):
                     mixture.keep_to(remembered)
-                    value, duals, used = mixture.solve()
+                    value, duals, used = mixture.solve(deadline)
                 elif value - best_bound < margin:
                     break
+            if has_passed(deadline):
+                break
 
             penalties = best + step * (duals - best)
             beam = penalised(task, penalties, shares)._replace(
@@ -202,11 +206,13 @@ class _Mixture:
             np.delete(array, barred, axis=0) for array in (self._paths, self._costs, self._usage)
         )
 
-    def solve(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def solve(self, deadline: float) -> tuple[float, np.ndarray, np.ndarray]:
         """The least cost, its penalties, and the paths in the mixture."""
+        left = max(deadline - time.perf_counter(), 0.0)
+        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + left)  # over the model's life
         self._lp.run()
         solution = self._lp.getSolution()
-        if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # as with no paths
+        if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # no paths or time
             return 0.0, np.zeros(len(self._shares)), self._paths[:0]
         penalties, weights = -np.array(solution.row_dual[:-1]), np.array(solution.col_value)
         return float(weights @ self._costs), np.maximum(penalties, 0), self._paths[weights > 1e-6]

@@ -1,0 +1,99 @@
+"""The exact stage of `fast`: from any duals down to some that no route violates.
+
+One pass solves a relaxation. Each later one runs the other way, guided by the last, after the paths
+that it found have been ruled out: by tightening the relaxation if they are no routes, and else by
+lowering their customers' duals. Either only raises costs, so the guide stays valid and the passes
+shrink. The last duals are a bound; if they were never lowered, they are a proof.
+"""
+
+import math
+
+import numpy as np
+
+from ffcg_kernels.labelling import Ending
+from ffcg_kernels.sweep import Task
+from ffcg_kernels.sweep.neighbourhoods import MOST_NEIGHBOURS
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
+from ffcgjax.problems.vrptw.pricing.pool import Pool
+from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
+
+_EXCESS = 0.1  # each lowering goes this much further than the last, so that few passes are needed
+_SHRINK = 0.002  # and likewise takes from all duals this share of what they have lost
+_TIGHTENING = 0.5  # of the budget; after that, whatever is found is ruled out by lowering
+_TOLERANCE = 1e-7  # of a typical route's cost, however inexact the duals
+
+
+class Descent:
+    """Its neighbourhoods last from one round to the next, until they grow too dear."""
+
+    def __init__(self, arrays: RoutingArrays, sweeps: Sweeps, bounds: LowerBounds) -> None:
+        self._arrays, self._sweeps, self._bounds = arrays, sweeps, bounds
+        self._neighbourhoods = sweeps.nearest.copy()
+
+    def __call__(self, pool: Pool, budget: float, counts_load: bool) -> Ending:
+        """Add routes to the pool, and record bounds. RUNAWAY says that the relaxation is stuck.
+
+        The `budget` of work holds only once the answer need not be a proof.
+        """
+        sweeps, request = self._sweeps, pool.request
+        task = self._first_task(pool, counts_load)
+        sweep, guide, lowerings, began = sweeps.forward, None, 0, sweeps.work
+        while True:
+            most = math.inf if _owes_proof(pool) else budget
+            ending = sweep.run(task._replace(max_work=most), request.deadline, guide)
+            paths = sweeps.paths(sweep)
+            lines, is_heavy = pool.make_feasible(paths)
+            pool.add(lines)
+            if ending is Ending.RUNAWAY:
+                if not self._neighbourhoods.forbid_cycles(paths, MOST_NEIGHBOURS).any():
+                    if task.demands.any() or not self._arrays.demands.any():
+                        return ending
+                    task = task._replace(demands=self._arrays.demands)
+                elif not _owes_proof(pool) and sweeps.work - began > budget:
+                    return Ending.GAVE_UP
+                continue
+            if ending is not Ending.COMPLETE:
+                if guide is None and ending is not Ending.OUT_OF_TIME:
+                    self._neighbourhoods = sweeps.nearest.copy()
+                return ending
+            self._bounds.record(task.prizes, task.weight, sweep.best_cost())
+            if sweep.best_cost() >= task.threshold or (pool and not task.weight):
+                return ending
+
+            is_out, is_tighter = is_heavy & task.demands.any(), False
+            if _owes_proof(pool) or sweeps.work - began < _TIGHTENING * budget:
+                is_cyclic = self._neighbourhoods.forbid_cycles(paths, MOST_NEIGHBOURS)
+                is_out, is_tighter = is_out | is_cyclic, bool(is_cyclic.any())
+                if (is_heavy & ~is_out).any():
+                    task = task._replace(demands=self._arrays.demands)
+                    is_out, is_tighter = is_out | is_heavy, True
+            if not _owes_proof(pool):
+                lowerings += 1
+                task = task._replace(prizes=_lowered(pool, task.prizes, paths[~is_out], lowerings))
+            elif not is_tighter:
+                return Ending.RUNAWAY
+            sweep, guide = sweeps.other(sweep), sweep
+
+    def _first_task(self, pool: Pool, counts_load: bool) -> Task:
+        arrays, request, tolerance = self._arrays, pool.request, pool.request.tolerance
+        if request.is_smoothed:
+            tolerance = min(tolerance, _TOLERANCE * arrays.cost_scale)
+        return Task(
+            pool.lowered(pool.prizes, pool.lines),
+            request.cost_weight,
+            self._neighbourhoods,
+            arrays.demands * counts_load,
+            arrays.capacity,
+            -tolerance,
+        )
+
+
+def _owes_proof(pool: Pool) -> bool:
+    return not pool and not pool.request.is_smoothed
+
+
+def _lowered(pool: Pool, prizes: np.ndarray, paths: np.ndarray, turn: int) -> np.ndarray:
+    prizes = pool.lowered(prizes, paths, 1 + _EXCESS * turn)
+    prizes[1:] *= max(1 - _SHRINK * turn * pool.loss(prizes), 0.5)
+    return prizes

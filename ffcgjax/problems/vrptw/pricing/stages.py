@@ -1,0 +1,124 @@
+"""Pricing under `fast`: ever dearer searches, each when it promises more for its work.
+
+A round's routes refute some share of the duals' value. A heuristic stage gains what it adds to that
+share, and the exact one the gap to the bound that it leaves. A stage runs if it last gained more
+for each step than this round has so far. Work is counted and never timed, so a run repeats exactly.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ffcg_kernels.deadlines import has_passed
+from ffcg_kernels.labelling import Ending
+from ffcg_kernels.routes import packed
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Pricing, PricingRequest
+from ffcgjax.colgen.status import Status
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.archive import Archive
+from ffcgjax.problems.vrptw.pricing.best import BestRoutePricer
+from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
+from ffcgjax.problems.vrptw.pricing.descent import Descent
+from ffcgjax.problems.vrptw.pricing.guessing import search_near, search_reduced
+from ffcgjax.problems.vrptw.pricing.halves import LIMITS, MAX_BYTES
+from ffcgjax.problems.vrptw.pricing.network import build_network
+from ffcgjax.problems.vrptw.pricing.pool import Pool
+from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
+
+_EXACT = 0  # the other stages go by their arcs at each node
+_STAGES = 10, 20, _EXACT
+_FIRST_REDUCED, _FIRST_EXACT = 0.3, 0.1  # the violation below which a stage gets its first turn
+_LEAST_GAIN = 0.05  # of the violation, so that one vain turn does not retire a stage
+_SEEDED_VISITS = 8  # for each customer: long routes make fewer seeds for the tabu search
+_WORK_PER_VISIT, _WORK_PER_ROUND = 600, 200_000  # of a plain round, the master's part included
+_LEAST_BUDGET = 30  # plain rounds; a pass may also take half of all the work so far
+_FULL_ROUTES = 0.15  # of the best known: from this share on, the capacity counts from the start
+
+
+class StagedPricer:
+    def __init__(self, arrays: RoutingArrays, pool: int | None, max_bytes: int = MAX_BYTES) -> None:
+        self.arrays, self.network = arrays, build_network(arrays)
+        self._size, self._max_bytes = pool or 2 * arrays.customers, max_bytes
+        self._bounds, self._archive = LowerBounds(arrays, self.network), Archive(arrays)
+        self._sweeps = Sweeps(arrays, self.network, max_bytes)
+        self._plain_work = 0
+        self._rates: dict[int, float] = {}  # by stage: its last gain, for each step of work
+
+    def __call__(self, request: PricingRequest, suggested: np.ndarray | None = None) -> Pricing:
+        """`suggested` are feasible routes, as lines that end in zeros, to spare the tabu search."""
+        return self._price(request, suggested, _STAGES)
+
+    def guess(self, request: PricingRequest) -> Pricing:
+        """Heuristics alone, so an empty answer proves nothing."""
+        return self._price(request, None, _STAGES[:-1])
+
+    def _price(
+        self, request: PricingRequest, suggested: np.ndarray | None, stages: tuple[int, ...]
+    ) -> Pricing:
+        if has_passed(request.deadline):
+            return Pricing(Columns.empty(), self._bounds.best, Status.TIME_LIMIT)
+        arrays, sweeps = self.arrays, self._sweeps
+        pool, known = Pool(arrays, self.network, request), self._archive.best(request)
+        visits = np.count_nonzero(known, axis=1).cumsum()
+        seeds = packed(known[visits <= _SEEDED_VISITS * arrays.customers])
+        if suggested is not None:
+            pool.add(suggested)
+        if not pool:
+            search_near(pool, seeds, arrays, self.network, sweeps)
+        plain = _WORK_PER_VISIT * int(np.count_nonzero(seeds)) + 2 * arrays.customers**2
+        plain += _WORK_PER_ROUND
+        self._plain_work += plain
+
+        limit, violation = None, pool.violation()
+        for stage in stages:
+            if has_passed(request.deadline):
+                limit = Status.TIME_LIMIT
+                break
+            if pool and not self._is_due(stage, violation, plain):
+                continue
+            before, earlier = sweeps.work, violation
+            if stage == _EXACT:
+                limit = self._search_exactly(pool, known, plain)
+            else:
+                search_reduced(pool, stage, _LEAST_BUDGET * plain, arrays, sweeps)
+            violation = pool.violation()
+            gain = self._gap(pool) if stage == _EXACT else violation - earlier
+            self._rates[stage] = max(gain, _LEAST_GAIN * violation) / (sweeps.work - before + 1)
+
+        columns = pool.columns(self._size)
+        self._archive.add(columns)
+        return Pricing(columns, self._bounds.best, limit)
+
+    def _is_due(self, stage: int, violation: float, plain: int) -> bool:
+        if stage in self._rates:
+            return self._rates[stage] >= violation / plain
+        return violation <= (_FIRST_EXACT if stage == _EXACT else _FIRST_REDUCED)
+
+    def _gap(self, pool: Pool) -> float:
+        value = self._bounds.value_of(pool.prizes)
+        is_known = pool.request.cost_weight and 0 < value < math.inf
+        return 1 - self._bounds.best / value if is_known else 0.0
+
+    def _search_exactly(self, pool: Pool, known: np.ndarray, plain: int) -> Status | None:
+        """Returns what cut it short, if that leaves the answer open."""
+        demands, request = self.arrays.demands, pool.request
+        is_full = demands[known].sum(axis=1) > self.arrays.capacity - demands[1:].mean()
+        budget = max((self._plain_work + self._sweeps.work) / 2, _LEAST_BUDGET * plain)
+        ending = self._descent(pool, budget, bool(is_full.sum() > _FULL_ROUTES * len(known)))
+        if ending is not Ending.RUNAWAY or pool or request.is_smoothed:
+            return LIMITS.get(ending)
+        pricing = self._last_resort(request)
+        pool.add(self.arrays.lines_of(pricing.columns))
+        self._bounds.best = max(self._bounds.best, pricing.lower_bound)
+        return pricing.limit
+
+    @cached_property
+    def _descent(self) -> Descent:
+        return Descent(self.arrays, self._sweeps, self._bounds)
+
+    @cached_property
+    def _last_resort(self) -> BestRoutePricer:
+        """Its labels can remember any number of customers."""
+        return BestRoutePricer(self.arrays, self._size, self._max_bytes // 4)

@@ -1,0 +1,42 @@
+"""The sweep in both directions of a network. Axes: K paths, V places on a line."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ffcg_kernels.routes import reversed_lines
+from ffcg_kernels.sweep import Neighbourhoods, Sweep
+from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.network import Network
+
+_NEIGHBOURS = 3  # of each node at first
+
+
+class Sweeps:
+    """Each part is made when it is first used, so that the clock gets a look in between."""
+
+    def __init__(self, arrays: RoutingArrays, network: Network, max_bytes: int) -> None:
+        self._distances, self._network, self._max_bytes = arrays.distances, network, max_bytes // 2
+
+    @cached_property
+    def forward(self) -> Sweep:
+        return Sweep(self._network.forward, self._distances, self._max_bytes)
+
+    @cached_property
+    def backward(self) -> Sweep:
+        return Sweep(self._network.backward, self._distances.T, self._max_bytes)
+
+    @cached_property
+    def nearest(self) -> Neighbourhoods:
+        return Neighbourhoods(self._network.forward, self._distances, _NEIGHBOURS)
+
+    @property
+    def work(self) -> int:
+        return self.forward.work + self.backward.work
+
+    def other(self, sweep: Sweep) -> Sweep:
+        return self.backward if sweep is self.forward else self.forward
+
+    def paths(self, sweep: Sweep) -> np.ndarray:
+        """int64 [K, V]: those of its last pass, in the order of their visits."""
+        return reversed_lines(sweep.paths()) if sweep is self.forward else sweep.paths()
