@@ -30,6 +30,7 @@ _ALTERNATIVES = 3  # routes to try where fixing one leaves no feasible rest
 _PATIENCE = 60.0  # seconds to spend without a time limit
 _MIP_SECONDS = 8.0
 _GRACE = 0.25  # seconds by which setting up an LP may pass the budget
+_SIMPLEX_CUSTOMERS = 120  # a dive starts near its optimum, which favours the simplex
 _WHOLE = 1e-6
 
 
@@ -149,7 +150,8 @@ class _Search:
             remainder = _Remainder(self._instance, others, len(fixed), known)
         except InputError:  # no vehicle is left, or someone was in reach only by way of the served
             return None
-        run = Run(remainder, Options(time_limit=budget.seconds))
+        master = "simplex" if len(others) <= _SIMPLEX_CUSTOMERS else "auto"
+        run = Run(remainder, Options(master=master, time_limit=budget.seconds))
         run.finish(lambda state: np.arange(len(state.candidates)))
         columns, values = run.in_use()
         if not len(values):

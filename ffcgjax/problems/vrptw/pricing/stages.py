@@ -51,8 +51,8 @@ class StagedPricer:
         return self._price(request, suggested, _STAGES)
 
     def guess(self, request: PricingRequest) -> Pricing:
-        """Heuristics alone, so an empty answer proves nothing."""
-        return self._price(request, None, _STAGES[:-1])
+        """The first heuristics alone, so an empty answer proves nothing."""
+        return self._price(request, None, _STAGES[:1])
 
     def _price(
         self, request: PricingRequest, suggested: np.ndarray | None, stages: tuple[int, ...]
