@@ -24,6 +24,7 @@ from ffcgjax.problems.vrptw.pricing import (
     stages,
     tuning,
 )
+from ffcgjax.problems.vrptw.schedule import Schedule
 
 TOLERANCE = 1e-7
 PRESETS = {"paper": PricerSettings("paper", 10), "fast": PricerSettings("fast", None)}
@@ -139,7 +140,7 @@ def test_small_instances_match_enumeration(preset, seed, customers, **shape):
     longest=st.sampled_from([0, 4, 30]),
     capacity=st.sampled_from([8, 100]),
     fleet=st.sampled_from([None, 2]),
-    memory=st.sampled_from([1, 32]),
+    memory=st.sampled_from([1, 62]),
 )
 def test_the_exact_stage_needs_no_heuristic_and_no_long_memory(seed, memory, **shape):
     with pytest.MonkeyPatch.context() as patch:
@@ -221,6 +222,18 @@ def test_solve_reaches_the_optimum_over_all_routes(preset, fleet, seed):
     assert result.status == (Status.OPTIMAL if optimum < math.inf else Status.INFEASIBLE)
     if optimum < math.inf:
         assert result.objective == pytest.approx(optimum, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(28, 40))
+def test_local_search_keeps_to_the_windows_without_the_triangle_inequality(seed):
+    instance = random_instance(seed, 25, width=15, longest=30, capacity=100)
+    schedule = Schedule(instance)
+
+    def checking(state):
+        assert all(schedule.is_feasible(tuple(rows + 1)) for rows, _ in state.candidates)
+        return range(len(state.candidates))
+
+    assert ffcgjax.solve(instance, checking).status == "optimal"
 
 
 def unit_cost_instance(times, due, ready=None, demands=None):

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.contract import Solution
 from ffcgjax.colgen.masters.highs import HighsMaster
@@ -49,6 +50,8 @@ class AnchoredMaster:
                 return solution._replace(
                     primal=solution.primal[count:], basic=solution.basic[count:]
                 )
+            if has_passed(deadline):
+                return Solution.failed(Status.TIME_LIMIT)
             self._reaches[in_the_way] *= _WIDENING
             self._master.reprice(np.arange(count), self._costs)
             gone = np.flatnonzero(self._reaches > _LAST_REACH)

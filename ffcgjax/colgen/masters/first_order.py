@@ -25,7 +25,7 @@ _FEW_COLUMNS, _MORE_STEPS = 0.1, 4  # fewer new ones for each row get up to so m
 _SHARP, _MOST_STEPS = 1e-3, 5000  # an error at which to hand over, and the steps to try for it
 _MANY_STEPS = 60_000  # above MANY_ROWS
 _PATIENCE = 100  # solves without a better feasible point, after which it hands over too
-_LAG = 0.02  # a feasible point this far behind the iterate calls for an exact solve
+_LAG = 2e-8  # times rows²: a feasible point this far behind the iterate is worth an exact solve
 _FEASIBLE = 1e-9
 
 
@@ -85,7 +85,8 @@ class FirstOrderMaster:
         self._point = primal, duals, _ = point
         self._offer(self._scaled_up(primal))
         estimate = float(columns.costs @ primal)
-        if self._objective - estimate > _LAG * abs(estimate) and self._solves >= self._next_polish:
+        lag = _LAG * min(max(len(lower), 300), 1000) ** 2
+        if self._objective - estimate > lag * abs(estimate) and self._solves >= self._next_polish:
             self._next_polish = self._solves + self._solves // 4 + 2
             self._polish((primal > 0) | (self._feasible > 0), deadline)
         if self._objective == math.inf:

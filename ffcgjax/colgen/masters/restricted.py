@@ -65,12 +65,14 @@ class Restricted:
             volume = solution.primal[self.fixed :].sum()
             self._tolerance = PRICING_TOLERANCE * max(abs(solution.objective) / (volume or 1), 0.1)
         # Inexact duals let known columns improve a little, and those must not come again.
-        self.is_exact = solution.violation is None
+        was_exact, self.is_exact = self.is_exact, solution.violation is None
         self._tolerance += solution.violation or 0.0
         # An improving column always moves the duals, unless the solver ignored it.
         is_still = solution.duals.tobytes() == self.duals.tobytes()
         self.duals = solution.duals
-        is_stalled = is_still and self.is_exact and was_in_phase_one == self.in_phase_one
+        is_stalled = (
+            is_still and was_exact and self.is_exact and was_in_phase_one == self.in_phase_one
+        )
         return Status.STALLED if is_stalled else Status.OPTIMAL
 
     def _solve_either_phase(self, deadline: float) -> Solution:
@@ -151,7 +153,7 @@ class Restricted:
     def _track(self, solution: Solution) -> None:
         earlier, self.solution = self.solution, solution
         self.was_basic, self.streak = bookkeeping.basis_history(
-            solution.basic, earlier.basic, self.streak
+            solution.basic, earlier.basic[: len(self.streak)], self.streak
         )
         if self.initial_objective == math.inf:
             self.initial_objective = solution.objective

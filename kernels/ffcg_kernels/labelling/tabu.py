@@ -133,6 +133,7 @@ def _improve(
     for seed in range(len(routes)):
         for node in range(len(demands)):
             walk.may_enter[node] = walk.may_leave[node] = 0
+        walk.may_enter[0] = _NEVER
         size = nodes[0] = 0
         while routes[seed, size]:
             nodes[size + 1] = routes[seed, size]

@@ -8,7 +8,7 @@ from ffcg_kernels.compiling import kernel
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.sweep.arcs import ranked
 
-MOST_NEIGHBOURS = 32
+MOST_NEIGHBOURS = 62
 _SHORT_CYCLE = 3  # nodes inside it; all of a path's cycles that are this short go at once
 
 
@@ -24,7 +24,7 @@ class Neighbourhoods:
         nearest = ranked(trips)[:, :size]
         owners, slots = np.nonzero(np.take_along_axis(trips, nearest, axis=1) < np.inf)
         self.members = np.zeros((nodes, MOST_NEIGHBOURS), np.int64)  # [N, M], then zeros
-        self.bits = np.zeros((nodes, nodes), np.uint32)  # [N, N]: of a neighbour, or 0
+        self.bits = np.zeros((nodes, nodes), np.int64)  # [N, N]: of a neighbour, or 0
         self.members[owners, slots] = nearest[owners, slots]
         self.bits[owners, nearest[owners, slots]] = 1 << slots
         self.sizes = np.bincount(owners, minlength=nodes)  # [N]

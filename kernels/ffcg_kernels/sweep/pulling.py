@@ -64,7 +64,7 @@ def _steps_back_to(labels: np.ndarray, node: int, index: int, target: int) -> in
     """From a label to its last visit of `target`, which may be the depot; -1 without one."""
     steps = 0
     while node and node != target:
-        parent = signed(labels[node, index].parent)
+        parent = labels[node, index].parent
         node, index, steps = parent & (2**NODE_BITS - 1), parent >> NODE_BITS, steps + 1
     return steps if node == target else -1
 
@@ -102,7 +102,7 @@ def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> 
             if time >= until:
                 wake, index = time, index - 1
                 break
-            memory, left, slot = signed(bits[tail]), signed(label.memory), 0
+            memory, left, slot = bits[tail], label.memory, 0
             while left:
                 memory |= bits[rules.members[tail, slot]] * (left & 1)
                 left, slot = left >> 1, slot + 1

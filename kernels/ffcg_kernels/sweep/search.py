@@ -13,8 +13,8 @@ from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.search import Ending
 from ffcg_kernels.routes import packed, stacked
 from ffcg_kernels.sweep import arcs, pulling, reading
-from ffcg_kernels.sweep.neighbourhoods import Neighbourhoods
-from ffcg_kernels.sweep.store import LABEL, MOST_LABELS, Rules, Store, new_store
+from ffcg_kernels.sweep.neighbourhoods import MOST_NEIGHBOURS, Neighbourhoods
+from ffcg_kernels.sweep.store import LABEL, Rules, Store, new_store
 
 _SLICE = 5_000_000  # steps between looks at the clock: a few hundredths of a second
 _FEWEST_BUCKETS, _MOST_BUCKETS = 64, 1000
@@ -34,6 +34,7 @@ class Task(NamedTuple):
     capacity: float
     threshold: float  # only paths that cost less are of interest
     max_work: float = math.inf  # the pass gives up soon after so many steps
+    memory: int = MOST_NEIGHBOURS  # a label forgets all but so many of a node's first neighbours
     chosen: np.ndarray | None = None
     """int64 [N, some], from `cheapest_arcs`. It makes the pass a heuristic: on these arcs alone,
     with elementary labels that compete whatever they remember, and by classes of load."""
@@ -115,7 +116,7 @@ class Sweep:
 
     def _rules_of(self, task: Task, guide: "Sweep | None") -> Rules:
         graph, neighbourhoods = self._graph, task.neighbourhoods
-        members = neighbourhoods.members[:, : neighbourhoods.sizes.max()]
+        members = neighbourhoods.members[:, : min(neighbourhoods.sizes.max(), task.memory)]
         # A path to a neighbour is their arc, or has a first and a last arc of its own.
         detours = self._quickest_out[:, None] + self._quickest_in[members]
         quickest = np.minimum(np.take_along_axis(graph.durations, members, axis=1), detours)
@@ -169,7 +170,7 @@ class Sweep:
 
     def _grow(self, code: int) -> bool:
         (nodes, labels), front = self._store.labels.shape, len(self._store.fresh)
-        most = min(_UNTOUCHED * self._max_bytes // (nodes * LABEL.itemsize), MOST_LABELS)
+        most = _UNTOUCHED * self._max_bytes // (nodes * LABEL.itemsize)
         if code == pulling.LABELS_FULL:  # odd, so that the nodes' labels share no cache set
             larger = min(8 * labels + 7, most), front
         else:

@@ -10,10 +10,9 @@ import numpy as np
 
 NODE_BITS = 11
 """A label's `parent` holds its node in so many low bits, and its place there in the rest."""
-MOST_LABELS = 2 ** (32 - NODE_BITS) - 1
 
 LABEL = np.dtype(
-    [("cost", "f8"), ("time", "f8"), ("load", "f8"), ("memory", "u4"), ("parent", "u4")]
+    [("cost", "f8"), ("time", "f8"), ("load", "f8"), ("memory", "i8"), ("parent", "i8")]
 )
 # `taken` counts the labels of the tail that have been pulled along the arc.
 ARC = np.dtype([("cost", "f8"), ("duration", "f8"), ("tail", "i4"), ("taken", "i4")])

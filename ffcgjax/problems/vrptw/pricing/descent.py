@@ -21,27 +21,43 @@ from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 _EXCESS = 0.1  # each lowering goes this much further than the last, so that few passes are needed
 _SHRINK = 0.002  # and likewise takes from all duals this share of what they have lost
 _TIGHTENING = 0.5  # of the budget; after that, whatever is found is ruled out by lowering
+_UNEVEN = 3
 _TOLERANCE = 1e-7  # of a typical route's cost, however inexact the duals
 
 
 class Descent:
-    """Its neighbourhoods last from one round to the next, until they grow too dear."""
+    """Its neighbourhoods last from one round to the next. The first pass has no guide, so it uses
+    only as much of them as keeps it about as cheap as the dearest later one."""
 
     def __init__(self, arrays: RoutingArrays, sweeps: Sweeps, bounds: LowerBounds) -> None:
         self._arrays, self._sweeps, self._bounds = arrays, sweeps, bounds
-        self._neighbourhoods = sweeps.nearest.copy()
+        self._neighbourhoods, self._first_memory = sweeps.nearest.copy(), MOST_NEIGHBOURS
 
     def __call__(self, pool: Pool, budget: float, counts_load: bool) -> Ending:
         """Add routes to the pool, and record bounds. RUNAWAY says that the relaxation is stuck.
 
         The `budget` of work holds only once the answer need not be a proof.
         """
+        works: list[int] = []
+        ending = self._descend(pool, budget, counts_load, works)
+        first, later = works[0], max(works[1:], default=0)
+        memory = min(self._first_memory, int(self._neighbourhoods.sizes.max()))
+        if first > _UNEVEN * later and (later or ending is not Ending.COMPLETE):
+            self._first_memory = memory * 3 // 4
+        elif first < later:
+            self._first_memory += 1 + self._first_memory // 4
+        return ending
+
+    def _descend(self, pool: Pool, budget: float, counts_load: bool, works: list[int]) -> Ending:
+        """Notes the work of each pass."""
         sweeps, request = self._sweeps, pool.request
         task = self._first_task(pool, counts_load)
         sweep, guide, lowerings, began = sweeps.forward, None, 0, sweeps.work
         while True:
             most = math.inf if _owes_proof(pool) else budget
-            ending = sweep.run(task._replace(max_work=most), request.deadline, guide)
+            memory, before = MOST_NEIGHBOURS if works else self._first_memory, sweeps.work
+            ending = sweep.run(task._replace(max_work=most, memory=memory), request.deadline, guide)
+            works.append(sweeps.work - before)
             paths = sweeps.paths(sweep)
             lines, is_heavy = pool.make_feasible(paths)
             pool.add(lines)
@@ -54,8 +70,6 @@ class Descent:
                     return Ending.GAVE_UP
                 continue
             if ending is not Ending.COMPLETE:
-                if guide is None and ending is not Ending.OUT_OF_TIME:
-                    self._neighbourhoods = sweeps.nearest.copy()
                 return ending
             self._bounds.record(task.prizes, task.weight, sweep.best_cost())
             if sweep.best_cost() >= task.threshold or (pool and not task.weight):

@@ -35,7 +35,7 @@ def search_reduced(
     prices, load = (pool.prizes, request.cost_weight), (arrays.demands, arrays.capacity)
     for sweep in sweeps.forward, sweeps.backward:
         chosen = sweep.cheapest_arcs(*prices, arcs + 1)
-        task = Task(*prices, sweeps.nearest, *load, -request.tolerance, budget, chosen)
+        task = Task(*prices, sweeps.nearest, *load, -request.tolerance, budget, chosen=chosen)
         ending = sweep.run(task, request.deadline, guide)
         paths = sweeps.paths(sweep)
         pool.add(pool.make_feasible(paths)[0])

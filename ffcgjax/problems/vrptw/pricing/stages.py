@@ -22,11 +22,12 @@ from ffcgjax.problems.vrptw.pricing.best import BestRoutePricer
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
 from ffcgjax.problems.vrptw.pricing.descent import Descent
 from ffcgjax.problems.vrptw.pricing.guessing import search_near, search_reduced
-from ffcgjax.problems.vrptw.pricing.halves import LIMITS, MAX_BYTES
+from ffcgjax.problems.vrptw.pricing.halves import LIMITS
 from ffcgjax.problems.vrptw.pricing.network import build_network
 from ffcgjax.problems.vrptw.pricing.pool import Pool
 from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 
+_MAX_BYTES = 800_000_000  # for the labels of both directions
 _EXACT = 0  # the other stages go by their arcs at each node
 _STAGES = 10, 20, _EXACT
 _FIRST_REDUCED, _FIRST_EXACT = 0.3, 0.1  # the violation below which a stage gets its first turn
@@ -38,7 +39,9 @@ _FULL_ROUTES = 0.15  # of the best known: from this share on, the capacity count
 
 
 class StagedPricer:
-    def __init__(self, arrays: RoutingArrays, pool: int | None, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(
+        self, arrays: RoutingArrays, pool: int | None, max_bytes: int = _MAX_BYTES
+    ) -> None:
         self.arrays, self.network = arrays, build_network(arrays)
         self._size, self._max_bytes = pool or 2 * arrays.customers, max_bytes
         self._bounds, self._archive = LowerBounds(arrays, self.network), Archive(arrays)
@@ -121,4 +124,4 @@ class StagedPricer:
     @cached_property
     def _last_resort(self) -> BestRoutePricer:
         """Its labels can remember any number of customers."""
-        return BestRoutePricer(self.arrays, self._size, self._max_bytes // 4)
+        return BestRoutePricer(self.arrays, self._size, self._max_bytes // 2)
