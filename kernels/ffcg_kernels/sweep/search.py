@@ -21,7 +21,7 @@ _FEWEST_BUCKETS, _MOST_BUCKETS = 64, 1000
 _CLASSES, _ROUGH_CLASSES = 64, 16  # of load
 _SPANS, _GUIDE_CLASSES = 64, 32
 _RUNAWAY = 3  # times the visits of the longest route
-_UNTOUCHED = 4  # times the memory budget may be reserved, since nodes fill unevenly
+_UNTOUCHED = 2  # times the memory budget may be reserved, since nodes fill unevenly
 
 
 class Task(NamedTuple):
@@ -174,7 +174,7 @@ class Sweep:
         if code == pulling.LABELS_FULL:  # odd, so that the nodes' labels share no cache set
             larger = min(8 * labels + 7, most), front
         else:
-            larger = labels, min(4 * front, most // _UNTOUCHED)
+            larger = labels, min(4 * front, most // 8)
         if larger <= (labels, front):
             return False
         self._store = self._new_store(*larger)

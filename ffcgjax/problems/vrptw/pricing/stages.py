@@ -27,7 +27,7 @@ from ffcgjax.problems.vrptw.pricing.network import build_network
 from ffcgjax.problems.vrptw.pricing.pool import Pool
 from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 
-_MAX_BYTES = 800_000_000  # for the labels of both directions
+_MAX_BYTES = 700_000_000  # for the labels of both directions
 _EXACT = 0  # the other stages go by their arcs at each node
 _STAGES = 10, 20, _EXACT
 _FIRST_REDUCED, _FIRST_EXACT = 0.3, 0.1  # the violation below which a stage gets its first turn
