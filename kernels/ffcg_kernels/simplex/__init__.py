@@ -4,6 +4,7 @@
 `factor`    A sparse LU factorisation of the basis, and solves with it.
 `basis`     A first basis; its values, prices and weights, computed afresh; the check of an optimum.
 `pivoting`  Primal and dual pivots.
+`device`    The twin in JAX, with a dense inverse.
 
 Axes: R rows, N columns (the R slacks first), Z non-zeros. Indices are unsigned, which spares
 Numba's test for negative ones in the inner loops.
