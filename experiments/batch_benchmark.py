@@ -16,12 +16,13 @@ import ffcgjax
 from experiments import common
 from experiments.common import TEST_SETS, Line, bpplib_set
 from experiments.inference import picks_from_python, whole_values
-from ffcgjax.batching import Batch
+from ffcg_kernels.selection.graph import Sizes
+from ffcgjax.batches.host import HostBatch
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import WHOLE, Sizes, observe, stacked
+from ffcgjax.learning.graph import WHOLE, observe, stacked
 from ffcgjax.learning.jax_engine import select_any
 from ffcgjax.learning.network import ValueNetwork
 from ffcgjax.selectors.registry import make_selector
@@ -54,7 +55,7 @@ def host_share(data: Path) -> Iterator[Line]:
     for name in TEST_SETS:
         problems = [ffcgjax.read(file) for file in bpplib_set(data, name)]
         for _ in range(2):  # the first turn compiles
-            batch = Batch(
+            batch = HostBatch(
                 make_selector("ffcg", "csp", "paper"), Options("paper"), DEFAULT_BATCH, None
             )
             began = time.perf_counter()

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcg_kernels.selection.host import NEVER
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.contestants import Contestant
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
-from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, initial_weights
 from ffcgjax.learning.picks import Picks
 from ffcgjax.learning.policy import Policy

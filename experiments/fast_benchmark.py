@@ -28,7 +28,7 @@ from ffcgjax.cli.running import run
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.look_ahead import LookAhead
-from ffcgjax.colgen.options import LEVERS, MASTERS, Options
+from ffcgjax.colgen.options import HOST_MASTERS, LEVERS, Options
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.policy import Policy
@@ -38,7 +38,6 @@ from ffcgjax.selectors.rules import add_all
 Entry = tuple[str | Selector, Options]
 TURNS, QUICK = 3, 0.3  # a solve quicker than so many seconds gets the best of so many turns
 ABLATION_SECONDS = 5.0  # a solve that is stopped then counts as so long
-_SKIPPED = "auto", "scipy"
 
 
 def yardstick(data: Path, script: Path) -> Iterator[Line]:
@@ -124,7 +123,7 @@ def ablation(sets: Mapping[str, Sequence[Any]]) -> Iterator[Line]:
     """Time without each lever, or with another master, over the time with the defaults."""
     changes: dict[str, dict[str, Any]] = {"all": {}}
     changes |= {f"without {lever}": {"without": lever} for lever in LEVERS}
-    changes |= {f"--master {name}": {"master": name} for name in MASTERS if name not in _SKIPPED}
+    changes |= {f"--master {name}": {"master": name} for name in HOST_MASTERS if name != "scipy"}
     entries: dict[str, Entry] = {
         name: ("greedy-m", Options(time_limit=ABLATION_SECONDS, **change))
         for name, change in changes.items()

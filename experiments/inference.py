@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ffcg_kernels.selection.graph import OPEN, PICKED, STATUS, Graph
 from ffcg_kernels.selection.host import NEVER
-from ffcg_kernels.selection.neighbourhood import OPEN, PICKED, STATUS
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import WHOLE, Graph, observe, stacked
+from ffcgjax.learning.graph import WHOLE, observe, stacked
 from ffcgjax.learning.network import ValueNetwork, Weights, apply, as_jraph
 from ffcgjax.learning.selection import pick_until_stop, select
 

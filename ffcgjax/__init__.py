@@ -1,12 +1,13 @@
 """Column generation with learned column selection.
 
-The names in `__all__` are the public interface; every submodule is private.
+The names in `__all__` are the public interface; every other submodule is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ffcgjax import envs
     from ffcgjax.batching import solve_batch
     from ffcgjax.colgen.columns import Columns
     from ffcgjax.colgen.plan import Plan
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ffcgjax.problems.cutting_stock.cut_list import CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock
     from ffcgjax.problems.vrptw.instance import VehicleRouting
+    from ffcgjax.selectors.device import device_selector
     from ffcgjax.solving import solve
     from ffcgjax.training import train
 
@@ -48,6 +50,8 @@ __all__ = [
     "Status",
     "VehicleRouting",
     "check_problem",
+    "device_selector",
+    "envs",
     "read",
     "solve",
     "solve_batch",
@@ -76,10 +80,13 @@ _HOMES = {
     "PricingRequest": "colgen.problem",
     "Pricing": "colgen.problem",
     "check_problem": "conformance",
+    "device_selector": "selectors.device",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "envs":
+        return import_module("ffcgjax.envs")
     if name not in _HOMES:
         raise AttributeError(f"module 'ffcgjax' has no attribute {name!r}")
     return getattr(import_module(f"ffcgjax.{_HOMES[name]}"), name)

@@ -8,8 +8,9 @@ from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result, Round
 from ffcgjax.colgen.state import Selector
+from ffcgjax.errors import InputError
 from ffcgjax.planning import lp_options, with_plan
-from ffcgjax.selectors.registry import ModelPath, make_selector
+from ffcgjax.selectors.registry import ModelPath, Named, make_selector
 
 PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
 
@@ -46,7 +47,7 @@ def solve(
         gap: stop once the LP's bound is within this share of its objective, as in 0.01.
         pool: the most candidates in a round.
         master: `highs`, `scipy`, our `simplex`, `first-order`, or `auto` for the quickest under
-            `fast` and else HiGHS.
+            `fast` and else HiGHS. `jax` runs the whole loop on JAX's device.
         pricer: `auto`, `numba` or `jax`.
         precision: of a JAX pricer: `float64`, `float32` confirmed by the host, or `auto`.
         model: a checkpoint to use in place of the shipped weights.
@@ -63,6 +64,12 @@ def solve(
         preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
     )
     name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
+    if master == "jax":
+        if integer:
+            raise InputError("a plan is made on the host: choose another master than jax")
+        from ffcgjax.batching import batch_results  # starts JAX
+
+        return next(batch_results([problem], Named(name, select), options, 1, None))[1]
     run = Run(problem, lp_options(options) if integer else options)
     (_finish_showing_progress if progress else Run.finish)(run, select)
     return with_plan(run, run.result(name), time_limit) if integer else run.result(name)

@@ -44,7 +44,8 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
     from ffcgjax.formats.folders import instance_files
 
-    given["batch"] = given["batch"] or (DEFAULT_BATCH if given["device"] else None)
+    needs_batch = given["device"] or given["master"] == "jax"
+    given["batch"] = given["batch"] or (DEFAULT_BATCH if needs_batch else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {name: given.pop(name) for name in READING}
     names = dict.fromkeys(name.strip() for name in selectors.split(","))

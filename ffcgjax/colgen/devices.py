@@ -46,12 +46,21 @@ class Placement:
 
     def map(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         """Lift function(common, one instance) to the batch. Devices never wait for each other."""
+        return self._sharded(jax.vmap(function, in_axes=(None, 0)))
+
+    def on_each(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+        """Lift function(common, own) to arrays with one line for each device, without a `vmap`."""
+
+        def on_one(common: Any, own: Any) -> Any:
+            result = function(common, jax.tree.map(lambda part: part[0], own))
+            return jax.tree.map(lambda part: part[None], result)
+
+        return self._sharded(on_one)
+
+    def _sharded(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+        inputs = PartitionSpec(), _BATCH
         return jax.shard_map(
-            jax.vmap(function, in_axes=(None, 0)),
-            mesh=self.mesh,
-            in_specs=(PartitionSpec(), _BATCH),
-            out_specs=_BATCH,
-            check_vma=False,
+            function, mesh=self.mesh, in_specs=inputs, out_specs=_BATCH, check_vma=False
         )
 
 

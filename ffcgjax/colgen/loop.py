@@ -6,8 +6,10 @@ Solving, training and batch evaluation all drive a `Run`:
         run.add(selector(state))
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +27,23 @@ from ffcgjax.colgen.status import MESSAGES, Status
 from ffcgjax.colgen.timer import Timer
 
 
+class HeadStart(NamedTuple):
+    """What another solver has found already."""
+
+    columns: Columns
+    lower_bound: float
+
+
 class Run:
     """One solve in progress. `status` is None until it ends."""
 
-    def __init__(self, problem: Problem, options: Options, shares_time: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        shares_time: bool = False,
+        head_start: HeadStart | None = None,
+    ) -> None:
         """With `shares_time` other runs take turns with it, so only its own phases count."""
         self.timer = Timer(options.time_limit, shares_time)
         self.problem, self.options = problem, options
@@ -44,9 +59,12 @@ class Run:
             self._shortcuts = shortcuts = shortcuts_of(problem, options)
         with self.timer("master"):
             columns = shortcuts.first_columns(problem)
+            columns = columns.followed_by(head_start.columns) if head_start else columns
             fixed, solver = len(shortcuts.cuts or ()), master_for(shortcuts, options)
             self.master = Restricted(rows, columns, fixed, solver, options.uses("removal"))
-        self._bound = shortcuts.lower_bound
+        self._bound = max(
+            shortcuts.lower_bound, head_start.lower_bound if head_start else -math.inf
+        )
 
     def finish(self, selector: Selector) -> None:
         """Step until the run ends."""

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ffcgjax.colgen.problem import PricerSettings
@@ -10,7 +10,8 @@ from ffcgjax.errors import InputError
 
 PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "fast"
-MASTERS = ("auto", "highs", "scipy", "simplex", "first-order")
+HOST_MASTERS = ("highs", "scipy", "simplex", "first-order")
+MASTERS = ("auto", *HOST_MASTERS, "jax")
 LEVERS = ("wide pool", "start", "cuts", "removal")
 """What `fast` adds to the paper's protocol, beside its master."""
 BACKENDS = ("auto", "numba", "jax")
@@ -55,6 +56,10 @@ class Options:
                 f"the gap must be a share from 0 to below 1, as in 0.01 for 1%, not {self.gap!r}"
             )
             raise InputError(cause)
+
+    @property
+    def on_host(self) -> "Options":
+        return replace(self, master="auto") if self.master == "jax" else self
 
     def uses(self, lever: str) -> bool:
         return self.preset == "fast" and lever not in self.without

@@ -36,17 +36,19 @@ class Job:
         """One for each task. A failure becomes that task's row and stops nothing else."""
         left = dict(enumerate(self.tasks))
         if self.batch:
-            from ffcgjax.batching import Batch  # starts JAX
+            from ffcgjax.batching import batch_results  # starts JAX
 
-            batch = Batch(self.selector, self.options, self.batch, self.device)
+            problems = [problem for _, problem in self.tasks]
             try:
-                for index, result in batch.results([problem for _, problem in self.tasks]):
+                for index, result in batch_results(
+                    problems, self.selector, self.options, self.batch, self.device
+                ):
                     yield solved(left.pop(index)[0], result)
             except Exception as error:  # solving the rest one by one finds the instance at fault
                 warnings.warn(f"a batch failed, and goes on one by one: {error!r}", stacklevel=1)
         for row, problem in left.values():
             try:
-                run = Run(problem, self.options)
+                run = Run(problem, self.options.on_host)
                 run.finish(self.selector.selector)
                 record = solved(row, run.result(self.selector.name))
             except Exception as error:  # a user's selector may raise anything

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph, Sizes
 from ffcgjax.colgen.devices import Placement
-from ffcgjax.learning.graph import Graph, Sizes, bucket_sizes, stacked
+from ffcgjax.learning.graph import bucket_sizes, stacked
 from ffcgjax.learning.jax_engine import select_any
 from ffcgjax.learning.picks import Picks
 from ffcgjax.learning.policy import Policy

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ffcg_kernels.selection.neighbourhood import COLUMN_FEATURES, ROW_FEATURES
+from ffcg_kernels.selection.graph import COLUMN_FEATURES, ROW_FEATURES
 from ffcgjax.colgen.options import MAX_POOL
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive

@@ -4,48 +4,17 @@ Axes: R rows, N master columns, P candidates, E master edges, Z candidate edges.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ffcg_kernels.selection import neighbourhood as kernel
+from ffcg_kernels.selection.graph import COLUMN_FEATURES, NOWHERE, ROW_FEATURES, Graph, Sizes
 from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State
 
 WHOLE = 0
 """The depth that keeps every row."""
-NOWHERE = 2**30
-"""Both ends of a padding edge: segment sums drop it."""
-
-
-class Sizes(NamedTuple):
-    rows: int
-    columns: int
-    candidates: int
-    master_edges: int
-    candidate_edges: int
-
-
-class Graph(NamedTuple):
-    """NumPy or JAX arrays. A candidate can be picked while its STATUS feature is OPEN."""
-
-    rows: Any  # float32 [R, 2]
-    columns: Any  # float32 [N, 9]
-    candidates: Any  # float32 [P, 9]
-    master_edges: Any  # int32 [E, 2]: row, column
-    master_weights: Any  # float32 [E]: of the message to the row
-    candidate_edges: Any  # int32 [Z, 2]: row, candidate
-
-    @property
-    def sizes(self) -> Sizes:
-        nodes = len(self.rows), len(self.columns), len(self.candidates)
-        return Sizes(*nodes, len(self.master_edges), len(self.candidate_edges))
-
-    def after_picking(self, picked: np.ndarray) -> "Graph":
-        candidates = self.candidates.copy()
-        candidates[:, kernel.STATUS][picked] = kernel.PICKED
-        return Graph(self.rows, self.columns, candidates, *self[3:])
 
 
 def observe(state: State, depth: int) -> Graph:
@@ -76,9 +45,9 @@ def bucket_sizes(sizes: Sizes) -> Sizes:
 def empty_graph(sizes: Sizes, batch: tuple[int, ...] = ()) -> Graph:
     """Padding alone, with `batch` as leading axes."""
     return Graph(
-        np.zeros((*batch, sizes.rows, kernel.ROW_FEATURES), np.float32),
-        np.zeros((*batch, sizes.columns, kernel.COLUMN_FEATURES), np.float32),
-        np.zeros((*batch, sizes.candidates, kernel.COLUMN_FEATURES), np.float32),
+        np.zeros((*batch, sizes.rows, ROW_FEATURES), np.float32),
+        np.zeros((*batch, sizes.columns, COLUMN_FEATURES), np.float32),
+        np.zeros((*batch, sizes.candidates, COLUMN_FEATURES), np.float32),
         np.full((*batch, sizes.master_edges, 2), NOWHERE, np.int32),
         np.zeros((*batch, sizes.master_edges), np.float32),
         np.full((*batch, sizes.candidate_edges, 2), NOWHERE, np.int32),

@@ -6,9 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
-from ffcgjax.learning.graph import Graph, bucket_sizes, padded
+from ffcgjax.learning.graph import bucket_sizes, padded
 from ffcgjax.learning.network import ValueNetwork, Weights
 from ffcgjax.learning.picks import Picks
 from ffcgjax.learning.selection import select

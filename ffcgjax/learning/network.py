@@ -15,8 +15,8 @@ import jraph
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
-from ffcg_kernels.selection.neighbourhood import COLUMN_FEATURES, ROW_FEATURES
-from ffcgjax.learning.graph import Graph, Sizes, empty_graph
+from ffcg_kernels.selection.graph import COLUMN_FEATURES, ROW_FEATURES, Graph, Sizes
+from ffcgjax.learning.graph import empty_graph
 
 Weights = Mapping[str, Any]
 """Arrays by path, as in `rounds_0/message/kernel`."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ffcg_kernels.selection import host as selection
-from ffcgjax.learning.graph import Graph
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.learning.picks import Picks
 
 

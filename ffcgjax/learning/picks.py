@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcg_kernels.selection.host import NEVER
-from ffcgjax.learning.graph import Graph
 
 
 class Picks(NamedTuple):

@@ -8,10 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.clock import compiling
 from ffcgjax.colgen.state import State, Unscored
 from ffcgjax.learning.checkpoint import Checkpoint
-from ffcgjax.learning.graph import Graph, observe
+from ffcgjax.learning.graph import observe
 from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.learning.picks import Engine, Picks
 

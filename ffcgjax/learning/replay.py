@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcgjax.learning.graph import Graph
+from ffcg_kernels.selection.graph import Graph
 
 
 class Transition(NamedTuple):

@@ -1,43 +1,24 @@
 """The paper's total and marginal rewards. P is the number of candidates."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ffcgjax.colgen.masters.look_ahead import LookAhead, Outcome
 from ffcgjax.colgen.state import State
-
-
-class Rewards(NamedTuple):
-    total: float  # α · (z before − z after) / z₀ − β · redundant columns
-    marginal: np.ndarray  # [P]
-    shares: np.ndarray  # [P] credit shares: positive for effective columns, 0 for the rest
-    pivotal: np.ndarray  # bool [P]: entered the basis, or was left out and still prices in
+from ffcgjax.envs.rewards import Rewards, credited
 
 
 def rewards(state: State, order: np.ndarray, alpha: float, beta: float) -> Rewards:
-    """Judge the candidates in `order`, first pick first, and those left out.
-
-    An effective column gets its share of the fall in z, and any other chosen one −β. A candidate
-    left out gets +β if adding it would lower z further, else −β.
-    """
+    """Judge the candidates in `order`, first pick first, and those left out."""
     look = LookAhead(state)
     chosen = np.zeros(len(state.candidates), bool)
     chosen[order] = True
     after = look(chosen)
-    marginal = np.full(len(chosen), -beta)
+    would_help = np.zeros(len(chosen), bool)
     for candidate in np.flatnonzero(after.tempting & ~chosen).tolist():
-        if look(_toggled(chosen, candidate)).objective < after.objective - look.noise:
-            marginal[candidate] = beta
-
-    rises = _rises(look, chosen, order, after)
-    effective = rises > 0
-    shares = rises / rises.sum() if effective.any() else rises
-    gain = alpha * relative_fall(state, after.objective)
-    marginal[effective] = gain * shares[effective]
-    return Rewards(
-        gain - beta * (len(order) - effective.sum()), marginal, shares, after.basic | after.tempting
-    )
+        lowest = look(_toggled(chosen, candidate)).objective
+        would_help[candidate] = lowest < after.objective - look.noise
+    rises, gain = _rises(look, chosen, order, after), alpha * relative_fall(state, after.objective)
+    return credited(np, gain, beta, chosen, rises, would_help, after.basic | after.tempting)
 
 
 def relative_fall(state: State, objective_after: float) -> float:

@@ -7,8 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from ffcg_kernels.selection import device
-from ffcg_kernels.selection.neighbourhood import OPEN, PICKED, STATUS
-from ffcgjax.learning.graph import Graph
+from ffcg_kernels.selection.graph import OPEN, PICKED, STATUS, Graph
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
 from ffcgjax.learning.picks import Picks
 

@@ -12,9 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ffcg_kernels.selection.graph import OPEN, STATUS, Graph
 from ffcg_kernels.selection.host import NEVER
-from ffcg_kernels.selection.neighbourhood import OPEN, STATUS
-from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
 from ffcgjax.learning.picks import Picks
 

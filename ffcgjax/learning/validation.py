@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import Selector, State
-from ffcgjax.learning.graph import Graph, observe
+from ffcgjax.learning.graph import observe
 from ffcgjax.learning.policy import Policy
 
 

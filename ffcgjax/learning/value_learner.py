@@ -15,9 +15,10 @@ import jraph
 import numpy as np
 import optax
 
+from ffcg_kernels.selection.graph import NOWHERE, Graph, Sizes
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import NOWHERE, Graph, Sizes, joined, observe, padded
+from ffcgjax.learning.graph import joined, observe, padded
 from ffcgjax.learning.learner import Learner, Lesson, Optimised, descend, prefixed, under
 from ffcgjax.learning.network import ValueNetwork, Weights, apply
 from ffcgjax.learning.policy import Policy

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from ffcg_kernels.selection import neighbourhood as features
+from ffcg_kernels.selection import graph as features
+from ffcg_kernels.selection.graph import Sizes
 from ffcgjax.learning import jax_engine, selection
 from ffcgjax.learning.checkpoint import shipped_checkpoint
-from ffcgjax.learning.graph import WHOLE, Sizes, joined, observe, padded
+from ffcgjax.learning.graph import WHOLE, joined, observe, padded
 from ffcgjax.learning.network import ValueNetwork, apply, as_jraph, initial_weights
 from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.problems.cutting_stock.instance import CuttingStock

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcgjax import InputError
-from ffcgjax.colgen.options import MASTERS
+from ffcgjax.colgen.options import HOST_MASTERS
 from ffcgjax.problems.cutting_stock import pricing
 from ffcgjax.problems.cutting_stock.generator import generate
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
@@ -45,7 +45,7 @@ def test_equals_the_lp_with_every_pattern(preset, roll_length, order, selector):
 @pytest.mark.parametrize("long_roll", [False, True])
 @pytest.mark.parametrize(
     "arguments",
-    [*({"master": m} for m in MASTERS[1:]), {"pricer": "jax"}, {"pool": 1}, {"pool": 50}],
+    [*({"master": m} for m in HOST_MASTERS[1:]), {"pricer": "jax"}, {"pool": 1}, {"pool": 50}],
     ids=str,
 )
 def test_no_setting_changes_the_optimum(monkeypatch, preset, long_roll, arguments):

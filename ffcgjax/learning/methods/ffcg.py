@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition
 from ffcgjax.learning.rewards import rewards

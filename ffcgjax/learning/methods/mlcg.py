@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.highs import model_with
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition
 from ffcgjax.learning.rewards import relative_fall

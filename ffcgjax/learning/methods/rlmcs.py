@@ -12,11 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph, Sizes
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import Graph, Sizes, bucket_sizes, observe, padded, stacked
+from ffcgjax.learning.graph import bucket_sizes, observe, padded, stacked
 from ffcgjax.learning.learner import Learner, Lesson, Optimised, descend, prefixed, under
 from ffcgjax.learning.network import Weights, apply
 from ffcgjax.learning.policy import Policy

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import Graph
 from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition

@@ -19,6 +19,12 @@ def generate(
     name: str = "",
 ) -> CuttingStock:
     """Draw `items` widths uniformly between low and high times the roll; equal widths merge."""
+    narrowest, widest = width_range(roll_length, low, high)
+    widths, demands = np.unique(rng.integers(narrowest, widest + 1, items), return_counts=True)
+    return CuttingStock(roll_length, widths[::-1], demands[::-1], name)
+
+
+def width_range(roll_length: int, low: float, high: float) -> tuple[int, int]:
     if not 0 <= low <= high <= 1:
         raise InputError(f"widths need 0 ≤ low ≤ high ≤ 1, not low {low} and high {high}")
     if roll_length > MAX_ROLL_LENGTH:
@@ -27,5 +33,4 @@ def generate(
     widest = math.floor(high * roll_length + 1e-9)
     if narrowest > widest:
         raise InputError(f"no whole width lies between {low} and {high} of {roll_length}")
-    widths, demands = np.unique(rng.integers(narrowest, widest + 1, items), return_counts=True)
-    return CuttingStock(roll_length, widths[::-1], demands[::-1], name)
+    return narrowest, widest

@@ -129,7 +129,9 @@ def _extend(
     fits = copies <= (room // width)[:, None]  # [K, copies]
     rooms = jnp.where(fits, room[:, None] - copies * width, 0)
     gains = jnp.where(fits, gain[:, None] + copies.astype(gain.dtype) * profit, -jnp.inf)
-    _, kept = lax.top_k((gains + completion[rooms]).ravel(), len(room))
+    values = (gains + completion[rooms]).ravel()
+    # Ranking is far quicker in float32, and distances from the best lose nothing near it.
+    _, kept = lax.top_k((values - values.max()).astype(jnp.float32), len(room))
     return (rooms.ravel()[kept], gains.ravel()[kept]), jnp.divmod(kept, max_copies + 1)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ffcg_kernels.compiling import network_helper, network_kernel
 from ffcg_kernels.pacing import LATE, paced
-from ffcg_kernels.selection.neighbourhood import PICKED, STATUS
+from ffcg_kernels.selection.graph import PICKED, STATUS
 
 FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
 LAYERS_PER_ROUND = 7

@@ -4,16 +4,33 @@ After d rounds of messages a candidate's value depends on the rows within 2d - 1
 columns in those rows. Columns come as (starts, rows, values, costs, features).
 """
 
-import math
-
 import numpy as np
 
 from ffcg_kernels.bookkeeping import SparseColumns
 from ffcg_kernels.compiling import allocating_helper, brief_kernel, helper
+from ffcg_kernels.selection import graph
+from ffcg_kernels.selection.graph import (
+    COLUMN_FEATURES,
+    DEGREE,
+    ENTERED,
+    IN_MASTER,
+    IN_STREAK,
+    IN_USE,
+    LEFT,
+    OPEN,
+    OUT_STREAK,
+    OWN,
+    PRIMAL,
+    REDUCED_COST,
+    ROW_FEATURES,
+    STATUS,
+)
 
-COLUMN_FEATURES, ROW_FEATURES = 9, 2
-REDUCED_COST, PRIMAL, DEGREE, IN_STREAK, OUT_STREAK, LEFT, ENTERED, STATUS, OWN = range(9)
-OPEN, PICKED, IN_MASTER = 1.0, 0.0, -1.0  # the values of STATUS
+_column_shape, _column_use = (
+    allocating_helper(graph.column_shape),
+    allocating_helper(graph.column_use),
+)
+_row_shape = allocating_helper(graph.row_shape)
 
 
 @allocating_helper
@@ -46,9 +63,8 @@ def _describe(
     reduced_cost = costs[column]
     for entry in range(starts[column], starts[column + 1]):
         reduced_cost -= values[entry] * duals[rows[entry]]
-    ratio = reduced_cost / steepest
-    line[REDUCED_COST] = 2 * ratio / (1 + abs(ratio))
-    line[DEGREE] = math.log1p(starts[column + 1] - starts[column]) - 1
+    entries = float(starts[column + 1] - starts[column])
+    line[REDUCED_COST], line[DEGREE] = _column_shape(np, reduced_cost, steepest, entries)
     line[OWN] = features[column]
 
 
@@ -81,7 +97,7 @@ def neighbourhood(
     degree, idle = np.zeros(row_count), np.zeros(row_count)
     edge_count, column_count, used, total_primal, total_cost = 0, 0, 0, 0.0, 0.0
     for column in range(len(primal)):
-        if primal[column] > 1e-9:
+        if primal[column] > IN_USE:
             used += 1
             total_primal += primal[column]
             total_cost += abs(master[3][column])
@@ -103,10 +119,8 @@ def neighbourhood(
     for index in range(column_count):
         column, line = heard[index], column_features[index]
         _describe(line, master, column, duals, steepest)
-        line[PRIMAL] = math.sqrt(min(max(primal[column], 0.0) / typical_primal, 9.0))
-        line[IN_STREAK if basic[column] else OUT_STREAK] = (streak[column] + 1) / (
-            streak[column] + 4
-        )
+        line[PRIMAL], lasting = _column_use(np, primal[column], typical_primal, streak[column])
+        line[IN_STREAK if basic[column] else OUT_STREAK] = lasting
         line[LEFT] = was_basic[column] and not basic[column]
         line[ENTERED] = basic[column] and not was_basic[column]
         line[STATUS] = IN_MASTER
@@ -128,7 +142,7 @@ def neighbourhood(
     row_features = np.empty((row_count, ROW_FEATURES), np.float32)
     for row in range(len(duals)):
         if near[row]:
-            row_features[place[row], 0] = math.asinh(2 * duals[row] / typical_cost)
-            row_features[place[row], 1] = math.log1p(degree[place[row]]) / 2 - 1
+            line = row_features[place[row]]
+            line[0], line[1] = _row_shape(np, duals[row], typical_cost, degree[place[row]])
     master_edges = edges[:edge_count].copy()
     return row_features, column_features, candidate_features, master_edges, weights, candidate_edges

@@ -1,0 +1,6 @@
+"""The two engines of a batch.
+
+`host`          Masters on host threads, and device calls for pricing and selection.
+`device`        Whole solves in compiled calls.
+`confirmation`  The host's last word on each of those.
+"""

@@ -1,0 +1,197 @@
+"""Whole solves in compiled calls. Axes: D devices, C instances in the queue of each."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import jax
+import numpy as np
+
+from ffcg_kernels.deadlines import interrupted
+from ffcgjax.batches.confirmation import Played, confirmed
+from ffcgjax.colgen.clock import Stopwatch
+from ffcgjax.colgen.compiled import Compiled, bucket
+from ffcgjax.colgen.devices import Placement
+from ffcgjax.colgen.options import PAPER_POOL, Options
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.envs import making
+from ffcgjax.envs.environment import Environment
+from ffcgjax.envs.scheduler import Limits, Outcome, Progress, Scheduler, Tally
+from ffcgjax.errors import InputError
+from ffcgjax.selectors import rules
+from ffcgjax.selectors.device import twin_of
+from ffcgjax.selectors.registry import Named
+
+CPU_SLOTS = 16
+"""On a CPU, more slots only leave the cache and lengthen the idle end of a queue."""
+_QUEUE = 16  # instances for each slot
+_BUCKET_RATIO = 1.6  # of the most rows to the fewest, among instances that share a shape
+_CALL_SECONDS = 0.1
+_SUITED_CELLS = 4_000_000  # of one instance; `auto` leaves a larger one to the host
+_NO_LIMIT = 2**31 - 1
+
+
+@Compiled
+@partial(jax.jit, static_argnames=("scheduler", "placement"))
+def begin(queues: Any, *, scheduler: Scheduler, placement: Placement) -> Any:
+    return placement.on_each(lambda _, queue: scheduler.begin(queue))((), queues)
+
+
+@Compiled
+@partial(jax.jit, static_argnames=("scheduler", "placement"), donate_argnums=0)
+def advance(
+    progress: Progress, given: Any, common: Any, *, scheduler: Scheduler, placement: Placement
+) -> Any:
+    """`given` holds each device's queue and limits, and `common` the selector's parameters and the
+    turns to take."""
+
+    def on_one(common: Any, own: Any) -> tuple[Progress, Tally]:
+        (parameters, turns), (progress, (queue, limits)) = common, own
+        return scheduler.advance(progress, queue, parameters, limits, turns)
+
+    return placement.on_each(on_one)(common, (progress, given))
+
+
+class DeviceBatch:
+    """Solves problems of one kind under the paper's protocol, like sizes together."""
+
+    def __init__(self, selector: Named, options: Options, placement: Placement) -> None:
+        self._selector, self._placement = selector, placement
+        self._options = replace(options, platform=placement.platform)
+        self._dtype = np.dtype(self._options.pricer_settings.precision)
+        self._devices = list(placement.mesh.devices)
+        self.call_seconds, self.pivot_steps, self.pivots = 0.0, 0, 0  # in all
+
+    def suits(self, problem: Problem) -> bool:
+        try:
+            env = self._environment([problem])
+        except InputError:
+            return False
+        return making.bytes_needed(env, self._dtype) <= _SUITED_CELLS * self._dtype.itemsize
+
+    def results(self, problems: Sequence[Problem]) -> Iterator[tuple[int, Result]]:
+        groups = [
+            (places, self._scheduler([problems[place] for place in places]))
+            for places in self._buckets(problems)
+        ]
+        on_host = replace(self._options.on_host, platform="cpu", pricer="numba")
+        for places, (scheduler, parameters, is_scored) in groups:
+            size = _QUEUE * scheduler.slots * len(self._devices)
+            for part in (places[start : start + size] for start in range(0, len(places), size)):
+                games = self._play(scheduler, parameters, [problems[place] for place in part])
+                for place, played in zip(part, games, strict=True):
+                    result = confirmed(problems[place], played, self._selector, on_host)
+                    if not is_scored:
+                        result = replace(result, unscored_rounds=result.iterations)
+                    yield place, result
+
+    def _buckets(self, problems: Sequence[Problem]) -> Iterator[list[int]]:
+        """Positions, the largest first, so that short solves fill the end of a queue."""
+        sizes = [len(problem.rows().lower) for problem in problems]
+        order = sorted(range(len(sizes)), key=lambda place: -sizes[place])
+        for _, alike in groupby(order, lambda place: self._is_scored(sizes[place])):
+            places = list(alike)
+            while places:
+                count = sum(_BUCKET_RATIO * sizes[place] >= sizes[places[0]] for place in places)
+                count = max(count, CPU_SLOTS) if sizes[places[0]] < 64 else count
+                yield places[:count]
+                places = places[count:]
+
+    def _is_scored(self, rows: int) -> bool:
+        return rows >= getattr(self._selector.selector, "least_rows", 0)
+
+    def _environment(self, problems: Sequence[Problem]) -> Environment:
+        family = making.family_of(problems).rounded_up()
+        pool, rounds = self._options.pool or PAPER_POOL, 4 * (family.rows + 10)
+        return making.environment(family, pool=pool, max_rounds=rounds)
+
+    def _scheduler(self, problems: Sequence[Problem]) -> tuple[Scheduler, Any, bool]:
+        """Also the selector's parameters, and whether it is asked."""
+        env, devices = self._environment(problems), len(self._devices)
+        making.check_fits(env, 1, self._dtype, self._devices[0])
+        room = making.memory_of(self._devices[0]) / 2 / making.bytes_needed(env, self._dtype)
+        slots = min(self._placement.slots // devices, bucket(-(-len(problems) // devices), 1, 4))
+        slots = min(
+            slots, CPU_SLOTS if self._placement.platform == "cpu" else slots, max(int(room), 1)
+        )
+        is_scored = self._is_scored(len(problems[0].rows().lower))
+        twin = twin_of(self._selector.selector if is_scored else rules.add_all)
+        assert twin is not None
+        return Scheduler(env, twin[0], slots), twin[1], is_scored
+
+    def _play(self, scheduler: Scheduler, parameters: Any, problems: list[Any]) -> Iterator[Played]:
+        """Instance i goes to device i % D."""
+        watch, devices, size = Stopwatch(), len(self._devices), _QUEUE * scheduler.slots
+        family: Any = scheduler.env.family
+        with watch("total"), jax.enable_x64(self._dtype == np.float64):
+            places = np.arange(size * devices).reshape(size, devices).T  # [D, C]
+            stack = family.stacked(problems, self._dtype)
+            queues = jax.tree.map(lambda part: part[np.minimum(places, len(problems) - 1)], stack)
+            counts = (places < len(problems)).sum(axis=1, dtype=np.int32)
+            progress = self._run(
+                scheduler, parameters, self._placement.split(queues), counts, watch
+            )
+            outcomes, histories = jax.device_get((progress.outcomes, progress.history))
+        turn_seconds = watch.seconds.total / outcomes.turns.sum()
+        for index in range(len(problems)):
+            place = index % devices, index // devices
+            outcome = Outcome(*(part[place] for part in outcomes))
+            seconds = float(outcome.turns * turn_seconds), watch.seconds.compile / len(problems)
+            yield Played(outcome, histories[place][: outcome.iterations + 1], *seconds)
+
+    def _run(
+        self,
+        scheduler: Scheduler,
+        parameters: Any,
+        queues: Any,
+        counts: np.ndarray,
+        watch: Stopwatch,
+    ) -> Progress:
+        """Calls are short, and the limits are set anew between them."""
+        placement, options = self._placement, self._options
+        key, static = (
+            (scheduler, placement, self._dtype),
+            {"scheduler": scheduler, "placement": placement},
+        )
+        progress, parameters = begin(key, queues, **static), placement.copy(parameters)
+        rounds = (
+            _NO_LIMIT
+            if options.iteration_limit is None
+            else min(options.iteration_limit, _NO_LIMIT)
+        )
+        turns, all_turns, seconds = 1, 0, 0.0
+        while True:
+            # A slot's turn costs its share of the calls so far.
+            allowed = (
+                _NO_LIMIT
+                if options.time_limit is None
+                else options.time_limit * (all_turns / seconds if seconds else 1)
+            )
+            most = 0 if interrupted.is_set() else int(min(allowed, _NO_LIMIT))
+            lines = (
+                np.full(len(counts), value)
+                for value in (
+                    np.int32(rounds),
+                    self._dtype.type(options.gap or -math.inf),
+                    np.int32(most),
+                )
+            )
+            given = queues, placement.split(Limits(counts, *lines))  # type: ignore[arg-type]
+            common = parameters, placement.copy(np.int32(turns))
+            watch.lap()
+            before = watch.seconds.total
+            progress, tally = advance(key, progress, given, common, **static)
+            tally = jax.device_get(tally)
+            watch.lap()
+            taken = watch.seconds.total - before
+            seconds, all_turns = seconds + taken, all_turns + int(tally.turns.sum())
+            self.call_seconds += taken
+            self.pivot_steps += int(tally.pivot_steps.sum())
+            self.pivots += int(tally.pivots.sum())
+            if tally.is_done.all():
+                return progress  # type: ignore[no-any-return]
+            turns = max(int(turns * min(_CALL_SECONDS / taken, 8)), 1)

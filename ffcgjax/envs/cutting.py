@@ -1,0 +1,133 @@
+"""Cutting stock under the paper's protocol. Axes: R widths, W of them in a pattern, P patterns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ffcg_kernels.knapsack.device import best_patterns, best_patterns_long
+from ffcg_kernels.selection.device_graph import Columns
+from ffcgjax.envs.types import Rows, Start
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.pricing import TABLE_CELLS
+
+
+class CuttingInstance(NamedTuple):
+    """Lengths are in the largest unit that measures every width."""
+
+    capacity: Any  # int32: the roll, rounded down
+    roll_length: Any  # and as it is
+    widths: Any  # int32 [R], rising; the padding is wider than any roll
+    demands: Any  # [R]
+
+
+@dataclass(frozen=True)
+class Cutting:
+    rows: int
+    width: int
+    max_capacity: int
+    max_copies: int
+    is_exact: ClassVar[bool] = True
+
+    @classmethod
+    def holding(cls, problems: Sequence[CuttingStock]) -> Self:
+        sizes = []
+        for problem in problems:
+            roll, widths = problem.roll_length, np.sort(problem.widths)
+            kinds = widths.cumsum().searchsorted(roll, "right")
+            sizes.append((len(widths), kinds, roll // np.gcd.reduce(widths), roll // widths[0]))
+        return cls(*np.array(sizes).max(axis=0).tolist())
+
+    def rounded_up(self) -> "Cutting":
+        """So that like sizes share a compiled programme."""
+        rows, capacity = -(-self.rows // 8) * 8, -(-(self.max_capacity + 1) // 64) * 64 - 1
+        return Cutting(rows, self.width, capacity, self.max_copies)
+
+    def pricing_cells(self, pool: int) -> int:
+        lines = 32 if self._is_long else self.rows
+        return lines * self.max_capacity + 4 * pool * (self.max_copies + self.rows)
+
+    def stacked(self, problems: Sequence[CuttingStock], dtype: Any) -> CuttingInstance:
+        count = len(problems)
+        stack = CuttingInstance(
+            np.zeros(count, np.int32),
+            np.ones(count, dtype),
+            np.full((count, self.rows), self.max_capacity + 1, np.int32),
+            np.zeros((count, self.rows), dtype),
+        )
+        for slot, problem in enumerate(problems):
+            order, unit = problem.widths.argsort(), int(np.gcd.reduce(problem.widths))
+            stack.capacity[slot] = problem.roll_length // unit
+            stack.roll_length[slot] = problem.roll_length / unit
+            stack.widths[slot, : len(order)] = problem.widths[order] // unit
+            stack.demands[slot, : len(order)] = problem.demands[order]
+        return stack
+
+    def start(self, instance: CuttingInstance) -> Start:
+        """One pattern for each width, with as many copies as fit."""
+        copies, ones = instance.capacity // instance.widths, jnp.ones_like(instance.demands)
+        rows = jnp.arange(self.rows, dtype=jnp.int32)[:, None].repeat(self.width, axis=1)
+        columns = _patterns(instance, rows, jnp.zeros_like(rows).at[:, 0].set(copies), copies > 0)
+        limits = Rows(instance.demands, -ones, ones[0])
+        return Start(limits, columns, columns.held, jnp.zeros(self.rows, bool))
+
+    def price(
+        self, instance: CuttingInstance, duals: Array, tolerance: Array, pool: int
+    ) -> tuple[Columns, Array]:
+        profits, threshold = jnp.maximum(duals, 0), 1 + tolerance
+        copies, values = (best_patterns_long if self._is_long else best_patterns)(
+            instance.capacity,
+            instance.widths,
+            profits,
+            threshold,
+            pool=pool,
+            max_capacity=self.max_capacity,
+            max_copies=self.max_copies,
+        )
+        rows = lax.top_k((copies > 0).astype(jnp.float32), self.width)[1]
+        columns = _patterns(
+            instance, rows, jnp.take_along_axis(copies, rows, 1), values > threshold
+        )
+        # Farley: the duals over the best pattern's value are feasible. So are the widths' shares.
+        farley = (instance.demands * profits).sum() / jnp.maximum(values.max(), threshold)
+        material = (instance.demands * instance.widths).sum() / instance.capacity
+        return columns, jnp.maximum(farley, material)
+
+    @property
+    def _is_long(self) -> bool:
+        return self.rows * self.max_capacity > TABLE_CELLS
+
+
+def _patterns(instance: CuttingInstance, rows: Array, copies: Array, held: Array) -> Columns:
+    dtype = instance.demands.dtype
+    waste = 1 - (instance.widths[rows] * copies).sum(1).astype(dtype) / instance.roll_length
+    return Columns(rows, copies.astype(dtype), jnp.ones_like(waste), waste, held)
+
+
+@dataclass(frozen=True)
+class RandomCutting:
+    """Draws an instance from a key by BPPLIB's recipe: uniform widths, and equal ones merge."""
+
+    items: int
+    roll_length: int
+    narrowest: int
+    widest: int
+
+    @property
+    def family(self) -> Cutting:
+        rows = min(self.items, self.widest - self.narrowest + 1)
+        widths = self.narrowest + np.arange(min(rows, math.isqrt(2 * self.roll_length) + 1))
+        kinds = int(widths.cumsum().searchsorted(self.roll_length, "right"))
+        return Cutting(rows, kinds, self.roll_length, self.roll_length // self.narrowest)
+
+    def __call__(self, key: Array) -> CuttingInstance:
+        drawn = jax.random.randint(key, (self.items,), self.narrowest, self.widest + 1, jnp.int32)
+        padding, size = self.roll_length + 1, self.family.rows
+        widths, demands = jnp.unique(drawn, return_counts=True, size=size, fill_value=padding)
+        roll = jnp.int32(self.roll_length)
+        return CuttingInstance(roll, roll.astype(float), widths, demands.astype(float))

@@ -1,0 +1,150 @@
+"""What a round earns. Axes: R rows, N places for columns, P candidates."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ffcg_kernels.simplex import device as simplex
+from ffcgjax.envs.masters import with_slacks
+from ffcgjax.envs.types import State
+
+Judged = tuple[Array, dict[str, Array]]  # the reward, and a timestep's extras
+_PROBE_PIVOTS = 20  # for each row
+
+
+class Rewards(NamedTuple):
+    total: Any  # α · (z before − z after) / z₀ − β · redundant columns
+    marginal: Any  # [P]
+    shares: Any  # [P] credit shares: positive for effective columns, 0 for the rest
+    pivotal: Any  # bool [P]: entered the basis, or was left out and still prices in
+
+
+def credited(
+    xp: Any, gain: Any, beta: float, picks: Any, rises: Any, would_help: Any, pivotal: Any
+) -> Rewards:
+    """The paper's rule, for the host and the device alike: `xp` is NumPy or `jax.numpy`.
+
+    An effective column, without which z `rises`, gets its share of the `gain`, and any other pick
+    −β. A candidate left out gets +β if it `would_help` to lower z further, else −β.
+    """
+    is_effective = rises > 0
+    shares = rises / xp.where(is_effective.any(), rises.sum(), 1)
+    marginal = xp.where(is_effective, gain * shares, xp.where(would_help, beta, -beta))
+    return Rewards(gain - beta * (picks & ~is_effective).sum(), marginal, shares, pivotal)
+
+
+@dataclass(frozen=True)
+class Fall:
+    """Of the objective."""
+
+    def __call__(self, before: State, picks: Array, after: State) -> Judged:
+        return before.objective - after.objective, {}
+
+    def nothing(self, state: State) -> Judged:
+        return jnp.zeros_like(state.objective), {}
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The paper's total reward, with each candidate's own in the extras."""
+
+    alpha: float
+    beta: float
+
+    def __call__(self, before: State, picks: Array, after: State) -> Judged:
+        total, *parts = self.of(before, picks, jnp.arange(len(picks)))
+        return total, dict(zip(Rewards._fields[1:], parts, strict=True))
+
+    def nothing(self, state: State) -> Judged:
+        zeros, flags = jnp.zeros_like(state.candidates.costs), jnp.zeros_like(state.candidates.held)
+        return zeros[0], {"marginal": zeros, "shares": zeros, "pivotal": flags}
+
+    def of(self, state: State, picks: Array, turns: Array) -> Rewards:
+        """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit."""
+        look, held = _LookAhead(state), state.candidates.held
+        after = look(picks)
+        rises, would_help = _probed(look, picks, turns, after, held & ~picks & after.tempting)
+        start = abs(state.initial_objective)
+        fall = jnp.where(picks.any(), state.objective - after.objective, 0)
+        gain = self.alpha * fall / jnp.where(start > 0, start, 1)
+        pivotal = held & (after.basic | after.tempting)
+        found = credited(jnp, gain, self.beta, picks, rises, would_help, pivotal)
+        marginal = jnp.where(held, found.marginal, 0).astype(gain.dtype)
+        return found._replace(total=found.total.astype(gain.dtype), marginal=marginal)
+
+
+Reward = Fall | Marginal
+
+
+class _Outcome(NamedTuple):
+    objective: Array
+    used: Array  # bool [P]
+    basic: Array  # bool [P]
+    tempting: Array  # bool [P]: its reduced cost is still negative
+
+
+class _LookAhead:
+    """The master with places for every candidate, solved from its present basis for any subset."""
+
+    def __init__(self, state: State) -> None:
+        self._pool, self.before = len(state.candidates.held), state.objective
+        columns = jax.tree.map(
+            lambda *parts: jnp.concatenate(parts), state.columns, state.candidates
+        )
+        self._lp, master = with_slacks(state.rows, columns), state.master
+        self._start = master._replace(
+            reduced=jnp.pad(master.reduced, (0, self._pool)),
+            weights=jnp.pad(master.weights, (0, self._pool)),
+            pivots=jnp.int32(0),
+        )
+        self._tolerance = simplex.tolerances(state.objective.dtype).cost
+        self.noise = max(self._tolerance / 10, 1e-9) * jnp.maximum(abs(state.objective), 1)
+
+    def __call__(self, subset: Array) -> _Outcome:
+        known = len(self._lp.costs) - self._pool
+        lp = self._lp._replace(allowed=self._lp.allowed.at[known:].set(subset))
+        end = simplex.admit(lp, self._start, known + jnp.arange(self._pool))
+        end = simplex.solve(lp, end, _PROBE_PIVOTS * len(lp.sides))
+        primal = end.primal
+        flags = primal > self._tolerance, end.basic, end.reduced < -self._tolerance * lp.unit
+        return _Outcome((lp.costs * primal).sum(), *(flag[known:] for flag in flags))
+
+
+def _probed(
+    look: _LookAhead, picks: Array, turns: Array, after: _Outcome, tempting: Array
+) -> tuple[Array, Array]:
+    """[P] how far z rises without each column of a minimal set that reaches `after`, and bool [P]
+    whether adding each of the `tempting` would lower it.
+
+    All probes are one `vmap`. As on the host, redundant picks go one at a time, the latest first,
+    so that is repeated until none is left.
+    """
+    own, pool = jnp.eye(len(picks), dtype=bool), len(picks)
+    ranks = turns * pool + jnp.arange(pool)
+    is_later = ranks > ranks[:, None]  # [P, P]
+    has_fallen = after.objective < look.before - look.noise
+
+    def probe(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        _, kept, used, untried, would_help, _ = carry
+        without = kept & ~own & ~(is_later & ~used)
+        subsets = jnp.where(untried[:, None], picks | own, without & (kept & used)[:, None])
+        outcomes = jax.vmap(look)(subsets)
+        changes = outcomes.objective - after.objective
+        is_redundant = kept & used & (changes <= look.noise)
+        latest = jnp.where(is_redundant, ranks, -1).argmax()
+        return (
+            is_redundant.any() | (kept & ~used).any(),
+            jnp.where(is_redundant.any(), without[latest], kept & used),
+            jnp.where(is_redundant.any(), outcomes.used[latest], used),
+            jnp.zeros_like(untried),
+            would_help | (untried & (changes < -look.noise)),
+            jnp.where(kept, changes, 0),
+        )
+
+    first = picks & has_fallen, after.used, tempting, jnp.zeros_like(picks)
+    carry: Any = (has_fallen | tempting.any(), *first, jnp.zeros(pool, after.objective.dtype))
+    *_, would_help, rises = lax.while_loop(lambda carry: carry[0], probe, carry)
+    return rises, would_help
