@@ -62,7 +62,7 @@ class Descent:
             lines, is_heavy = pool.make_feasible(paths)
             pool.add(lines)
             if ending is Ending.RUNAWAY:
-                if not self._neighbourhoods.forbid_cycles(paths, MOST_NEIGHBOURS).any():
+                if not self._forbid_cycles(paths)[1] and len(works) > 1:
                     if task.demands.any() or not self._arrays.demands.any():
                         return ending
                     task = task._replace(demands=self._arrays.demands)
@@ -77,17 +77,23 @@ class Descent:
 
             is_out, is_tighter = is_heavy & task.demands.any(), False
             if _owes_proof(pool) or sweeps.work - began < _TIGHTENING * budget:
-                is_cyclic = self._neighbourhoods.forbid_cycles(paths, MOST_NEIGHBOURS)
-                is_out, is_tighter = is_out | is_cyclic, bool(is_cyclic.any())
+                is_cyclic, is_tighter = self._forbid_cycles(paths)
+                is_out |= is_cyclic
                 if (is_heavy & ~is_out).any():
                     task = task._replace(demands=self._arrays.demands)
                     is_out, is_tighter = is_out | is_heavy, True
             if not _owes_proof(pool):
                 lowerings += 1
                 task = task._replace(prizes=_lowered(pool, task.prizes, paths[~is_out], lowerings))
-            elif not is_tighter:
+            elif not is_tighter and len(works) > 1:  # after the first pass, the memory widens
                 return Ending.RUNAWAY
             sweep, guide = sweeps.other(sweep), sweep
+
+    def _forbid_cycles(self, paths: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Which paths are now ruled out, and whether any neighbourhood grew."""
+        before = self._neighbourhoods.sizes.sum()
+        is_barred = self._neighbourhoods.forbid_cycles(paths, MOST_NEIGHBOURS)
+        return is_barred, bool(self._neighbourhoods.sizes.sum() > before)
 
     def _first_task(self, pool: Pool, counts_load: bool) -> Task:
         arrays, request, tolerance = self._arrays, pool.request, pool.request.tolerance
