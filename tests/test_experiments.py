@@ -101,6 +101,12 @@ def test_a_routing_bound_above_the_best_known_plan_fails(script, tmp_path, best,
     assert script("fast_benchmark", "--data", tmp_path, "--only", "homberger") == status
 
 
+def test_the_device_benchmark(script, tmp_path):
+    assert script("device_benchmark", "--set", "test-50", "--most", 2, "--only", "host") == 0
+    (line,) = json.loads((tmp_path / "host.json").read_text())["lines"]
+    assert (line["wrong"], line["finished by the host"]) == (0, 0)
+
+
 @pytest.mark.parametrize("peer", ["linprog loop", "arc-flow"])
 def test_the_peers_that_need_no_extra(peer):
     instance = random_rolls(0, 12, 40)

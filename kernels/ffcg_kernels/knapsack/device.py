@@ -126,13 +126,16 @@ def _extend(
     room, gain = beam
     width = width.astype(jnp.int32)
     copies = jnp.arange(max_copies + 1, dtype=jnp.int32)
-    fits = copies <= (room // width)[:, None]  # [K, copies]
+    fits = copies <= lax.div(room, width)[:, None]  # [K, copies]
     rooms = jnp.where(fits, room[:, None] - copies * width, 0)
     gains = jnp.where(fits, gain[:, None] + copies.astype(gain.dtype) * profit, -jnp.inf)
     values = (gains + completion[rooms]).ravel()
     # Ranking is far quicker in float32, and distances from the best lose nothing near it.
     _, kept = lax.top_k((values - values.max()).astype(jnp.float32), len(room))
-    return (rooms.ravel()[kept], gains.ravel()[kept]), jnp.divmod(kept, max_copies + 1)
+    return (rooms.ravel()[kept], gains.ravel()[kept]), (
+        lax.div(kept, jnp.int32(max_copies + 1)),
+        lax.rem(kept, jnp.int32(max_copies + 1)),
+    )
 
 
 def _trace(beam: _Beam, choices: _Choices, threshold: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -131,7 +131,7 @@ def pivot(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
     eta = direction - is_place
 
     line = state.inverse[:, place] * scale
-    image = (state.inverse * direction).sum(1)
+    image = _product(state.inverse, direction)
     ratios, overlaps = _dots(lp.rows, lp.values, line), _dots(lp.rows, lp.values, image)
     weight, index = 1 + (direction**2).sum(), jnp.arange(len(ratios))
     grown = jnp.maximum(state.weights + ratios * (ratios * weight - 2 * overlaps), 1 + ratios**2)
@@ -157,10 +157,15 @@ def pivot(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
 def check(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
     """If the status is DUE, work out the figures afresh, and factorise again if they are off."""
     is_due, allowed = state.status == Ending.DUE, tolerances(lp.costs.dtype).error
+
+    def factorised(carry: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        inverse = _inverted(lp, state.basis * carry[0])  # on the carry, or it would be hoisted
+        return jnp.bool_(False), inverse, _figures(lp, state, inverse)
+
     # A loop, since under `vmap` a `cond` would factorise every time.
     _, inverse, (levels, duals, reduced, error) = lax.while_loop(
         lambda carry: carry[0] & ~(carry[2][-1] <= allowed),
-        lambda _: (jnp.bool_(False), (new := _inverted(lp, state.basis)), _figures(lp, state, new)),
+        factorised,
         (is_due, state.inverse, _figures(lp, state, state.inverse)),
     )
     fresh = state._replace(levels=levels, duals=duals, reduced=reduced, age=jnp.int32(0))
@@ -179,9 +184,9 @@ def _figures(lp: Lp, state: Simplex, inverse: Array) -> tuple[Array, Array, Arra
     rows, values, costs = lp.rows[state.basis], lp.values[state.basis], lp.costs[state.basis]
     levels = duals = jnp.zeros_like(lp.sides)
     missing, excess = lp.sides, costs
-    for _ in range(2):  # sums, since a matrix product has less precision on accelerators
-        levels += (inverse * missing[:, None]).sum(0)
-        duals += (inverse * excess).sum(1)
+    for _ in range(2):
+        levels += _product(missing, inverse)
+        duals += _product(inverse, excess)
         missing = lp.sides.at[rows].add(-values * levels[:, None])
         excess = costs - _dots(rows, values, duals)
     primal_error = jnp.maximum(abs(missing), -levels).max() / jnp.maximum(abs(lp.sides).max(), 1)
@@ -212,6 +217,11 @@ def _inverted(lp: Lp, basis: Array) -> Array:
 
 def _weights(inverse: Array, rows: Array, values: Array) -> Array:
     return 1 + ((values[..., None] * inverse[rows]).sum(1) ** 2).sum(1)
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Accelerators multiply in less precision unless they are asked."""
+    return jnp.matmul(left, right, precision="highest")
 
 
 def _dots(rows: Array, values: Array, vector: Array) -> Array:
