@@ -31,6 +31,7 @@ _MAX_BYTES = 700_000_000  # for the labels of both directions
 _EXACT = 0  # the other stages go by their arcs at each node
 _STAGES = 10, 20, _EXACT
 _FIRST_REDUCED, _FIRST_EXACT = 0.3, 0.1  # the violation below which a stage gets its first turn
+_FIRST_BOUND_WORK = 100_000_000  # a second or two, after which a bound is due in any case
 _LEAST_GAIN = 0.05  # of the violation, so that one vain turn does not retire a stage
 _SEEDED_VISITS = 8  # for each customer: long routes make fewer seeds for the tabu search
 _WORK_PER_VISIT, _WORK_PER_ROUND = 600, 200_000  # of a plain round, the master's part included
@@ -97,7 +98,9 @@ class StagedPricer:
     def _is_due(self, stage: int, violation: float, plain: int) -> bool:
         if stage in self._rates:
             return self._rates[stage] >= violation / plain
-        return violation <= (_FIRST_EXACT if stage == _EXACT else _FIRST_REDUCED)
+        if stage == _EXACT:
+            return violation <= _FIRST_EXACT or self._plain_work > _FIRST_BOUND_WORK
+        return violation <= _FIRST_REDUCED
 
     def _gap(self, pool: Pool) -> float:
         value = self._bounds.value_of(pool.prizes)
