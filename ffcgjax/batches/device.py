@@ -152,35 +152,13 @@ class DeviceBatch:
         watch: Stopwatch,
     ) -> Progress:
         """Calls are short, and the limits are set anew between them."""
-        placement, options = self._placement, self._options
-        key, static = (
-            (scheduler, placement, self._dtype),
-            {"scheduler": scheduler, "placement": placement},
-        )
-        progress, parameters = begin(key, queues, **static), placement.copy(parameters)
-        rounds = (
-            _NO_LIMIT
-            if options.iteration_limit is None
-            else min(options.iteration_limit, _NO_LIMIT)
-        )
-        turns, all_turns, seconds = 1, 0, 0.0
+        placement, key = self._placement, (scheduler, self._placement, self._dtype)
+        static = {"scheduler": scheduler, "placement": placement}
+        progress: Progress = begin(key, queues, **static)
+        parameters, turns, all_turns, seconds = placement.copy(parameters), 1, 0, 0.0
         while True:
-            # A slot's turn costs its share of the calls so far.
-            allowed = (
-                _NO_LIMIT
-                if options.time_limit is None
-                else options.time_limit * (all_turns / seconds if seconds else 1)
-            )
-            most = 0 if interrupted.is_set() else int(min(allowed, _NO_LIMIT))
-            lines = (
-                np.full(len(counts), value)
-                for value in (
-                    np.int32(rounds),
-                    self._dtype.type(options.gap or -math.inf),
-                    np.int32(most),
-                )
-            )
-            given = queues, placement.split(Limits(counts, *lines))  # type: ignore[arg-type]
+            limits = self._limits(counts, all_turns / seconds if seconds else 1.0)
+            given = queues, placement.split(limits)
             common = parameters, placement.copy(np.int32(turns))
             watch.lap()
             before = watch.seconds.total
@@ -193,5 +171,17 @@ class DeviceBatch:
             self.pivot_steps += int(tally.pivot_steps.sum())
             self.pivots += int(tally.pivots.sum())
             if tally.is_done.all():
-                return progress  # type: ignore[no-any-return]
+                return progress
             turns = max(int(turns * min(_CALL_SECONDS / taken, 8)), 1)
+
+    def _limits(self, counts: np.ndarray, turns_per_second: float) -> Any:
+        """[D] each. A slot's turn costs its share of the calls so far."""
+        rounds, seconds = self._options.iteration_limit, self._options.time_limit
+        turns = _NO_LIMIT if seconds is None else seconds * turns_per_second
+        lines: list[Any] = [
+            counts,
+            np.full_like(counts, _NO_LIMIT if rounds is None else min(rounds, _NO_LIMIT)),
+            np.full_like(counts, self._options.gap or -math.inf, self._dtype),
+            np.full_like(counts, 0 if interrupted.is_set() else int(min(turns, _NO_LIMIT))),
+        ]
+        return Limits(*lines)
