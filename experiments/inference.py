@@ -1,4 +1,4 @@
-"""Three ways to run Algorithm 1, which give the same picks at different costs."""
+"""Four ways to run Algorithm 1, which give the same picks at different costs."""
 
 import time
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.graph import WHOLE, observe, stacked
+from ffcgjax.learning.local_selection import select_locally
 from ffcgjax.learning.network import ValueNetwork, Weights, apply, as_jraph
 from ffcgjax.learning.selection import pick_until_stop, select
 
-VARIANTS = "plain, from Python", "plain, in while_loop", "incremental"
+VARIANTS = "plain, from Python", "plain, in while_loop", "incremental", "local"
 ENTRIES = 3  # in each synthetic column, as in cutting stock
 
 
@@ -26,6 +27,16 @@ class Prepared(NamedTuple):
     observe: Callable[[State], Graph]
     compile_seconds: float
     memory_bytes: int
+
+
+def median_seconds(call: Callable[[], Any], budget: float) -> float:
+    """Calls until the budget is spent. The first call warms up, unless it is the only one."""
+    times: list[float] = []
+    while sum(times) < budget:
+        began = time.perf_counter()
+        jax.block_until_ready(call())
+        times.append(time.perf_counter() - began)
+    return float(np.median(times[1:] or times))
 
 
 def whole_values(network: ValueNetwork, weights: Weights, graph: Graph) -> jax.Array:
@@ -55,11 +66,13 @@ def prepare(
     variant: str, network: ValueNetwork, weights: Weights, state: State, batch: int
 ) -> Prepared:
     """Compile a variant for `batch` copies of a state, with its arguments on the device."""
-    look = partial(observe, depth=network.depth if variant == "incremental" else WHOLE)
+    look = partial(observe, depth=WHOLE if variant.startswith("plain") else network.depth)
     graph, never = look(state), np.float32(-np.inf)
     weights, graphs = jax.device_put((weights, stacked([graph] * batch, graph.sizes, batch)))
 
     def for_one(weights: Weights, graph: Graph) -> jax.Array:
+        if variant == "local":
+            return select_locally(weights, graph, jax.numpy.asarray(never), network=network).step
         if variant == "incremental":
             return select(weights, graph, jax.numpy.asarray(never), network=network).step
         score = partial(whole_values, network, weights)

@@ -1,10 +1,11 @@
 """How selector inference scales: latency, throughput, compile time and memory.
 
 One axis moves at a time, on whatever device JAX finds. Every call picks the whole pool.
+A larger pool crowds the same rows; a larger sparse pool gets a row for each candidate.
+It ends with the environment's steps a second.
 """
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,13 +14,13 @@ from typing import Any
 import click
 import jax
 import jax.numpy as jnp
-import numpy as np
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from experiments import common
 from experiments.common import Line
-from experiments.inference import VARIANTS, prepare, synthetic_state
+from experiments.inference import VARIANTS, median_seconds, prepare, synthetic_state
+from experiments.stepping import stepping
 from ffcgjax import atomic
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.devices import find_devices
@@ -30,18 +31,26 @@ from ffcgjax.spreadsheet import csv_lines
 AXES: dict[str, tuple[Any, ...]] = {
     "batch": (1, 8, 64, 1024),
     "pool": (10, 100, 1000),
+    "sparse-pool": (10, 100, 1000),
     "master": (100, 300, 10_000, 100_000),
     "width": (16, 32, 128),
     "depth": (1, 2, 3),
     "dtype": ("float32", "bfloat16"),
 }
+ENVIRONMENT_BATCHES = 1, 16, 256
 MEASURES = {
     "latency_ms": "latency of one call, ms",
     "selections_per_second": "selections per second",
     "compile_seconds": "compile time, s",
     "memory_mb": "arguments and temporaries, MB",
 }
-_LABELS = {"master": "columns in the master", "batch": "batch size", "pool": "pool size"}
+_LABELS = {
+    "master": "columns in the master",
+    "batch": "batch size",
+    "pool": "pool size",
+    "sparse-pool": "pool size, with as many rows",
+}
+_LOOKS = (style.GREEN, ":^"), (style.VERMILION, "--s"), (style.BLUE, "-o"), (style.PURPLE, "-.D")
 
 
 @dataclass(frozen=True)
@@ -54,20 +63,22 @@ class Point:
     dtype: str = "float32"
 
 
-def median_seconds(call: Callable[[], Any], budget: float) -> float:
-    """Calls until the budget is spent. The first call warms up, unless it is the only one."""
-    times: list[float] = []
-    while sum(times) < budget:
-        began = time.perf_counter()
-        jax.block_until_ready(call())
-        times.append(time.perf_counter() - began)
-    return float(np.median(times[1:] or times))
+def point_on(axis: str, value: Any) -> Point:
+    if axis == "sparse-pool":
+        return Point(pool=value, master=5 * value)
+    return replace(Point(), **{axis: value})
 
 
-def measure(point: Point, budget: float) -> Iterator[Line]:
+def variants_at(axis: str, point: Point) -> Sequence[str]:
+    if axis == "sparse-pool":  # the plain network would take minutes
+        return VARIANTS[2:]
+    return VARIANTS if point.depth == 1 else VARIANTS[:3]
+
+
+def measure(point: Point, variants: Sequence[str], budget: float) -> Iterator[Line]:
     network = ValueNetwork(point.width, point.depth, jnp.dtype(point.dtype))
     weights, state = initial_weights(network, 0), synthetic_state(point.master, point.pool)
-    for variant in VARIANTS:
+    for variant in variants:
         prepared = prepare(variant, network, weights, state, point.batch)
         seconds = median_seconds(prepared.call, budget)
         yield {
@@ -85,20 +96,38 @@ def picture(lines: list[Line], measure: str) -> Figure:
     names = list(dict.fromkeys(line["axis"] for line in lines))
     figure, axes = style.panels(len(names), across=3)
     for axis, name in zip(axes, names, strict=True):
-        for variant, colour, look in zip(
-            VARIANTS, style.COLOURS[2::-1], (":^", "--s", "-o"), strict=True
-        ):
+        field = name.removeprefix("sparse-")
+        for variant, (colour, look) in zip(VARIANTS, _LOOKS, strict=True):
             own = [line for line in lines if (line["axis"], line["variant"]) == (name, variant)]
-            places = [line[name] for line in own]
+            places = [line[field] for line in own]
             axis.plot(places, [line[measure] for line in own], look, color=colour, label=variant)
         if name not in ("dtype", "depth"):
             axis.set_xscale("log")
         axis.set(xlabel=_LABELS.get(name, name), ylabel=MEASURES[measure])
         axis.set_yscale("linear" if measure == "compile_seconds" else "log")
-        axis.set_xticks(places, [str(place) for place in places])
+        ticks = list(dict.fromkeys(line[field] for line in lines if line["axis"] == name))
+        axis.set_xticks(ticks, [str(tick) for tick in ticks])
         axis.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=2 if len(names) == 1 else 4,
+    )
     return figure
+
+
+def selection(axes: dict[str, tuple[Any, ...]], seconds: float, device: str, out: Path) -> None:
+    points = [(axis, point_on(axis, value)) for axis, values in axes.items() for value in values]
+    measured: dict[Point, list[Line]] = {}
+    lines: list[Line] = []
+    for axis, point in tqdm(points, "points"):
+        if point not in measured:
+            measured[point] = list(measure(point, variants_at(axis, point), seconds))
+        lines += [{"axis": axis, **line, "device": device} for line in measured[point]]
+        atomic.write_text(out / "scaling.csv", csv_lines([lines[0], *map(dict.values, lines)]))
+    common.report(out, "scaling", lines)
+    for name in MEASURES:
+        style.save_figure(picture(lines, name), out / f"{name}.png")
 
 
 @click.command(help=__doc__)
@@ -107,22 +136,22 @@ def picture(lines: list[Line], measure: str) -> Figure:
     "--seconds", default=0.3, type=click.FloatRange(0, min_open=True), help="For each timing."
 )
 @click.option("--quick", is_flag=True, help="The base point alone.")
+@common.parts_option(*AXES, "environment")
 @common.out_option("selector-scaling")
-def main(device: str | None, seconds: float, quick: bool, out: Path) -> None:
-    target, axes = find_devices(device)[0], {"batch": (1,)} if quick else AXES
-    points = [
-        (axis, replace(Point(), **{axis: v})) for axis, values in axes.items() for v in values
-    ]
-    measured: dict[Point, list[Line]] = {}
-    lines: list[Line] = []
-    for axis, point in tqdm(points, "points"):
-        with jax.default_device(target):
-            measured[point] = measured.get(point) or list(measure(point, seconds))
-        lines += [{"axis": axis, **line, "device": target.device_kind} for line in measured[point]]
-        atomic.write_text(out / "scaling.csv", csv_lines([lines[0], *map(dict.values, lines)]))
-    common.report(out, "scaling", lines)
-    for name in MEASURES:
-        style.save_figure(picture(lines, name), out / f"{name}.png")
+def main(
+    device: str | None, seconds: float, quick: bool, parts: tuple[str, ...], out: Path
+) -> None:
+    target = find_devices(device)[0]
+    axes = {"batch": (1,)} if quick else {axis: AXES[axis] for axis in AXES if axis in parts}
+    with jax.default_device(target):
+        if axes:
+            selection(axes, seconds, target.device_kind, out)
+        if "environment" in parts and not quick:
+            lines = [
+                stepping(batch, seconds) | {"device": target.device_kind}
+                for batch in tqdm(ENVIRONMENT_BATCHES, "environment")
+            ]
+            common.report(out, "environment", lines)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import pytest
 
 import ffcgjax
 from experiments import fast_benchmark, inference, peer_benchmark
+from experiments.stepping import stepping
 from ffcgjax.colgen.options import LEVERS
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
@@ -64,12 +65,17 @@ def test_selector_scaling(script, tmp_path):
     assert is_picture(tmp_path / "latency_ms.png")
 
 
-def test_the_three_variants_pick_alike():
+def test_the_variants_pick_alike():
     arguments = ValueNetwork(), shipped_checkpoint("csp", "ffcg").weights
     state = inference.synthetic_state(100, 6)
     steps = [inference.prepare(v, *arguments, state, 2).call() for v in inference.VARIANTS]
     assert sorted(steps[0][1]) == list(range(6))
-    np.testing.assert_array_equal(steps[1:], [steps[0]] * 2)
+    np.testing.assert_array_equal(steps[1:], [steps[0]] * 3)
+
+
+def test_only_running_instances_count_steps():
+    line = stepping(4, 1e-6, items=8, roll_length=20)
+    assert line["optimal"] == 4 and 0 < line["running_share"] < 1 and line["steps_per_second"] > 0
 
 
 @pytest.mark.parametrize(("error", "status"), [(0, 0), (1e-4, 1)])

@@ -10,10 +10,13 @@ from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.learning.graph import bucket_sizes, padded
+from ffcgjax.learning.local_selection import select_from_many
 from ffcgjax.learning.network import ValueNetwork, Weights
 from ffcgjax.learning.picks import Picks
 from ffcgjax.learning.selection import select
 from ffcgjax.learning.subset_network import SubsetNetwork, select_subset
+
+_LARGE_POOL = 200  # below this, local updates would not repay their longer compilation
 
 
 @Compiled
@@ -30,7 +33,7 @@ def select_any(
 ) -> Picks:
     """Selection for one graph, or with a placement for graphs stacked along a leading axis.
 
-    Without a `stride` it picks one at a time, which needs no sort.
+    Without a `stride` it picks one at a time, and in a large pool updates only what that changes.
     """
     by_subset, width, depth = design
 
@@ -38,7 +41,10 @@ def select_any(
         (weights, stop), (graph, stride) = common, one
         if by_subset:
             return select_subset(weights, graph, network=SubsetNetwork(width, depth))
-        network, stride = ValueNetwork(width, depth), 1 if stride is None else stride
+        network = ValueNetwork(width, depth)
+        if stride is None and depth == 1 and len(graph.candidates) >= _LARGE_POOL:
+            return select_from_many(weights, graph, stop, network=network, forced=forced)
+        stride = 1 if stride is None else stride
         return select(weights, graph, stop, network=network, stride=stride, forced=forced)
 
     return (placement.map(for_one) if placement else for_one)((weights, stop), (graph, stride))

@@ -5,7 +5,7 @@ It has two forms with one set of weights. `whole` is the plain Jraph network ove
 Axes as in `graph`, and W for the width.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -43,14 +43,18 @@ class MessageRound(nn.Module):
         self.row_update = nn.Dense(self.width, dtype=self.dtype)
         self.column_update = nn.Dense(self.width, dtype=self.dtype)
 
+    def of_pairs(self, pairs: jax.Array) -> jax.Array:
+        """One message for each sum of a row's half and a column's."""
+        return nn.relu(self.message(nn.relu(pairs)))
+
     def between(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
         """One message for each pair of a row and a column."""
-        return nn.relu(self.message(nn.relu(self.from_row(rows) + self.from_column(columns))))
+        return self.of_pairs(self.from_row(rows) + self.from_column(columns))
 
     def along(self, rows: jax.Array, columns: jax.Array, edges: jax.Array) -> jax.Array:
         """One message for each edge."""
         pairs = self.from_row(rows)[edges[:, 0]] + self.from_column(columns)[edges[:, 1]]
-        return nn.relu(self.message(nn.relu(pairs)))
+        return self.of_pairs(pairs)
 
     def master_inflow(self, rows: jax.Array, columns: jax.Array, graph: Graph) -> jax.Array:
         messages = self.along(rows, columns, graph.master_edges)
@@ -96,9 +100,12 @@ class ValueNetwork(nn.Module):
         """[P] values."""
         return self.score(graph, self.summarise(graph))
 
+    def embed(self, columns: jax.Array) -> jax.Array:
+        return nn.relu(self.column_embedding(columns))
+
     def summarise(self, graph: Graph) -> Summary:
         rows = nn.relu(self.row_embedding(graph.rows))
-        columns = nn.relu(self.column_embedding(graph.columns))
+        columns = self.embed(graph.columns)
         return Summary(rows, columns, self.rounds[0].master_inflow(rows, columns, graph))
 
     def score(self, graph: Graph, summary: Summary) -> jax.Array:
@@ -108,7 +115,7 @@ class ValueNetwork(nn.Module):
     def encode(self, graph: Graph, summary: Summary) -> tuple[jax.Array, jax.Array, jax.Array]:
         """Rows and candidates after the last round, and master columns before it."""
         rows, columns, inflow = summary
-        candidates, edges = nn.relu(self.column_embedding(graph.candidates)), graph.candidate_edges
+        candidates, edges = self.embed(graph.candidates), graph.candidate_edges
         for index, layer in enumerate(self.rounds):
             inflow += jraph.segment_sum(
                 layer.along(rows, candidates, edges), edges[:, 0], len(rows)
@@ -171,5 +178,10 @@ def initial_weights(network: nn.Module, seed: int) -> dict[str, np.ndarray]:
     return weights
 
 
-def apply(network: nn.Module, weights: Weights, *arguments: Any, method: str = "__call__") -> Any:
+def apply(
+    network: nn.Module,
+    weights: Weights,
+    *arguments: Any,
+    method: str | Callable[..., Any] = "__call__",
+) -> Any:
     return network.apply({"params": unflatten_dict(weights, sep="/")}, *arguments, method=method)

@@ -7,15 +7,20 @@ import numpy as np
 import pytest
 
 import ffcgjax
+from experiments.inference import synthetic_state
 from ffcg_kernels.selection import graph as features
 from ffcg_kernels.selection.graph import Sizes
+from ffcgjax.colgen.devices import Placement
 from ffcgjax.learning import jax_engine, selection
 from ffcgjax.learning.checkpoint import shipped_checkpoint
-from ffcgjax.learning.graph import WHOLE, joined, observe, padded
+from ffcgjax.learning.graph import WHOLE, joined, observe, padded, stacked
+from ffcgjax.learning.local_selection import is_crowded
 from ffcgjax.learning.network import ValueNetwork, apply, as_jraph, initial_weights
 from ffcgjax.learning.numba_engine import NumbaEngine
+from ffcgjax.learning.picks import Picks
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.support import random_rolls, states_of
+from tests.test_lowering import lowered
 
 ENGINES = {"jax": jax_engine.JaxEngine, "numba": NumbaEngine}
 
@@ -109,3 +114,74 @@ def test_selection_is_one_while_loop_and_few_shapes_compile(states):
     for seed, items in enumerate([20, 50, 100, 200, 400]):
         ffcgjax.solve(random_rolls(seed, items, 200), "ffcg", "paper", engine="jax")
     assert len(jax_engine.select_any.programmes) - before <= 6
+
+
+LARGE = Sizes(64, 320, 200, 1024, 1024)
+DESIGN = {"design": (False, 32, 1), "forced": 3}
+
+
+@cache
+def large_pool(pool):
+    """With a row in most candidates, a long candidate, an empty one, and an edge listed twice."""
+    graph, rng = observe(synthetic_state(300, pool), WHOLE), np.random.default_rng(pool)
+    extra = [(0, one) for one in range(70)] + [(row, 5) for row in range(11)] + [(0, 5)]
+    edges = np.vstack([graph.candidate_edges, extra], dtype=np.int32)
+    return graph._replace(candidate_edges=rng.permutation(edges[edges[:, 1] != 9]))
+
+
+def crowded_pool():
+    edges = np.int32([(row, one) for row in range(5) for one in range(190)])
+    return large_pool(190)._replace(candidate_edges=edges)
+
+
+def check_against_the_whole_network(graph, picks, stop):
+    graph, pool, count = padded(graph, LARGE), len(graph.candidates), picks.step.max() + 1
+    steps, worth = picks.step[:pool], picks.value[:pool]
+    assert sorted(picks.step[picks.step >= 0]) == list(range(count)) and count >= 3
+    for step in range(min(count + 1, pool)):
+        is_open = (steps < 0) | (steps >= step)
+        values = np.asarray(whole_network(1)(graph.after_picking(np.flatnonzero(~is_open))))
+        values = values[-LARGE.candidates :][:pool]
+        best = values[is_open].max()
+        if step == count:
+            assert best <= stop + 1e-4
+        else:
+            (pick,) = np.flatnonzero(steps == step)
+            np.testing.assert_allclose([values[pick], worth[pick]], best, rtol=1e-4, atol=1e-4)
+            assert step < 3 or worth[pick] > stop
+
+
+def stops():
+    """None, one that ends the picks midway, and one that leaves the forced picks alone."""
+    values = NumbaEngine(weights_of(1), 32, 1)(large_pool(190), -np.inf, 1).value
+    return np.float32([-np.inf, np.median(values), values.max() + 1])
+
+
+def test_numba_follows_the_whole_network_in_a_large_pool():
+    select, graph, counts = NumbaEngine(weights_of(1), 32, 1), large_pool(190), []
+    for stop in stops():
+        picks = select(graph, stop, 1, 3)
+        check_against_the_whole_network(graph, picks, stop)
+        counts.append(len(picks.order))
+    assert counts[0] == 190 > counts[1] > counts[2] == 3
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+def test_a_batch_of_large_pools_follows_the_whole_network(crowded):
+    graphs = [large_pool(190), crowded_pool() if crowded else large_pool(80)]
+    assert [is_crowded(padded(graph, LARGE)) for graph in graphs] == [False, crowded]
+    placement = Placement.on(None, 3)
+    select = partial(jax_engine.select_any.jitted, **DESIGN, placement=placement)
+    for stop in stops():
+        picks = jax.device_get(select(weights_of(1), stacked(graphs, LARGE, placement.slots), stop))
+        assert (picks.step[2:] < 0).all()
+        for slot, graph in enumerate(graphs):
+            check_against_the_whole_network(graph, Picks(picks.step[slot], picks.value[slot]), stop)
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_local_updates_lower_for_accelerators(platform):
+    select = partial(jax_engine.select_any.jitted, **DESIGN, placement=Placement.on(None, 3))
+    graphs = stacked([large_pool(190)], LARGE, Placement.on(None, 3).slots)
+    text = lowered(select, (weights_of(1), graphs, np.float32(0)), platform)
+    assert text.count("stablehlo.while") == 4 and "xf64>" not in text

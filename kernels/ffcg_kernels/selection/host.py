@@ -14,6 +14,8 @@ from ffcg_kernels.selection.graph import PICKED, STATUS
 FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
 LAYERS_PER_ROUND = 7
 NEVER = -1
+LARGE_POOL = 100
+"""From here on it pays to update only what a pick changes, at depth one."""
 
 Layer = tuple[np.ndarray, np.ndarray]  # kernel and bias
 
@@ -91,6 +93,91 @@ def _columns_after(
     return _update(inflow, columns, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
 
 
+@network_helper
+def _read_out(
+    nodes: np.ndarray, kernels: np.ndarray, biases: np.ndarray, output: np.ndarray
+) -> np.ndarray:
+    """[P, 1] values, without the output's bias."""
+    for layer in range(len(kernels) - 2, len(kernels)):
+        nodes = _activate(_product(nodes, kernels[layer]), biases[layer])
+    return _product(nodes, output)
+
+
+@network_helper
+def _lines(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """table[chosen], in the form that is quickest to compile."""
+    lines = np.empty((len(chosen), table.shape[1]), np.float32)
+    for line in range(len(chosen)):
+        for channel in range(table.shape[1]):
+            lines[line, channel] = table[chosen[line], channel]
+    return lines
+
+
+@network_helper
+def _reach(
+    pick: int, picked_at: np.ndarray, edges: np.ndarray, row_count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A pick's rows, the open candidates in them, the edges between, and those renumbered."""
+    row_place, place = np.full(row_count, NEVER, np.int32), np.full(len(picked_at), NEVER, np.int32)
+    rows, near = np.empty(row_count, np.int32), np.empty(len(picked_at), np.int32)
+    between, renumbered = np.empty(len(edges), np.int32), np.empty((len(edges), 2), np.int32)
+    rows_found = near_found = found = 0
+    for edge in range(len(edges)):
+        if edges[edge, 1] == pick and row_place[edges[edge, 0]] == NEVER:
+            row_place[edges[edge, 0]], rows[rows_found] = rows_found, edges[edge, 0]
+            rows_found += 1
+    for edge in range(len(edges)):
+        row, candidate = row_place[edges[edge, 0]], edges[edge, 1]
+        if row != NEVER and picked_at[candidate] == NEVER:
+            if place[candidate] == NEVER:
+                place[candidate], near[near_found] = near_found, candidate
+                near_found += 1
+            between[found], renumbered[found, 0], renumbered[found, 1] = edge, row, place[candidate]
+            found += 1
+    return rows[:rows_found], near[:near_found], between[:found], renumbered[:found]
+
+
+@network_helper
+def _follow_pick(
+    pick: int,
+    picked_at: np.ndarray,
+    edges: np.ndarray,
+    fixed: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    sums: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    kernels: np.ndarray,
+    biases: np.ndarray,
+    output: np.ndarray,
+) -> None:
+    """Update `sums` at depth one, for the pick's rows and the open candidates in them.
+
+    `fixed`: the embeddings of rows and open candidates, and each edge's message to its row while
+    open and once picked. `sums`: the rows' inflow, each edge's reply, the candidates' inflow, and
+    their values.
+    """
+    first_rows, first_nodes, while_open, once_picked = fixed
+    inflow, replies, heard, values = sums
+    for edge in range(len(edges)):
+        if edges[edge, 1] == pick:
+            target = inflow[edges[edge, 0]]
+            for channel in range(len(target)):
+                target[channel] += once_picked[edge, channel] - while_open[edge, channel]
+    own, near, between, renumbered = _reach(pick, picked_at, edges, len(first_rows))
+    if len(near) == 0:
+        return
+    rows, nodes = _lines(first_rows, own), _lines(first_nodes, near)
+    rows = _update(_lines(inflow, own), rows, kernels[ROW_INFLOW:], biases[ROW_INFLOW:])
+    fresh = _messages(rows, nodes, renumbered, kernels, biases)
+    for line in range(len(between)):
+        reply, target = replies[between[line]], heard[edges[between[line], 1]]
+        for channel in range(len(target)):
+            target[channel] += fresh[line, channel] - reply[channel]
+            reply[channel] = fresh[line, channel]
+    nodes = _update(_lines(heard, near), nodes, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
+    changed = _read_out(nodes, kernels, biases, output)
+    for line in range(len(near)):
+        values[near[line], 0] = changed[line, 0]
+
+
 @network_kernel
 def select(
     graph: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
@@ -122,24 +209,39 @@ def select(
     picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
     picked = work = 0
     heard = len(edges) + pool + len(first_rows) + len(master_edges) * (hidden > LAYERS_PER_ROUND)
+    is_local = pool >= LARGE_POOL and stride == 1 and hidden == LAYERS_PER_ROUND and stop < np.inf
+    best, values = NEVER, first_inflow  # placeholders until the first scoring
+    fixed = sums = values, values, values, values
     for step in range(pool):
-        rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
-        nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
-        for first in range(0, hidden, LAYERS_PER_ROUND):
-            layers, offsets = kernels[first:], biases[first:]
-            if first:
-                messages = _messages(rows, columns, master_edges, layers, offsets)
-                inflow = _gather(
-                    np.zeros(rows.shape, np.float32), messages, master_edges[:, 0], weights
-                )
-            _gather(inflow, _messages(rows, nodes, edges, layers, offsets), edges[:, 0], ones)
-            rows = _update(inflow, rows, layers[ROW_INFLOW:], offsets[ROW_INFLOW:])
-            nodes = _columns_after(rows, nodes, edges, ones, layers, offsets)
-            if first + LAYERS_PER_ROUND < hidden:
-                columns = _columns_after(rows, columns, master_edges, ones, layers, offsets)
-        for layer in range(hidden, hidden + 2):
-            nodes = _activate(_product(nodes, kernels[layer]), biases[layer])
-        values = _product(nodes, output[0])
+        if is_local and step:
+            _follow_pick(best, picked_at, edges, fixed, sums, kernels, biases, output[0])
+        else:
+            rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
+            nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
+            for first in range(0, hidden, LAYERS_PER_ROUND):
+                layers, offsets = kernels[first:], biases[first:]
+                if first:
+                    messages = _messages(rows, columns, master_edges, layers, offsets)
+                    inflow = _gather(
+                        np.zeros(rows.shape, np.float32), messages, master_edges[:, 0], weights
+                    )
+                _gather(inflow, _messages(rows, nodes, edges, layers, offsets), edges[:, 0], ones)
+                rows = _update(inflow, rows, layers[ROW_INFLOW:], offsets[ROW_INFLOW:])
+                nodes = _columns_after(rows, nodes, edges, ones, layers, offsets)
+                if first + LAYERS_PER_ROUND < hidden:
+                    columns = _columns_after(rows, columns, master_edges, ones, layers, offsets)
+            values = _read_out(nodes, kernels, biases, output[0])
+            if is_local:
+                nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
+                for candidate in range(pool):  # the features are not read again
+                    candidates[candidate, STATUS] = PICKED
+                taken = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
+                while_open = _messages(first_rows, nodes, edges, kernels, biases)
+                once_picked = _messages(first_rows, taken, edges, kernels, biases)
+                replies = _messages(rows, nodes, edges, kernels, biases)
+                replied = _gather(np.zeros(nodes.shape, np.float32), replies, edges[:, 1], ones)
+                fixed = first_rows, nodes, while_open, once_picked
+                sums = inflow, replies, replied, values
 
         before, work = picked, work + heard * kernels.size // 16
         while picked < min(before + stride, pool):
