@@ -37,7 +37,7 @@ AXES: dict[str, tuple[Any, ...]] = {
     "depth": (1, 2, 3),
     "dtype": ("float32", "bfloat16"),
 }
-ENVIRONMENT_BATCHES = 1, 16, 256
+ENVIRONMENT_BATCHES = 1, 8, 64
 MEASURES = {
     "latency_ms": "latency of one call, ms",
     "selections_per_second": "selections per second",
@@ -147,10 +147,11 @@ def main(
         if axes:
             selection(axes, seconds, target.device_kind, out)
         if "environment" in parts and not quick:
-            lines = [
-                stepping(batch, seconds) | {"device": target.device_kind}
-                for batch in tqdm(ENVIRONMENT_BATCHES, "environment")
-            ]
+            lines: list[Line] = []
+            for batch in tqdm(ENVIRONMENT_BATCHES, "environment"):
+                lines.append({**stepping(batch, seconds), "device": target.device_kind})
+                table = csv_lines([lines[0], *map(dict.values, lines)])
+                atomic.write_text(out / "environment.csv", table)
             common.report(out, "environment", lines)
 
 
