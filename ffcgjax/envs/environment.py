@@ -6,7 +6,6 @@ Axes: R rows, N places for the master's columns, P for candidates.
 from dataclasses import dataclass
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,8 +15,10 @@ from ffcgjax.colgen.bound import PRICING_TOLERANCE
 from ffcgjax.envs.masters import Master
 from ffcgjax.envs.rewards import Reward
 from ffcgjax.envs.types import Family, Observation, State, Status, StepType, TimeStep, chosen
+from ffcgjax.errors import InputError
 
 _SINGLE_TOLERANCE = 1e-4  # of pricing in float32
+_INEXACT_LEVEL = 1e-3  # below which a first-order master's column counts as unused
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Environment:
         picks = self.valid(state, picks)
         is_running = state.status == Status.RUNNING
         after = chosen(is_running, self.priced(self.solved(self.grown(state, picks))), state)
-        judged = chosen(is_running, self.reward(state, picks, after), self.reward.nothing(state))
+        has_grown = after.iterations > state.iterations
+        judged = chosen(has_grown, self.reward(state, picks, after), self.reward.nothing(state))
         return after, self._timestep(after, StepType.MID, *judged)
 
     def begun(self, instance: Any) -> State:
@@ -84,8 +86,11 @@ class Environment:
 
     def valid(self, state: State, picks: Array) -> Array:
         picks = jnp.asarray(picks)
-        chex.assert_shape(picks, (self.pool,))
-        chex.assert_type(picks, bool)
+        if (picks.shape, picks.dtype) != ((self.pool,), bool):
+            raise InputError(
+                f"the picks must be {self.pool} booleans for one instance, "
+                f"not {picks.dtype} in the shape {picks.shape}"
+            )
         held = state.candidates.held & (state.status == Status.RUNNING)
         picks &= held
         return jnp.where(picks.any(), picks, held & (jnp.arange(self.pool) == held.argmax()))
@@ -128,7 +133,8 @@ class Environment:
             state.instance, answer.duals, tolerance + answer.violation, self.pool
         )
         end = Status.OPTIMAL if self.family.is_exact and self.master.is_exact else Status.UNPROVED
-        is_uncovered = (state.is_penalty & (answer.primal > tolerance / state.rows.unit)).any()
+        noise = tolerance / state.rows.unit if self.master.is_exact else _INEXACT_LEVEL
+        is_uncovered = (state.is_penalty & (answer.primal > noise)).any()
         status = jnp.select(
             [
                 state.status != Status.RUNNING,

@@ -1,5 +1,6 @@
 """Environments for given problems, or for random ones."""
 
+import math
 import numbers
 import os
 from collections.abc import Iterable, Sequence
@@ -22,6 +23,7 @@ from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 _COLUMNS_PER_ROW, _ROUNDS_PER_ROW, _PIVOTS_PER_ROW = 3, 10, 1000  # the default limits
+_MAX_ITEMS = 1_000_000  # of a random instance: each is drawn before equal ones merge
 _COPIES = 4  # of a state, while a step runs
 _ASSUMED_MEMORY = 8e9  # bytes, where the system does not tell
 
@@ -41,6 +43,8 @@ def make(problems: Iterable[Problem], **settings: Any) -> tuple[Environment, Any
     Raises:
         InputError: for problems of mixed kinds, or too large for the device's memory.
     """
+    if not isinstance(problems, Iterable):
+        raise InputError(f"an environment takes a list of problems, not {type(problems).__name__}")
     problems = list(problems)
     family, dtype = family_of(problems), jnp.result_type(float)
     env = environment(family, **settings)
@@ -55,7 +59,7 @@ def make_random(
 
     Widths are uniform from `low` to `high` times the roll. The settings are those of `make`.
     """
-    check_count("the items", items, 1)
+    check_count("the items", items, 1, _MAX_ITEMS)
     check_count("the roll length", roll_length, 1)
     draw = RandomCutting(items, roll_length, *width_range(roll_length, low, high))
     env = environment(draw.family, **settings)
@@ -94,8 +98,8 @@ def environment(
     check_choice("reward", reward, ("fall", "marginal"))
     if (master, reward) == ("first-order", "marginal"):
         raise InputError("the marginal reward compares exact optima, and so needs the simplex")
-    if not all(isinstance(weight, numbers.Real) and weight >= 0 for weight in (alpha, beta)):
-        raise InputError(f"alpha and beta must be 0 or more, not {alpha!r} and {beta!r}")
+    if not all(isinstance(w, numbers.Real) and 0 <= float(w) < math.inf for w in (alpha, beta)):
+        raise InputError(f"alpha and beta must be finite and 0 or more, not {alpha!r} and {beta!r}")
     rows = family.rows
     columns = _COLUMNS_PER_ROW * rows + pool if columns is None else columns
     max_rounds = _ROUNDS_PER_ROW * (rows + 10) if max_rounds is None else max_rounds

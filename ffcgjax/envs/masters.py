@@ -11,7 +11,7 @@ from ffcg_kernels.first_order.contract import Point
 from ffcg_kernels.selection.device_graph import Columns
 from ffcg_kernels.simplex import device as simplex
 from ffcg_kernels.simplex.device import Ending, Lp, Simplex
-from ffcgjax.envs.types import Rows, Status
+from ffcgjax.envs.types import PENALTY, Rows, Status
 
 _FIRST_ORDER_STEPS, _FIRST_ORDER_TOLERANCE = 2000, 1e-4
 
@@ -89,20 +89,19 @@ class FirstOrderMaster:
     def solve(self, rows: Rows, columns: Columns, state: _Iterate) -> _Iterate:
         values, is_cap = columns.values * columns.held[:, None], rows.signs > 0
         costs = jnp.where(columns.held, columns.costs, 0)
-        # Caps are a little tight, which leaves room to scale the point up to the other rows.
-        sides = rows.sides * jnp.where(is_cap, 1 - 4 * _FIRST_ORDER_TOLERANCE, 1)
+        sides = rows.sides
         lower, upper = jnp.where(is_cap, -jnp.inf, sides), jnp.where(is_cap, sides, jnp.inf)
         limits = _FIRST_ORDER_TOLERANCE, _FIRST_ORDER_STEPS
         point = first_order.solve(
             (columns.rows, values, costs), lower, upper, state.point, *limits
         ).point
 
+        # Scale the point up until it covers, and pay the penalty for what then exceeds a cap.
         activity = jnp.zeros_like(sides).at[columns.rows].add(values * point.primal[:, None])
-        is_short = ~is_cap & (activity < rows.sides)
-        factor = jnp.where(is_short, rows.sides / activity, 1).max()
-        fits = (~is_cap | (factor * activity <= rows.sides)).all() & (factor < jnp.inf)
-        objective = jnp.where(fits, factor * (costs * point.primal).sum(), jnp.inf)
-        return _Iterate(point, jnp.minimum(objective, state.objective))
+        factor = jnp.where(~is_cap & (activity < sides), sides / activity, 1).max()
+        excess = jnp.maximum(factor * activity - sides, 0).sum(where=is_cap)
+        objective = factor * (costs * point.primal).sum() + PENALTY * rows.unit * excess
+        return _Iterate(point, jnp.fmin(objective, state.objective))
 
     def answer(self, rows: Rows, columns: Columns, state: _Iterate) -> Answer:
         primal, duals, _ = state.point

@@ -14,12 +14,11 @@ from jax import Array
 
 from ffcg_kernels.labelling.device import Network, best_routes
 from ffcg_kernels.selection.device_graph import Columns
-from ffcgjax.envs.types import Rows, Start
+from ffcgjax.envs.types import PENALTY, Rows, Start
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.pricing.network import build_network
 
 _BEAM = 4  # labels at each node
-_PENALTY = 10.0  # times a typical round trip
 
 
 class RoutingInstance(NamedTuple):
@@ -77,7 +76,7 @@ class Routing:
 
         signs = jnp.where(is_fleet, 1, -1).astype(instance.unit.dtype)
         own = jnp.arange(self.rows, dtype=jnp.int32)[:, None]
-        costs = jnp.where(has_trip, trips.costs, _PENALTY * instance.unit)
+        costs = jnp.where(has_trip, trips.costs, PENALTY * instance.unit)
         columns = Columns(
             jnp.where(has_trip[:, None], trips.rows, own),
             jnp.where(

@@ -13,6 +13,9 @@ from jax import Array
 from ffcg_kernels.selection.device_graph import Columns
 from ffcg_kernels.selection.graph import Graph
 
+PENALTY = 10.0
+"""The cost of missing a row by one, in typical columns."""
+
 
 class Status(IntEnum):
     RUNNING = 0

@@ -27,7 +27,7 @@ class Ending(IntEnum):
     UNBOUNDED = 3
     OUT_OF_PIVOTS = 4
     FAILED = 5
-    """The basis is singular or infeasible, even when factorised afresh."""
+    """The basis is singular or infeasible, even when factorised afresh, or the data hold a NaN."""
 
 
 class Lp(NamedTuple):
@@ -119,7 +119,8 @@ def pivot(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
     direction = (lp.values[entering][:, None] * state.inverse[lp.rows[entering]]).sum(0)  # [R]
 
     # Harris's test: among the rows that block first, within rounding, the largest pivot.
-    blocks = direction > limits.pivot
+    # A basic column with large entries moves little, and still blocks.
+    blocks = direction * abs(lp.values[state.basis]).max(1, initial=1) > limits.pivot
     slopes = jnp.where(blocks, direction, 1)
     reach = jnp.where(blocks, (state.levels + limits.level) / slopes, jnp.inf).min()
     merit = jnp.where(_is_stalled(state), -state.basis.astype(slopes.dtype), direction)
@@ -163,11 +164,14 @@ def check(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
         lambda _: (jnp.bool_(False), (new := _inverted(lp, state.basis)), _figures(lp, state, new)),
         (is_due, state.inverse, _figures(lp, state, state.inverse)),
     )
-    fresh = state._replace(levels=levels, duals=duals, reduced=reduced, age=jnp.int32(0))
-    fresh = _with_entering(lp, fresh, Ending.OPTIMAL)
+    # A weight that overflowed would pass for a basic column's.
+    weights = jnp.where(state.weights < jnp.inf, state.weights, 1).at[state.basis].set(jnp.inf)
+    fresh = state._replace(levels=levels, duals=duals, reduced=reduced, weights=weights)
+    fresh = _with_entering(lp, fresh._replace(age=jnp.int32(0)), Ending.OPTIMAL)
     is_spent = (fresh.status == Ending.PIVOTING) & (state.pivots >= max_pivots)
     status = jnp.where(is_spent, Ending.OUT_OF_PIVOTS, fresh.status)
-    fresh = fresh._replace(status=jnp.where(error <= 50 * allowed, status, Ending.FAILED))
+    is_sound = (error <= 50 * allowed) & ~(lp.allowed & jnp.isnan(reduced)).any()
+    fresh = fresh._replace(status=jnp.where(is_sound, status, Ending.FAILED))
     parts = (
         jnp.where(is_due, new, old).astype(old.dtype) for new, old in zip(fresh, state, strict=True)
     )
