@@ -6,32 +6,20 @@ from functools import cache
 import jax
 import pytest
 
-from ffcgjax import VehicleRouting, envs
+from ffcgjax import envs
 from ffcgjax.envs import Status
 from tests.envs.playing import Player, assert_same_graph, dense, ends
+from tests.problems.test_vrptw_instance import routing
 from tests.problems.test_vrptw_pricing import all_routes, as_columns, lp_optimum, random_instance
-
-
-def small(**changes):
-    """Customer 2 is 9 from the depot directly, but 2 by way of customer 1."""
-    fields = {
-        "distances": [[0, 1, 9], [2, 0, 1], [4, 3, 0]],
-        "demands": [0, 1, 1],
-        "ready": [0, 0, 0],
-        "due": [20, 10, 10],
-        "capacity": 5,
-    }
-    return VehicleRouting(**fields | changes)
-
 
 PROBLEMS = {
     **{f"free {seed}": random_instance(seed, 4 + seed) for seed in range(4)},
     **{f"fleet {seed}": random_instance(seed, 7, fleet=3) for seed in range(4)},
-    "no round trip": small(due=[20, 10, 3]),
-    "no round trip, one vehicle": small(due=[20, 10, 3], vehicles=1),
-    "a full fleet": small(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicles=1),
-    "a vehicle each": small(capacity=1, vehicles=2),
-    "too few vehicles": small(capacity=1, vehicles=1),
+    "no round trip": routing(due=[20, 10, 3]),
+    "no round trip, one vehicle": routing(due=[20, 10, 3], vehicles=1),
+    "a full fleet": routing(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicles=1),
+    "a vehicle each": routing(capacity=1, vehicles=2),
+    "too few vehicles": routing(capacity=1, vehicles=1),
 }
 
 
