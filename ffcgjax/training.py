@@ -73,6 +73,7 @@ def train(
     alpha: float | None = None,
     beta: float | None = None,
     discount: float | None = None,
+    rollouts: str = "auto",
 ) -> Path:
     """Train a selector on problems of one kind, and return the path to pass as `model`.
 
@@ -92,6 +93,7 @@ def train(
         alpha: the weight of the objective's fall.
         beta: the penalty for a redundant column.
         discount: of the next state's value.
+        rollouts: where instances are played: `host`, `device`, or `auto` for an accelerator.
     """
     curriculum = Curriculum.ordered(
         list(problems), None if validation is None else list(validation)
@@ -111,6 +113,7 @@ def train(
         alpha=alpha,
         beta=beta,
         discount=discount,
+        rollouts=rollouts,
     )
     train_on(curriculum, settings, Path(out), resume=resume, command="ffcgjax.train")
     return checkpoint_path(Path(out))

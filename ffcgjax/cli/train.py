@@ -8,7 +8,7 @@ import click
 
 from ffcgjax.cli.options import PATH
 from ffcgjax.colgen.options import PRESETS
-from ffcgjax.learning.settings import METHODS, REWARDS, Settings
+from ffcgjax.learning.settings import METHODS, REWARDS, ROLLOUTS, Settings
 
 
 @click.command()
@@ -41,6 +41,11 @@ from ffcgjax.learning.settings import METHODS, REWARDS, Settings
 @click.option("--alpha", type=float, help="The weight of the objective's fall.")
 @click.option("--beta", type=float, help="The penalty for a redundant column.")
 @click.option("--discount", type=float, help="Of the next state's value.")
+@click.option(
+    "--rollouts",
+    type=click.Choice(ROLLOUTS),
+    help="Where instances are played; auto takes an accelerator.  [default: auto]",
+)
 def train(
     problem: str, data: Path | None, out: Path | None, quick: bool, resume: bool, **given: Any
 ) -> None:

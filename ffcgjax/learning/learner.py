@@ -31,6 +31,13 @@ class Lesson(NamedTuple):
     loss: float
 
 
+class Episode(NamedTuple):
+    iterations: int
+    columns_added: int
+    lesson: Lesson
+    updates: int  # of the run so far
+
+
 def descend(
     loss: Callable[[Weights], jax.Array], state: Optimised, rate: jax.Array
 ) -> tuple[Optimised, jax.Array]:

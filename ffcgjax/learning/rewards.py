@@ -1,5 +1,7 @@
 """The paper's total and marginal rewards. P is the number of candidates."""
 
+from typing import Any
+
 import numpy as np
 
 from ffcgjax.colgen.masters.look_ahead import LookAhead, Outcome
@@ -19,6 +21,16 @@ def rewards(state: State, order: np.ndarray, alpha: float, beta: float) -> Rewar
         would_help[candidate] = lowest < after.objective - look.noise
     rises, gain = _rises(look, chosen, order, after), alpha * relative_fall(state, after.objective)
     return credited(np, gain, beta, chosen, rises, would_help, after.basic | after.tempting)
+
+
+def labels_for(xp: Any, name: str, reward: Rewards, picks: Any, beta: float) -> Any:
+    """float32 [P] to fit under the reward of that name. `xp` is NumPy or `jax.numpy`."""
+    labels = reward.marginal
+    if name == "total":
+        labels = xp.where(picks, reward.total, labels)
+    elif name == "basis":
+        labels = xp.where(reward.pivotal, xp.maximum(labels, beta), labels)
+    return labels.astype(xp.float32)
 
 
 def relative_fall(state: State, objective_after: float) -> float:

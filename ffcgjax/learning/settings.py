@@ -68,9 +68,16 @@ _TUNED: dict[str, Any] = {
     "validations": 2,
     "column_budget": 0.64,
 }
-WHEN_ABSENT: dict[str, Any] = {"preset": "paper", "tuned": False, "scorings": 0, "least_rows": 0}
+WHEN_ABSENT: dict[str, Any] = {
+    "preset": "paper",
+    "tuned": False,
+    "scorings": 0,
+    "least_rows": 0,
+    "rollouts": "host",
+}
 """How a release trained that did not store the setting. These stay when a default changes."""
 METHODS = tuple(_BY_METHOD)
+ROLLOUTS = ("auto", "host", "device")
 REWARDS = {"ffcg": ("marginal", "basis", "total", "hindsight"), "rlcg": ("lifetime", "total")}
 
 
@@ -98,6 +105,7 @@ class Settings:
     tuned: bool = False  # picks other defaults, and larger instances than the paper's
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0
+    rollouts: str = "auto"  # a run stores which of the other two it took
 
     @classmethod
     def of(
@@ -127,12 +135,22 @@ class Settings:
         """Names the generated instances that suit these settings."""
         return "wide" if self.preset == "fast" else "tuned" if self.tuned else "paper"
 
+    @property
+    def suits_device(self) -> bool:
+        return (self.method, self.preset) == ("ffcg", "paper")
+
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice(f"{self.method} reward", self.reward, REWARDS.get(self.method, ("marginal",)))
         check_choice("preset", self.preset, PRESETS)
         if (self.preset == "fast") != (self.reward == "hindsight"):
             raise InputError("the fast preset trains ffcg with the hindsight reward, and no other")
+        check_choice("rollouts", self.rollouts, ROLLOUTS)
+        if self.rollouts == "device" and not self.suits_device:
+            raise InputError(
+                "rollouts on the device train ffcg under the paper preset, "
+                f"not {self.method} under {self.preset}"
+            )
         check_count("the least rows", self.least_rows, 0)
         check_count("the seed", self.seed, 0, 2**31 - 1)
         check_count("the width", self.width, 1, MAX_WIDTH)

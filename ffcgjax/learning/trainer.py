@@ -19,7 +19,8 @@ from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
 from ffcgjax.learning.curricula.curriculum import Curriculum
-from ffcgjax.learning.learner import Learner, prefixed, under
+from ffcgjax.learning.device.learner import DeviceLearner
+from ffcgjax.learning.learner import Episode, Learner, prefixed, under
 from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.methods.mlcg import MlcgLearner
 from ffcgjax.learning.methods.rlcg import RlcgLearner
@@ -29,7 +30,7 @@ from ffcgjax.learning.settings import WHEN_ABSENT, Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
-STATE_VERSION = METRICS_VERSION = 1
+STATE_VERSION, METRICS_VERSION = 2, 1
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
 WIDE_ROUNDS = 40
@@ -62,9 +63,6 @@ class Trainer:
         self._options = Options(
             settings.preset, master="simplex" if settings.preset == "fast" else "auto"
         )
-        make = WideLearner if settings.preset == "fast" else LEARNERS[settings.method]
-        self._learner: Learner = make(settings)
-        self._best_weights, self._best_badness = self._learner.host_weights(), math.inf
 
     def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
         """Train, or with `resume` continue from the last saved episode; the result is the same."""
@@ -83,20 +81,20 @@ class Trainer:
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
             validation = Validation(self.curriculum.validation, self._options, self.settings.depth)
-            for done in range(len(self.metrics), len(episodes)):
-                line = self._episode(episodes[done], done / len(episodes))
-                if validates := done + 1 in checks:
-                    line |= self._validate(validation)
+            while (done := len(self.metrics)) < len(episodes):
+                lines = self._play(episodes, done, int(checks[checks > done][0]))
+                if validates := done + len(lines) in checks:
+                    lines[-1] |= self._validate(validation)
                     bar.set_postfix_str(
                         "over greedy-m: iterations {validation_iterations:.2f}, "
-                        "columns {validation_columns:.2f}".format(**line),
+                        "columns {validation_columns:.2f}".format(**lines[-1]),
                         refresh=False,
                     )
-                self.metrics.append({**line, "seconds": time.perf_counter() - began})
+                self.metrics += [{**line, "seconds": time.perf_counter() - began} for line in lines]
                 if validates or time.perf_counter() - saved > SECONDS_BETWEEN_SAVES:
                     self._save_state()
                     saved = time.perf_counter()
-                bar.update()
+                bar.update(len(lines))
             checkpoint = self._best_checkpoint(validation)
         if self.out.exists():
             with atomic.replacing(side_file(self.out, "previous.npz")) as file:
@@ -121,23 +119,56 @@ class Trainer:
         elif resume and earlier:
             self._check_same_run(earlier.training.get("settings", {}), self.out)
             return earlier
+        else:
+            self._choose_learner(self.settings.rollouts)
         self._write_metrics()  # also finds an unwritable folder before any work is done
         return None
 
-    def _episode(self, problem: Problem, progress: float) -> dict[str, Any]:
+    def _choose_learner(self, rollouts: str) -> None:
+        settings = self.settings
+        make = WideLearner if settings.preset == "fast" else LEARNERS[settings.method]
+        is_worthwhile = settings.suits_device and jax.default_backend() != "cpu"
+        learner: Learner | None = None
+        if rollouts == "device" or (rollouts == "auto" and is_worthwhile):
+            try:
+                learner = DeviceLearner(settings, self.curriculum.training)
+            except InputError:
+                if rollouts == "device":
+                    raise
+        self._identity["rollouts"] = "device" if learner else "host"
+        self._learner: Learner = learner or make(settings)
+        self._best_weights, self._best_badness = self._learner.host_weights(), math.inf
+
+    def _play(self, problems: list[Problem], done: int, check: int) -> list[dict[str, Any]]:
+        """The metrics of the next instance, or on the device of a wave that ends by `check`."""
+        learner = self._learner
+        if isinstance(learner, DeviceLearner):
+            places = range(done, min(done + learner.slots, check))
+            rates = [self._rate(place / len(problems)) for place in places]
+            episodes = learner.wave(problems[done : places.stop], rates)
+        else:
+            episodes = [self._episode(problems[done], done / len(problems))]
+        return [
+            {
+                "format_version": METRICS_VERSION,
+                "episode": place + 1,
+                "instance": problems[place].name,
+                "iterations": episode.iterations,
+                "columns_added": episode.columns_added,
+                **episode.lesson._asdict(),
+                "updates": episode.updates,
+            }
+            for place, episode in enumerate(episodes, done)
+        ]
+
+    def _episode(self, problem: Problem, progress: float) -> Episode:
         rounds = WIDE_ROUNDS if self.settings.preset == "fast" else None
         run = Run(problem, replace(self._options, iteration_limit=rounds))
-        rate = self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
-        lesson = self._learner.episode(run, rate)
-        return {
-            "format_version": METRICS_VERSION,
-            "episode": len(self.metrics) + 1,
-            "instance": run.problem.name,
-            "iterations": run.iterations,
-            "columns_added": run.columns_added,
-            **lesson._asdict(),
-            "updates": self._learner.updates,
-        }
+        lesson = self._learner.episode(run, self._rate(progress))
+        return Episode(run.iterations, run.columns_added, lesson, self._learner.updates)
+
+    def _rate(self, progress: float) -> float:
+        return self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
 
     def _validate(self, validation: Validation) -> dict[str, float]:
         ratios = self._learner.validate(validation)
@@ -194,6 +225,7 @@ class Trainer:
         header, arrays = read_archive(self._state_path, "training state", STATE_VERSION)
         try:
             self._check_same_run(header["settings"], self._state_path)
+            self._choose_learner(self._identity["rollouts"])
             self._learner.restore(header["learner"], arrays)
             self.metrics, self._best_badness = header["metrics"], header["best_badness"]
         except KeyError as error:
@@ -202,5 +234,7 @@ class Trainer:
 
     def _check_same_run(self, saved: dict[str, Any], path: Path) -> None:
         saved, now = WHEN_ABSENT | saved, self._identity
+        if now["rollouts"] == "auto":  # a run goes on where it began
+            now["rollouts"] = saved["rollouts"]
         if differing := [name for name in now | saved if saved.get(name) != now.get(name)]:
             raise InputError(f"cannot resume: that run differs in {', '.join(differing)}", path)

@@ -107,12 +107,16 @@ class ValueLearner(Learner):
             transitions.append(transition)
             total_reward += reward
         self._replay.add_episode(transitions)
-        self.steps += len(transitions)
+        return Lesson(total_reward, self.learn(len(transitions), rate))
+
+    def learn(self, steps: int, rate: float) -> float:
+        """Make the updates that so many new steps have earned, and return their mean loss."""
+        self.steps += steps
         losses = []
         due = int(self.steps * self.settings.updates_per_step)
         while len(self._replay) >= self.settings.batch_size and self.updates < due:
             losses.append(self._update(rate))
-        return Lesson(total_reward, float(np.mean(jax.device_get(losses))) if losses else math.nan)
+        return float(np.mean(jax.device_get(losses))) if losses else math.nan
 
     def _update(self, rate: float) -> jax.Array:
         self.optimised, loss = update(
@@ -145,11 +149,14 @@ class ValueLearner(Learner):
         return Batch(padded(now, self._sizes), self._per_candidate(labels, np.nan), future)
 
     def _fitted(self, graph: Graph) -> Graph:
-        """Grow the padded sizes to hold `graph`: all at once and amply, as each growth compiles."""
-        needs = list(zip(graph.sizes, self._sizes, strict=True))
+        self._make_room(graph.sizes)
+        return graph
+
+    def _make_room(self, sizes: Sizes) -> None:
+        """Grow the padded sizes to hold these: all at once and amply, as each growth compiles."""
+        needs = list(zip(sizes, self._sizes, strict=True))
         if any(need > room for need, room in needs):
             self._sizes = Sizes(*(max(int(1.35 * need), room) for need, room in needs))
-        return graph
 
     def _per_candidate(self, parts: Sequence[np.ndarray], padding: float) -> np.ndarray:
         values = np.concatenate(parts)

@@ -9,7 +9,7 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition
-from ffcgjax.learning.rewards import rewards
+from ffcgjax.learning.rewards import labels_for, rewards
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Ratios, Validation
 from ffcgjax.learning.value_learner import ValueLearner
@@ -35,11 +35,8 @@ class FfcgLearner(ValueLearner):
         else:
             order = policy.pick(graph).order
         reward = rewards(state, order, self.settings.alpha, self.settings.beta)
-        labels = reward.marginal.astype(np.float32)
-        if self.settings.reward == "total":
-            labels[order] = reward.total
-        elif self.settings.reward == "basis":
-            labels[reward.pivotal] = np.maximum(labels[reward.pivotal], self.settings.beta)
+        picks = np.isin(np.arange(pool), order)
+        labels = labels_for(np, self.settings.reward, reward, picks, self.settings.beta)
         run.add(order)
         transition = Transition(graph, order, labels, reward.shares.astype(np.float32))
         return transition, reward.total, run.next_state()
