@@ -169,7 +169,7 @@ def test_routing_files_are_cut_to_the_papers_sizes(cli, tmp_path):
 def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tmp_path):
     shared = {"method": "rlcg", "seed": 3, "passes": 2, "width": np.int64(8), "depth": 2}
     shared |= {"reward": "total", "alpha": 7.0, "beta": 0.1, "discount": 0.25, "least_rows": 9}
-    shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True}
+    shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True, "rollouts": "host"}
     assert {option.name for option in train_command.params} == {*shared, "out", "problem", "data"}
     arguments = set(inspect.signature(ffcgjax.train).parameters)
     assert arguments == {*shared, "out", "problems", "validation"}

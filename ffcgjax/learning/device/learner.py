@@ -50,12 +50,12 @@ class DeviceLearner(FfcgLearner):
 
     def _played(self, problems: Sequence[Problem]) -> list[list[float]]:
         """The rounds, picks and reward of each slot."""
-        player, slots = self._player, np.arange(self.slots)
+        player, slots = self._player, range(self.slots)
         instances = self._family.stacked([problems[i % len(problems)] for i in slots], self._dtype)
         policy = self.optimised.weights, np.float32(self.stop_offset)
         totals, last = np.zeros((self.slots, 3)), np.full(self.slots, -1)
         with jax.enable_x64(self._dtype == np.float64):
-            states = rollout.begin(instances, slots < len(problems), env=player.env)
+            states = rollout.begin(instances, np.less(slots, len(problems)), env=player.env)
         while True:
             chances = self.rng.random((self.slots, player.env.pool + 2), np.float32)
             with jax.enable_x64(self._dtype == np.float64):
