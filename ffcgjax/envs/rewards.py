@@ -1,5 +1,6 @@
 """What a round earns. Axes: R rows, N places for columns, P candidates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,11 +63,17 @@ class Marginal:
         zeros, flags = jnp.zeros_like(state.candidates.costs), jnp.zeros_like(state.candidates.held)
         return zeros[0], {"marginal": zeros, "shares": zeros, "pivotal": flags}
 
-    def of(self, state: State, picks: Array, turns: Array) -> Rewards:
-        """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit."""
+    def of(self, state: State, picks: Array, turns: Array, in_lockstep: bool = True) -> Rewards:
+        """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit.
+
+        The probes are one `vmap`. Out of lockstep they take turns, which is quicker on a CPU.
+        """
         look, held = _LookAhead(state), state.candidates.held
         after = look(picks)
-        rises, would_help = _probed(look, picks, turns, after, held & ~picks & after.tempting)
+        solve = look.together if in_lockstep else look.in_turn
+        rises, would_help = _probed(
+            look, solve, picks, turns, after, held & ~picks & after.tempting
+        )
         start = abs(state.initial_objective)
         fall = jnp.where(picks.any(), state.objective - after.objective, 0)
         gain = self.alpha * fall / jnp.where(start > 0, start, 1)
@@ -112,15 +119,33 @@ class _LookAhead:
         flags = primal > self._tolerance, end.basic, end.reduced < -self._tolerance * lp.unit
         return _Outcome((lp.costs * primal).sum(), *(flag[known:] for flag in flags))
 
+    def together(self, subsets: Array, is_needed: Array) -> _Outcome:
+        """Of `subsets`, bool [P, P]. An outcome that is not needed means nothing."""
+        return jax.vmap(self)(subsets & is_needed[:, None])
+
+    def in_turn(self, subsets: Array, is_needed: Array) -> _Outcome:
+        def skipped(subset: Array) -> _Outcome:
+            return _Outcome(self.before, subset, subset, subset)
+
+        def one(probe: tuple[Array, Array]) -> _Outcome:
+            return lax.cond(probe[1], self.__call__, skipped, probe[0])  # type: ignore[no-any-return]
+
+        return lax.map(one, (subsets, is_needed))  # type: ignore[no-any-return]
+
 
 def _probed(
-    look: _LookAhead, picks: Array, turns: Array, after: _Outcome, tempting: Array
+    look: _LookAhead,
+    solve: Callable[[Array, Array], _Outcome],
+    picks: Array,
+    turns: Array,
+    after: _Outcome,
+    tempting: Array,
 ) -> tuple[Array, Array]:
     """[P] how far z rises without each column of a minimal set that reaches `after`, and bool [P]
     whether adding each of the `tempting` would lower it.
 
-    All probes are one `vmap`. As on the host, redundant picks go one at a time, the latest first,
-    so that is repeated until none is left.
+    As on the host, redundant picks go one at a time, the latest first, so the probes are repeated
+    until none is left.
     """
     own, pool = jnp.eye(len(picks), dtype=bool), len(picks)
     ranks = turns * pool + jnp.arange(pool)
@@ -130,8 +155,8 @@ def _probed(
     def probe(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         _, kept, used, untried, would_help, _ = carry
         without = kept & ~own & ~(is_later & ~used)
-        subsets = jnp.where(untried[:, None], picks | own, without & (kept & used)[:, None])
-        outcomes = jax.vmap(look)(subsets)
+        subsets = jnp.where(untried[:, None], picks | own, without)
+        outcomes = solve(subsets, untried | (kept & used))
         changes = outcomes.objective - after.objective
         is_redundant = kept & used & (changes <= look.noise)
         latest = jnp.where(is_redundant, ranks, -1).argmax()

@@ -61,7 +61,7 @@ class Player:
         greedy = select(weights, graph, stop, network=self.network, forced=self.forced).step
         turns = jnp.where(chance[0] < self.epsilon, _at_random(held, chance[1:]), greedy)
         picks = env.valid(state, turns != NEVER)
-        reward = env.reward.of(state, picks, jnp.where(picks, turns, 0))
+        reward = env.reward.of(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
         labels = labels_for(jnp, self.reward, reward, picks, env.reward.beta)
         labels = jnp.where(held & jnp.isfinite(labels), labels, jnp.nan)
         step = Step(graph, turns, labels, reward.shares.astype(jnp.float32))
