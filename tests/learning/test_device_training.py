@@ -11,6 +11,7 @@ import ffcgjax
 from ffcg_kernels.selection.graph import Sizes
 from ffcg_kernels.selection.host import NEVER
 from ffcgjax import InputError
+from ffcgjax.colgen.options import Options
 from ffcgjax.learning import value_learner
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.curricula.curriculum import Curriculum
@@ -23,6 +24,7 @@ from ffcgjax.learning.numba_engine import NumbaEngine
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
+from ffcgjax.learning.validation import Validation
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.training import curriculum_for
 from tests.support import Listed, random_rolls, states_of, totals
@@ -44,9 +46,12 @@ def test_quick_training_learns_and_resumes_exactly(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(Trainer, "_save_state", save_and_copy)
     assert cli(*QUICK, "--rollouts", "device", "--out", whole)[0] == 0
     model, problems = load_checkpoint(whole), [random_rolls(seed) for seed in range(20)]
-    bar = totals(problems, "top-4")
-    assert (totals(problems, "ffcg", model=whole) < bar).all()
+    curriculum = curriculum_for("csp", None, 0, quick=True)
     untrained = replace(Policy.of(model), weights=initial_weights(ValueNetwork(), 0))
+    validation = Validation(curriculum.validation, Options("paper"), 1)
+    untrained.stop = validation.calibrate(untrained, Settings.column_budget, trials=4)[0]
+    bar = totals(problems, "top-5")
+    assert (totals(problems, "ffcg", model=whole) < bar).all()
     assert not (totals(problems, untrained) < bar).all()
 
     resume = *QUICK, "--out", killed, "--resume"
@@ -59,7 +64,7 @@ def test_quick_training_learns_and_resumes_exactly(cli, tmp_path, monkeypatch):
         [line | {"seconds": 0} for line in csv.DictReader(file.read_text().splitlines())]
         for file in tmp_path.glob("*.metrics.csv")
     )
-    names = [problem.name for problem in curriculum_for("csp", None, 0, True).training]
+    names = [problem.name for problem in curriculum.training]
     assert first == second and [line["instance"] for line in first] == names
     assert sum(int(line["iterations"]) for line in first) == model.training["updates"]
 
