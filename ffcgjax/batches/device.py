@@ -30,6 +30,7 @@ CPU_SLOTS = 16
 """On a CPU, more slots only leave the cache and lengthen the idle end of a queue."""
 _QUEUE = 16  # instances for each slot
 _BUCKET_RATIO = 1.6  # of the most rows to the fewest, among instances that share a shape
+_FEW_ROWS = 64  # below this, a few smaller instances are not worth a shape of their own
 _CALL_SECONDS = 0.1
 _SUITED_CELLS = 4_000_000  # of one instance; `auto` leaves a larger one to the host
 _NO_LIMIT = 2**31 - 1
@@ -97,7 +98,8 @@ class DeviceBatch:
             places = list(alike)
             while places:
                 count = sum(_BUCKET_RATIO * sizes[place] >= sizes[places[0]] for place in places)
-                count = max(count, CPU_SLOTS) if sizes[places[0]] < 64 else count
+                if sizes[places[0]] < _FEW_ROWS and len(places) - count < CPU_SLOTS:
+                    count = len(places)
                 yield places[:count]
                 places = places[count:]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ffcg_kernels.knapsack.device import best_patterns, best_patterns_long
+from ffcg_kernels.knapsack.device import FEW_COPIES, best_patterns, best_patterns_long
 from ffcg_kernels.selection.device_graph import Columns
 from ffcgjax.envs.types import Rows, Start
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
@@ -32,6 +33,7 @@ class Cutting:
     width: int
     max_capacity: int
     max_copies: int
+    narrow: int | None = None  # the most widths that fit more than FEW_COPIES times
     is_exact: ClassVar[bool] = True
 
     @classmethod
@@ -40,13 +42,15 @@ class Cutting:
         for problem in problems:
             roll, widths = problem.roll_length, np.sort(problem.widths)
             kinds = widths.cumsum().searchsorted(roll, "right")
-            sizes.append((len(widths), kinds, roll // np.gcd.reduce(widths), roll // widths[0]))
+            capacity, copies = roll // np.gcd.reduce(widths), roll // widths
+            sizes.append((len(widths), kinds, capacity, copies[0], (copies > FEW_COPIES).sum()))
         return cls(*np.array(sizes).max(axis=0).tolist())
 
     def rounded_up(self) -> "Cutting":
         """So that like sizes share a compiled programme."""
-        rows, capacity = -(-self.rows // 8) * 8, -(-(self.max_capacity + 1) // 64) * 64 - 1
-        return Cutting(rows, self.width, capacity, self.max_copies)
+        rows, capacity = -(-self.rows // 4) * 4, -(-(self.max_capacity + 1) // 32) * 32 - 1
+        narrow = self.narrow and -(-self.narrow // 4) * 4
+        return Cutting(rows, self.width, capacity, self.max_copies, narrow)
 
     def pricing_cells(self, pool: int) -> int:
         lines = 32 if self._is_long else self.rows
@@ -80,7 +84,10 @@ class Cutting:
         self, instance: CuttingInstance, duals: Array, tolerance: Array, pool: int
     ) -> tuple[Columns, Array]:
         profits, threshold = jnp.maximum(duals, 0), 1 + tolerance
-        copies, values = (best_patterns_long if self._is_long else best_patterns)(
+        kernel: Any = (
+            best_patterns_long if self._is_long else partial(best_patterns, narrow=self.narrow)
+        )
+        copies, values = kernel(
             instance.capacity,
             instance.widths,
             profits,

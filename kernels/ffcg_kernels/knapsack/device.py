@@ -3,12 +3,15 @@
 Axes: M items, K patterns, C rooms (the static `max_capacity` + 1).
 """
 
+from functools import partial
 from typing import Any
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import lax
+
+FEW_COPIES = 3
 
 
 def best_patterns(
@@ -20,25 +23,37 @@ def best_patterns(
     pool: int,
     max_capacity: int,
     max_copies: int,
+    narrow: int | None = None,
 ) -> tuple[jax.Array, jax.Array]:
     """Return copies [K, M] and values [K]; unused places have the value -inf.
 
     It needs `capacity` ≤ `max_capacity` and `capacity // widths` ≤ `max_copies`. Pad with items
-    wider than `max_capacity`. Memory is M × C; see `best_patterns_long` for long rolls.
+    wider than `max_capacity`. Memory is M × C; see `best_patterns_long` for long rolls. It is
+    quicker if told that only the first `narrow` items fit more than FEW_COPIES times.
     """
     chex.assert_rank([capacity, widths, profits, threshold], [0, 1, 1, 0])
     chex.assert_equal_shape([widths, profits])
+    parts = [(slice(None), max_copies)]
+    if narrow is not None and 0 < narrow < len(widths):
+        parts = [(slice(narrow), max_copies), (slice(narrow, None), FEW_COPIES)]
 
-    def add_item(best: jax.Array, item: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        return _with_item(best, *item, max_copies), best
+    def add_item(copies: int, best: jax.Array, item: Any) -> tuple[jax.Array, jax.Array]:
+        return _with_item(best, item[0], item[1], copies), best
 
-    empty = jnp.zeros(max_capacity + 1, profits.dtype)
-    _, completions = lax.scan(add_item, empty, (widths, profits), reverse=True)  # [M, C]
-    beam = _first_beam(capacity, pool, profits.dtype)
-    beam, choices = lax.scan(
-        lambda beam, item: _extend(beam, *item, max_copies), beam, (widths, profits, completions)
-    )
-    return _trace(beam, choices, threshold)
+    def decide(copies: int, beam: _Beam, item: Any) -> tuple[_Beam, _Choices]:
+        return _extend(beam, item[0], item[1], item[2], copies)
+
+    best, tables = jnp.zeros(max_capacity + 1, profits.dtype), []  # completions, [M, C] in all
+    for part, copies in reversed(parts):
+        items = widths[part], profits[part]
+        best, table = lax.scan(partial(add_item, copies), best, items, reverse=True)
+        tables.append(table)
+    beam, choices = _first_beam(capacity, pool, profits.dtype), []
+    for (part, copies), table in zip(parts, reversed(tables), strict=True):
+        beam, made = lax.scan(partial(decide, copies), beam, (widths[part], profits[part], table))
+        choices.append(made)
+    parents, taken = (jnp.concatenate(lines) for lines in zip(*choices, strict=True))
+    return _trace(beam, (parents, taken), threshold)
 
 
 def best_patterns_long(
