@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from ffcgjax.solving import solve
     from ffcgjax.training import train
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Columns",
     "CutList",
