@@ -32,7 +32,9 @@ def test_on_a_tpu_the_host_has_the_last_word(cli, monkeypatch, tmp_path):
     assert ffcgjax.solve(problem, "greedy-m", "paper", pricer="jax").objective != optimum
     monkeypatch.setattr(Placement, "platform", "tpu")
     assert ffcgjax.solve(problem, "greedy-m", "paper", pricer="jax").objective == optimum
-    monkeypatch.setattr("ffcgjax.batching.Batch.results", None)  # so a batch goes on one by one
+    monkeypatch.setattr(
+        "ffcgjax.batches.host.HostBatch.results", None
+    )  # so a batch goes on one by one
     flags = "--selectors", "greedy-m", "--preset", "paper", "--pricer", "jax"
     for name, more in ("alone", ()), ("fallback", ("--batch", 2)):
         cli("evaluate", ROLLS, *flags, *more, "--out", tmp_path / name)
