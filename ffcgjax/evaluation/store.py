@@ -13,7 +13,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.evaluation.environment import environment
 from ffcgjax.evaluation.jobs import Record, Row
 from ffcgjax.evaluation.stored_settings import differences
-from ffcgjax.spreadsheet import csv_lines
+from ffcgjax.spreadsheet import csv_lines, from_text
 
 FORMAT_VERSION = 1
 _PHASES = "master", "pricing", "selection", "compile"
@@ -109,7 +109,7 @@ def read_results(path: Path) -> list[Row]:
     for cells in filter(None, reader):
         try:
             pairs = zip(FIELDS.items(), cells, strict=True)
-            rows.append({k: kind(c.removeprefix("'")) if c else None for (k, kind), c in pairs})
+            rows.append({k: kind(from_text(c)) if c else None for (k, kind), c in pairs})
         except ValueError:
             raise InputError("this row is damaged; delete it", path, reader.line_num) from None
     return rows
