@@ -91,8 +91,7 @@ def _routes(problem: VehicleRouting, outcome: Any) -> Columns:
     used = np.flatnonzero(outcome.levels > 0)
     lines = (tuple((outcome.rows[line, is_visit[line]] + 1).tolist()) for line in used)
     routes = [route for route in filter(Schedule(problem).is_feasible, lines) if len(route) > 1]
-    starts = np.cumsum([0, *map(len, routes)])
-    return problem.route_columns(starts, [customer for route in routes for customer in route])
+    return problem.arrays.columns_of(routes)
 
 
 def _proves(problem: CuttingStock, columns: Columns, levels: np.ndarray, duals: np.ndarray) -> bool:

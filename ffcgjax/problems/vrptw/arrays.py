@@ -3,6 +3,8 @@
 Axes: N nodes (node 0 is the depot), K routes, Z visits.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +49,9 @@ class RoutingArrays(NamedTuple):
             rows = np.insert(rows, ends, self.customers)
             starts += np.arange(len(starts), dtype=np.int32)
         return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+
+    def columns_of(self, routes: Sequence[Sequence[int]]) -> Columns:
+        return self.route_columns([0, *accumulate(map(len, routes))], list(chain(*routes)))
 
     def lines_of(self, columns: Columns) -> np.ndarray:
         """int64 [K, some]: the customers of each route, and then zeros."""

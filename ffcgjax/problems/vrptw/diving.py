@@ -5,7 +5,7 @@ A route is a tuple of customer numbers.
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +123,7 @@ class _Search:
             rows = Rows(rows.lower, np.where(rows.lower > 0, 1.0, rows.upper))
         best = set(self.best or ())
         start = None if self.best is None else np.array([route in best for route in routes])
-        columns = _columns(self._instance, routes)
+        columns = self._instance.arrays.columns_of(routes)
         values = best_whole_values(rows, columns, seconds, self._enough, start, is_strict=is_strict)
         if values is not None:
             self.complete(_Node([routes[place] for place in np.flatnonzero(values)], [], [], 0.0))
@@ -176,14 +176,10 @@ class _Remainder(VehicleRouting):
         self._known = [tuple(places[c] for c in route) for route in known if len(route) > 1]
 
     def initial_columns(self) -> Columns:
-        return super().initial_columns().followed_by(_columns(self, self._known))
+        return super().initial_columns().followed_by(self.arrays.columns_of(self._known))
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         return StagedPricer(self.arrays, settings.pool).guess
-
-
-def _columns(instance: VehicleRouting, routes: Sequence[Route]) -> Columns:
-    return instance.route_columns([0, *accumulate(map(len, routes))], list(chain(*routes)))
 
 
 def _routes_in(columns: Columns, customers: Sequence[int]) -> list[Route]:

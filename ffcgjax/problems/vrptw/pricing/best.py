@@ -1,7 +1,5 @@
 """Exact pricing in every round, as the paper's protocol has it."""
 
-from itertools import accumulate, chain
-
 import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
@@ -49,9 +47,7 @@ class BestRoutePricer:
             search_beam(found, self._halves, self._relaxation, *_BEAM)
         if found.limit is None:
             self._search_exactly(found)
-        routes = [route.customers for route in found.routes]
-        starts = [0, *accumulate(map(len, routes))]
-        columns = self.arrays.route_columns(starts, list(chain.from_iterable(routes)))
+        columns = self.arrays.columns_of([route.customers for route in found.routes])
         return Pricing(columns, self._bounds.best, found.limit)
 
     def _search_exactly(self, found: Round) -> None:

@@ -21,7 +21,7 @@ from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 _EXCESS = 0.1  # each lowering goes this much further than the last, so that few passes are needed
 _SHRINK = 0.002  # and likewise takes from all duals this share of what they have lost
 _TIGHTENING = 0.5  # of the budget; after that, whatever is found is ruled out by lowering
-_UNEVEN = 3
+_UNEVEN = 3  # a first pass so many times dearer than any later one gets a shorter memory
 _TOLERANCE = 1e-7  # of a typical route's cost, however inexact the duals
 
 
