@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ffcgjax.formats.reading import read
     from ffcgjax.problems.cutting_stock.cut_list import CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock
+    from ffcgjax.problems.cutting_stock.order import Stock
     from ffcgjax.problems.vrptw.instance import VehicleRouting
     from ffcgjax.selectors.device import device_selector
     from ffcgjax.solving import solve
@@ -48,6 +49,7 @@ __all__ = [
     "Rows",
     "State",
     "Status",
+    "Stock",
     "VehicleRouting",
     "check_problem",
     "device_selector",
@@ -62,6 +64,7 @@ __all__ = [
 _HOMES = {
     "CutList": "problems.cutting_stock.cut_list",
     "CuttingStock": "problems.cutting_stock.instance",
+    "Stock": "problems.cutting_stock.order",
     "VehicleRouting": "problems.vrptw.instance",
     "read": "formats.reading",
     "solve": "solving",

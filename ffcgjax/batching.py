@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from ffcgjax.batches.device import DeviceBatch
 from ffcgjax.batches.host import HostBatch
@@ -11,6 +12,7 @@ from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Opt
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
+from ffcgjax.problems.cutting_stock.instance import ONLY_PLAIN, is_for_the_host
 from ffcgjax.selectors.device import twin_of
 from ffcgjax.selectors.registry import ModelPath, Named, make_selector
 
@@ -70,6 +72,12 @@ def batch_results(
 ) -> Iterator[tuple[int, Result]]:
     """Positions and results as they end, for problems of one kind, each from its engine."""
     placement, left = Placement.on(device, size), dict(enumerate(problems))
+    if apart := [place for place in left if is_for_the_host(left[place])]:
+        if "jax" in (options.master, options.pricer):
+            warnings.warn(f"{ONLY_PLAIN}; other orders are priced on the host", stacklevel=1)
+        on_host = HostBatch(selector, replace(options.on_host, pricer="numba"), size, device)
+        for index, result in on_host.results([left.pop(place) for place in apart]):
+            yield apart[index], result
     is_offered = (
         options.master == "auto" and placement.platform != "cpu" and options.pricer != "numba"
     )

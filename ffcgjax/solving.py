@@ -1,12 +1,15 @@
 """`solve`: a problem, a selector and the loop, put together."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
-from ffcgjax.colgen.result import Result, Round
+from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.planning import lp_options, with_plan
@@ -71,22 +74,27 @@ def solve(
 
         return next(batch_results([problem], Named(name, select), options, 1, None))[1]
     run = Run(problem, lp_options(options) if integer else options)
-    (_finish_showing_progress if progress else Run.finish)(run, select)
-    return with_plan(run, run.result(name), time_limit) if integer else run.result(name)
+    with _progress_line(progress) as show:
+        if progress:
+            run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
+        run.finish(select)
+        result = run.result(name)
+        return with_plan(run, result, time_limit, partial(show, "plan")) if integer else result
 
 
-def _finish_showing_progress(run: Run, selector: Selector) -> None:
+@contextmanager
+def _progress_line(is_shown: bool) -> Iterator[Callable[[str, float, float], None]]:
+    if not is_shown:
+        yield lambda *_: None
+        return
     from tqdm import tqdm
 
-    with tqdm(unit=" rounds", leave=False, miniters=1, **PROGRESS) as bar:
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, miniters=1, **PROGRESS) as bar:
 
-        def show(entry: Round) -> None:
-            objective, bound = entry.objective, entry.lower_bound
+        def show(stage: str, objective: float, bound: float) -> None:
             gap = relative_gap(objective, bound)
-            bar.set_postfix_str(
-                f"objective {objective:.7g}, bound {bound:.7g}, gap {gap:.2%}", refresh=False
-            )
+            text = f"{stage}: objective {objective:.7g}, bound {bound:.7g}, gap {gap:.2%}"
+            bar.set_description_str(text, refresh=False)
             bar.update()
 
-        run.on_round = show
-        run.finish(selector)
+        yield show

@@ -16,7 +16,7 @@ from ffcgjax.colgen.loop import HeadStart, Run
 from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Problem
-from ffcgjax.colgen.result import Result, Round, described
+from ffcgjax.colgen.result import Result, Round, described, notes_of
 from ffcgjax.colgen.status import Status
 from ffcgjax.envs import types as device
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
@@ -70,6 +70,7 @@ def confirmed(problem: Problem, played: Played, selector: Named, options: Option
         columns=described(problem, columns, levels),
         duals=duals,
         history=history,
+        notes=notes_of(problem),
     )
 
 

@@ -1,13 +1,13 @@
 """A result as text for people."""
 
 import math
-from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.result import Result
+from ffcgjax.formats.plan_text import length, plan_table, size_of, times
 
 COLUMNS_SHOWN = 10
 
@@ -35,33 +35,23 @@ def summary(result: Result) -> str:
     if result.plan:  # so that nobody takes the LP's status for the plan's
         of_the_lp = "status", "objective"
         facts = {f"LP {name}" if name in of_the_lp else name: fact for name, fact in facts.items()}
-        facts["plan"] = _verdict(result.plan)
+        facts["plan"] = _verdict(result.plan, result)
     lines = [f"{name:<12} {fact}" for name, fact in facts.items()]
-    table = _plan_table(result.plan) if result.plan else _columns_table(result.columns)
-    return "\n".join([*lines, "", *table] if table else lines)
+    lines += [f"{'note':<12} {note}" for note in result.notes]
+    table = (
+        plan_table(result.plan, result.details) if result.plan else _columns_table(result.columns)
+    )
+    lines += ["", *table] if table else []
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
-def _verdict(plan: Plan) -> str:
-    size = f"{plan.objective:.12g} bars"
-    if plan.routes:
-        size = f"{len(plan.routes)} routes, distance {plan.objective:.12g}"
-    if plan.optimal:
+def _verdict(plan: Plan, result: Result) -> str:
+    size = size_of(plan, result.details)
+    if not plan.optimal:
+        return f"{size}, gap {100 * plan.gap:.3g}%: no plan is below {plan.lower_bound:.12g}"
+    if plan.objective < result.lower_bound + 1:
         return f"{size}, optimal: it meets the bound"
-    return f"{size}, gap {100 * plan.gap:.3g}%: no plan is below {plan.lower_bound:.12g}"
-
-
-def _plan_table(plan: Plan) -> list[str]:
-    if plan.routes:
-        numbered = enumerate(plan.routes, 1)
-        return ["route  customers", *(f"{n:>5}  {' '.join(map(str, r))}" for n, r in numbered)]
-    lines = [f"{'bars':>6} {'offcut':>9}  pieces"]
-    for pattern in plan.patterns or ():
-        runs = Counter(zip(pattern["pieces"], pattern["names"], strict=True)).items()
-        pieces = (
-            _times(copies, length) + f" ({name})" * bool(name) for (length, name), copies in runs
-        )
-        lines.append(f"{pattern['count']:>6} {pattern['waste']:>9}  {' + '.join(pieces)}")
-    return ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
+    return f"{size}, optimal: the search proved that none is better"
 
 
 def _columns_table(columns: list[dict[str, Any]]) -> list[str]:
@@ -75,8 +65,6 @@ def _columns_table(columns: list[dict[str, Any]]) -> list[str]:
 def _spell(column: dict[str, Any]) -> str:
     if "route" in column:
         return f"route {' '.join(map(str, column['route']))}, distance {column['cost']:.10g}"
-    return " + ".join(map(_times, column["copies"], column["widths"]))
-
-
-def _times(copies: int, length: float) -> str:
-    return f"{copies} x {length}" if copies > 1 else f"{length}"
+    pieces = " + ".join(map(times, column["copies"], column["widths"]))
+    origin = f" from {length(column['stock'])} {column['material']}" if "stock" in column else ""
+    return (pieces + origin).strip()

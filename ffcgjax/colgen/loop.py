@@ -20,7 +20,7 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.restricted import Restricted
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Pricer, PricingRequest, Problem
-from ffcgjax.colgen.result import Result, Round, described
+from ffcgjax.colgen.result import Result, Round, described, notes_of
 from ffcgjax.colgen.shortcuts import master_for, shortcuts_of
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
 from ffcgjax.colgen.status import MESSAGES, Status
@@ -161,6 +161,7 @@ class Run:
             duals=duals + 0.0,  # turns the solver's -0.0 into 0.0
             history=self.history,
             unscored_rounds=self._unscored_rounds,
+            notes=notes_of(self.problem),
         )
 
     def _improving(self, columns: Columns, request: PricingRequest) -> tuple[Columns, np.ndarray]:

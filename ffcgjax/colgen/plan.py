@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -18,11 +19,18 @@ class Plan:
     objective: float
     lower_bound: float  # on any plan: the LP's, rounded up where plans cost whole units
     patterns: list[dict[str, Any]] | None = field(default=None, repr=False)
-    """Cutting stock: `count` rolls, each cut into `pieces` with their `names`, leaving `waste`."""
+    """Cutting stock: `count` bars of a `stock` length, `material` and `price`, each cut into
+    `pieces` with their `names`, leaving `waste`."""
     routes: list[list[int]] | None = field(default=None, repr=False)
     """Routing: customer numbers in the order of their visits."""
     columns: list[dict[str, Any]] | None = field(default=None, repr=False)
     """Any other problem: as in a result, with whole values."""
+    materials: list[dict[str, Any]] | None = field(default=None, repr=False)
+    """Cutting stock: for each `material`, its `bars` and their `price`."""
+    purchases: list[dict[str, Any]] | None = field(default=None, repr=False)
+    """Cutting stock: `count` bars of a `material` and a `stock` length, each at a `price`."""
+    offcuts: list[dict[str, Any]] | None = field(default=None, repr=False)
+    """If asked for: `count` pieces of a `material` and a `length` that are long enough to keep."""
 
     @property
     def gap(self) -> float:
@@ -46,11 +54,13 @@ class Relaxation(NamedTuple):
     values: np.ndarray  # float64 [K]
     known: Columns  # all of the master's
     lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
+    duals: np.ndarray  # float64 [R]; empty without a feasible master
     first_round: float = 0.0  # seconds with the set-up, which nothing can cut short
 
 
 class Budget(NamedTuple):
     deadline: float  # of time.perf_counter; inf without a limit
+    report: Callable[[float, float], object] = lambda objective, bound: None  # for a progress line
 
     @classmethod
     def of(cls, seconds: float) -> "Budget":
@@ -67,4 +77,17 @@ class Budget(NamedTuple):
         return 0.0 if has_passed(self.deadline) else self.deadline - time.perf_counter()
 
     def share(self, fraction: float) -> "Budget":
-        return Budget.of(fraction * self.left)
+        return self.at_most(fraction * self.left)
+
+    def at_most(self, seconds: float) -> "Budget":
+        return self._replace(deadline=min(self.deadline, time.perf_counter() + seconds))
+
+    def less(self, seconds: float) -> "Budget":
+        return self._replace(deadline=self.deadline - seconds)
+
+
+class NoPlanError(Exception):
+    """Says why, for the result's message."""
+
+
+NONE_FOUND = "no plan in whole numbers was found, though one may exist"

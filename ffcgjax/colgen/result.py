@@ -46,6 +46,7 @@ class Result:
     history: list[Round] = field(repr=False)
     unscored_rounds: int = 0  # in which a network was not worth its call, and all were added
     plan: Plan | None = None  # in whole numbers, if one was asked for and found
+    notes: list[str] = field(default_factory=list)  # what was read, skipped or assumed
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: an infinite bound becomes None."""
@@ -73,12 +74,19 @@ def described(problem: Problem, columns: Columns, values: np.ndarray) -> list[di
     ]
 
 
+def notes_of(problem: Problem) -> list[str]:
+    """A user's problem may have a member of that name for its own ends."""
+    notes = getattr(problem, "notes", None)
+    return [note for note in notes if isinstance(note, str)] if isinstance(notes, list) else []
+
+
 def _entries(rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
     return {"rows": rows.tolist(), "coefficients": values.tolist()}
 
 
 def _plan_as_dict(plan: Plan) -> dict[str, Any]:
-    names = "objective", "lower_bound", "gap", "optimal", "patterns", "routes", "columns"
+    first, second, *parts = (item.name for item in fields(plan))
+    names = first, second, "gap", "optimal", *parts
     return {name: _finite(value) for name in names if (value := getattr(plan, name)) is not None}
 
 

@@ -19,7 +19,7 @@ from ffcgjax.envs.routing import Routing
 from ffcgjax.envs.types import Family
 from ffcgjax.errors import InputError
 from ffcgjax.problems.cutting_stock.generator import width_range
-from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.instance import ONLY_PLAIN, CuttingStock, is_for_the_host
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 _COLUMNS_PER_ROW, _ROUNDS_PER_ROW, _PIVOTS_PER_ROW = 3, 10, 1000  # the default limits
@@ -71,6 +71,8 @@ def family_of(problems: Sequence[Any]) -> Any:
     """The least padded size that holds them all."""
     for problem in problems:
         check_is_problem(problem)
+        if is_for_the_host(problem):
+            raise InputError(f"{ONLY_PLAIN}, unlike {problem.name or 'this order'}")
     if not problems:
         raise InputError("an environment needs at least one problem")
     for kind, family in (CuttingStock, Cutting), (VehicleRouting, Routing):

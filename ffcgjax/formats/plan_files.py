@@ -7,7 +7,18 @@ from ffcgjax import atomic
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.spreadsheet import csv_lines
 
-HEADING = "pattern", "bars", "length", "per bar", "quantity", "name", "offcut"
+HEADING = (
+    "pattern",
+    "bars",
+    "length",
+    "per bar",
+    "quantity",
+    "name",
+    "offcut",
+    "stock",
+    "material",
+    "buy",
+)
 
 
 def write_plan(plan: Plan, path: Path) -> None:
@@ -16,13 +27,16 @@ def write_plan(plan: Plan, path: Path) -> None:
 
 
 def _cut_list(plan: Plan) -> str:
+    """`buy` totals the bars of a stock and material, in the first row that uses them."""
     lines: list[tuple[object, ...]] = [HEADING]
+    to_buy = {(p["stock"], p["material"], p["price"]): p["count"] for p in plan.purchases or ()}
     for number, pattern in enumerate(plan.patterns or (), 1):
-        bars = pattern["count"]
+        bars, origin = pattern["count"], (pattern["stock"], pattern["material"])
         for (length, name), each in Counter(
             zip(pattern["pieces"], pattern["names"], strict=True)
         ).items():
-            lines.append((number, bars, length, each, bars * each, name, pattern["waste"]))
+            cut = number, bars, length, each, bars * each, name, pattern["waste"]
+            lines.append((*cut, *origin, to_buy.pop((*origin, pattern["price"]), "")))
     return csv_lines(lines)
 
 

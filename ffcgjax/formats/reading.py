@@ -14,8 +14,9 @@ from ffcgjax.formats.cut_lists import tables
 from ffcgjax.formats.cut_lists.headers import Table, find_table
 from ffcgjax.formats.numerals import read_number
 from ffcgjax.formats.text import Line, decode, quote, read_bytes, split_lines
-from ffcgjax.problems.cutting_stock.cut_list import CutList, Length, exact
+from ffcgjax.problems.cutting_stock.cut_list import CutList
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.order import Length, exact
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 _NO_HEADER = "a cut list needs a header with a length (or width, or size) and a quantity"

@@ -1,5 +1,6 @@
 """The picture of one solve: its plan if it has one, and else how it converged."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
+from ffcgjax.formats import plan_text
 from ffcgjax.plotting import style
 
 PATTERNS_SHOWN = 60
@@ -31,15 +33,16 @@ def solve_picture(problem: Problem, result: Result) -> Figure:
     else:
         figure, (axis,) = style.panels(1)
         if plan.patterns is not None:
-            figure.set_size_inches(11, 1.5 + 0.42 * min(len(plan.patterns), PATTERNS_SHOWN))
+            figure.set_size_inches(11, 1.8 + 0.42 * min(len(plan.patterns), PATTERNS_SHOWN))
             _draw_bars(axis, plan.patterns, result.details)
+            _list_purchases(figure, plan_text.purchases(plan, result.details))
         elif coordinates is not None:
             figure.set_size_inches(7, 7)
             _draw_routes(axis, coordinates, [(route, 1.0) for route in plan.routes or ()])
         else:
             figure.set_size_inches(11, 1.5 + 0.3 * min(len(plan.routes or ()), PATTERNS_SHOWN))
             _draw_visits(axis, problem, plan.routes or [])
-        size = f"distance {plan.objective:.10g}" if plan.routes else f"{plan.objective:.12g} bars"
+        size = plan_text.size_of(plan, result.details)
         verdict = f"{size}, {'optimal' if plan.optimal else f'gap {100 * plan.gap:.3g}%'}"
     figure.suptitle(f"{result.instance}: {verdict}", parse_math=False)
     return figure
@@ -63,11 +66,16 @@ def _draw_bounds(axis: Axes, result: Result) -> None:
 
 
 def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str, Any]) -> None:
-    stock, kerf, shown = details["roll_length"], details.get("kerf", 0), patterns[:PATTERNS_SHOWN]
+    commonest = sorted(range(len(patterns)), key=lambda place: -patterns[place]["count"])
+    shown = [patterns[place] for place in sorted(commonest[:PATTERNS_SHOWN])]
+    stock = max((pattern["stock"] for pattern in shown), default=details["roll_length"])
+    kerf = details.get("kerf", 0)
     fills: dict[float, str] = {}
     for line, pattern in enumerate(shown):
-        axis.barh(line, stock, color="#f2f2f2", edgecolor=style.GREY, hatch="//", linewidth=0.4)
-        start = 0.0
+        axis.barh(
+            line, pattern["stock"], color="#f2f2f2", edgecolor=style.GREY, hatch="//", linewidth=0.4
+        )
+        start = details.get("trim", 0.0)
         for (length, name), run in groupby(zip(pattern["pieces"], pattern["names"], strict=True)):
             copies = sum(1 for _ in run)
             fill = fills.setdefault(length, _FILLS[len(fills) % len(_FILLS)])
@@ -77,7 +85,7 @@ def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str
                 span = each * (length + kerf) - kerf
                 axis.barh(line, span, left=start, color=fill, edgecolor=style.BLACK, linewidth=0.5)
                 size, room = (
-                    f"{each} × " * (each > 1) + f"{length}",
+                    f"{each} × " * (each > 1) + plan_text.length(length),
                     int(_CHARACTERS * span / stock),
                 )
                 label = f"{size}\n{name if len(name) <= room else name[: room - 1] + '…'}".strip()
@@ -88,10 +96,17 @@ def _draw_bars(axis: Axes, patterns: Sequence[dict[str, Any]], details: dict[str
                     axis.text(start + span / 2, line, label, size=7, **look)
                 start += span + kerf
     hidden = len(patterns) - len(shown)
-    axis.set_yticks(range(len(shown)), [f"{pattern['count']} ×" for pattern in shown])
+    labels = [f"{p['count']} × {plan_text.length(p['stock'])}\n{p['material'][:30]}" for p in shown]
+    axis.set_yticks(range(len(shown)), list(map(str.strip, labels)), size=8, parse_math=False)
     axis.set(xlim=(0, stock), ylim=(len(shown) - 0.4, -0.6), ylabel="bars")
     axis.set_xlabel("length" + f"; {hidden} rarer patterns are not shown" * bool(hidden))
     axis.grid(False)
+
+
+def _list_purchases(figure: Figure, purchases: list[str]) -> None:
+    text = "To buy: " + "; ".join(purchases)
+    lines = textwrap.wrap(text, _CHARACTERS, max_lines=6, placeholder=" and more")
+    figure.supxlabel("\n".join(lines), size="small", parse_math=False)
 
 
 def _draw_routes(

@@ -4,6 +4,7 @@ On a large model HiGHS can go for seconds without a look at its clock or its cal
 matters, this module runs as a process of its own, which can be ended.
 """
 
+import math
 import os
 import pickle
 import subprocess
@@ -13,8 +14,9 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 
 from ffcg_kernels.deadlines import has_passed, interrupted
@@ -27,16 +29,21 @@ _LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500
 _GRACE = 0.25  # seconds, for the process to start
 
 
+class Whole(NamedTuple):
+    values: np.ndarray | None = None  # int64 [K], the best found
+    bound: float = -math.inf  # on any solution over these columns; inf if there is none
+
+
 def best_whole_values(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None,
     *, is_strict: bool,
-) -> np.ndarray | None:  # fmt: skip
-    """int64 [K], or None if none was found. It stops at an objective of `enough`.
+) -> Whole:  # fmt: skip
+    """It stops at an objective of `enough`.
 
     The seconds are strict if they come from a user's time limit.
     """
     if seconds <= 0 or not columns:
-        return None
+        return Whole()
     task = rows, columns, seconds, enough, start
     if is_strict and (len(columns.rows) > _LARGE_ENTRIES or len(rows.lower) > _LARGE_ROWS):
         return _search_apart(task, len(columns), time.perf_counter() + seconds + _GRACE)
@@ -45,8 +52,8 @@ def best_whole_values(
 
 def _search(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None,
-    report: Callable[[np.ndarray], None] | None = None,
-) -> np.ndarray | None:  # fmt: skip
+    report: Callable[[Whole], None] | None = None,
+) -> Whole:  # fmt: skip
     count = len(columns)
     model, every = model_with(rows, columns), np.arange(count, dtype=np.int32)
     model.changeColsIntegrality(count, every, np.ones(count, np.uint8))
@@ -66,20 +73,24 @@ def _search(
     model.cbMipInterrupt.subscribe(listen)
     if report:
         model.cbMipImprovingSolution.subscribe(
-            lambda event: report(_whole(event.data_out.mip_solution))
+            lambda event: report(Whole(_whole(event.data_out.mip_solution)))
         )
     model.run()
-    if model.getInfo().primal_solution_status != FEASIBLE:
-        return None
-    return _whole(model.getSolution().col_value)
+    info = model.getInfo()
+    if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return Whole(None, math.inf if start is None else -math.inf)
+    if info.primal_solution_status != FEASIBLE:
+        return Whole()
+    bound = min(info.mip_dual_bound, info.objective_function_value)
+    return Whole(_whole(model.getSolution().col_value), bound)
 
 
 def _whole(values: Any) -> np.ndarray:
     return np.rint(np.asarray(values)).astype(np.int64)
 
 
-def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> np.ndarray | None:
-    """The last solution that the process has written whole by the deadline."""
+def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> Whole:
+    """The last answer that the process has written in full by the deadline."""
     with TemporaryFile() as question, TemporaryFile() as answers:
         pickle.dump(task, question)
         question.seek(0)
@@ -100,20 +111,23 @@ def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> np.ndar
                     )
             finally:
                 process.kill()
-        size = 8 * count
+        size = 8 * (count + 2)
         if not (written := answers.seek(0, os.SEEK_END) // size):
-            return None
+            return Whole()
         answers.seek((written - 1) * size)
-        return np.frombuffer(answers.read(size), np.int64)
+        record = np.frombuffer(answers.read(size))
+        return Whole(_whole(record[2:]) if record[0] else None, float(record[1]))
 
 
 def _answer() -> None:
-    def write(values: np.ndarray) -> None:
-        sys.stdout.buffer.write(values.tobytes())
+    task = pickle.load(sys.stdin.buffer)
+
+    def write(found: Whole) -> None:
+        values = np.zeros(len(task[1])) if found.values is None else found.values
+        sys.stdout.buffer.write(np.r_[found.values is not None, found.bound, values].tobytes())
         sys.stdout.buffer.flush()
 
-    if (best := _search(*pickle.load(sys.stdin.buffer), report=write)) is not None:  # type: ignore[misc]
-        write(best)
+    write(_search(*task, report=write))  # type: ignore[misc]
 
 
 if __name__ == "__main__":

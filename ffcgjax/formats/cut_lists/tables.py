@@ -15,8 +15,9 @@ from ffcgjax.formats.cut_lists.headers import (
 from ffcgjax.formats.numerals import decimal_marks, read_number, readings
 from ffcgjax.formats.sheets import UNCOMPUTED, Row
 from ffcgjax.formats.text import quote
-from ffcgjax.problems.cutting_stock.cut_list import MAX_LENGTH, CutList, exact
-from ffcgjax.problems.cutting_stock.instance import MAX_DEMAND, plain
+from ffcgjax.problems.cutting_stock.cut_list import CutList
+from ffcgjax.problems.cutting_stock.instance import MAX_DEMAND
+from ffcgjax.problems.cutting_stock.order import MAX_LENGTH, exact, plain
 
 _UNIT_NAMES = {
     "inch": "in",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +12,13 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
+from ffcgjax.problems.cutting_stock.order import Line, Order, Supply, whole_numbers
 from ffcgjax.problems.cutting_stock.patterns import CuttingArrays
+from ffcgjax.problems.cutting_stock.yard import Yard
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000
 MAX_DEMAND = 1_000_000_000
-
-
-class Order(NamedTuple):
-    """An instance as it was given, in exact lengths."""
-
-    stock: Fraction
-    kerf: Fraction
-    lines: list[tuple[Fraction, int, str]]  # length, quantity and name
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -51,38 +45,46 @@ class CuttingStock:
         merged: dict[int, int] = {}
         for width, demand in zip(widths.tolist(), demands.tolist(), strict=True):
             merged[width] = merged.get(width, 0) + demand
-        if not 1 <= len(merged) <= MAX_ITEM_TYPES:
-            raise InputError(f"there must be 1 to {MAX_ITEM_TYPES:,} item types, not {len(merged)}")
-        object.__setattr__(self, "roll_length", roll_length)
-        object.__setattr__(self, "widths", np.array(list(merged), np.int64))
-        object.__setattr__(self, "demands", np.array(list(merged.values()), np.int64))
-        object.__setattr__(self, "name", name)
+        check_item_types(len(merged))
+        widths, demands = np.array([[*merged], [*merged.values()]], np.int64)
+        self._hold(Yard.of_rolls(roll_length, widths, demands), name)
+
+    def _hold(self, yard: Yard, name: str) -> None:
+        sizes = {"widths": yard.widths, "demands": yard.demands}
+        longest = int(yard.capacities.max(initial=0))
+        vars(self).update(sizes, roll_length=longest, name=name, _yard=yard)  # the class is frozen
+
+    @property
+    def yard(self) -> Yard:
+        return vars(self)["_yard"]
 
     @property
     def order(self) -> Order:
         lines = zip(self.widths.tolist(), self.demands.tolist(), strict=True)
-        return Order(
-            Fraction(self.roll_length), Fraction(0), [(Fraction(w), n, "") for w, n in lines]
-        )
+        supplies = [Supply(Fraction(self.roll_length))]
+        return Order(supplies, Fraction(0), [Line(Fraction(w), n) for w, n in lines])
 
     @property
     def arrays(self) -> CuttingArrays:
-        return CuttingArrays(self.roll_length, self.widths, self.demands)
+        return self.yard.arrays
 
     def rows(self) -> Rows:
-        return Rows(self.demands.astype(np.float64), np.full(len(self.demands), np.inf))
+        return self.yard.rows()
 
     def initial_columns(self) -> Columns:
         """One pattern per width, with as many copies as fit."""
-        starts = np.arange(len(self.widths) + 1, dtype=np.int32)
-        copies, waste = np.divmod(self.roll_length, self.widths)
-        return self.arrays.pattern_columns(starts, starts[:-1], copies.astype(np.float64), waste)
+        return self.yard.single_kind_columns()
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         # Imported here so that reading a file waits for neither Numba nor JAX.
         from ffcgjax.colgen.clock import compiling
         from ffcgjax.problems.cutting_stock.pricing import PatternPricer
+        from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
 
+        if not self.yard.is_plain:
+            if settings.backend == "jax":
+                raise InputError(f"{ONLY_PLAIN}: choose another pricer than jax")
+            return YardPricer(self.yard)
         if settings.backend == "jax" or (settings.backend == "auto" and settings.accelerated):
             with compiling():
                 from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
@@ -92,7 +94,7 @@ class CuttingStock:
     def shortcuts(self) -> Shortcuts:
         from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba
 
-        return shortcuts(self.arrays)
+        return shortcuts(self.yard)
 
     @cached_property
     def _lengths(self) -> list[int | float]:
@@ -112,21 +114,13 @@ class CuttingStock:
         }
 
 
-def plain(length: Fraction) -> int | float:
-    """For JSON and for people."""
-    return int(length) if length.denominator == 1 else float(length)
+ONLY_PLAIN = "the JAX kernels cut one material from one stock, with no price or limit on pieces"
 
 
-def whole_numbers(what: str, given: ArrayLike, least: int, most: int) -> np.ndarray:
-    try:
-        numbers = np.asarray(given, np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must be a number: {error}") from None
-    if numbers.ndim != 1:
-        raise InputError(f"{what} must come in a flat list, not in the shape {numbers.shape}")
-    valid = (numbers >= least) & (numbers <= most) & (numbers == np.floor(numbers))
-    if not valid.all():
-        raise InputError(
-            f"{what} must be a whole number from {least} to {most}, not {numbers[~valid][0]:.12g}"
-        )
-    return numbers.astype(np.int64)
+def is_for_the_host(problem: object) -> bool:
+    return isinstance(problem, CuttingStock) and not problem.yard.is_plain
+
+
+def check_item_types(count: int) -> None:
+    if not 1 <= count <= MAX_ITEM_TYPES:
+        raise InputError(f"there must be 1 to {MAX_ITEM_TYPES:,} item types, not {count}")

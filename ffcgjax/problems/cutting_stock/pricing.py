@@ -25,6 +25,7 @@ class PatternPricer:
         # a quarter fewer rounds than the opposite order.
         self._items = np.argsort(arrays.widths).astype(np.int32)
         self.widths = arrays.widths[self._items] // self._unit
+        self._every = np.ones(len(self.widths), bool)
         self.is_long = len(self.widths) * self.capacity > TABLE_CELLS
         self.demands = arrays.demands[self._items].astype(np.float64)
         self.material_bound = float(self.demands @ self.widths) / self.capacity
@@ -50,7 +51,7 @@ class PatternPricer:
         self, profits: np.ndarray, threshold: float, fills: per_item.Fills, deadline: float
     ) -> Pricing:
         patterns = per_item.patterns_through_each(
-            self.widths, profits, fills, threshold, SPREAD, deadline
+            self.widths, profits, self._every, fills, threshold, SPREAD, deadline
         )
         if patterns is None:
             return self.out_of_time()

@@ -4,7 +4,7 @@ An exchange column lets a piece stand in for the next narrower one, at no cost. 
 that a wider piece is worth no less, which some optimum obeys.
 """
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -12,35 +12,44 @@ from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.first_order import MANY_ROWS
 from ffcgjax.colgen.shortcuts import Shortcuts
-from ffcgjax.problems.cutting_stock.patterns import CuttingArrays, Pattern, patterns_in
+from ffcgjax.problems.cutting_stock.yard import Bar, Yard
 
 _NOISE = 1e-10
 
 
-def shortcuts(arrays: CuttingArrays) -> Shortcuts:
-    rows = arrays.widths.argsort().astype(np.int32)
-    widths, demands = arrays.widths[rows], arrays.demands[rows].astype(np.float64)
-    starts, items, copies, waste = first_fit(arrays.roll_length, widths, demands)
-    count, pairs = len(rows) - 1, rows.repeat(2)[1:-1]
+def shortcuts(yard: Yard) -> Shortcuts:
+    starts, pairs, is_ample = [], [], True
+    for rows, stocks in yard.groups:
+        widths, demands = yard.widths[rows], yard.demands[rows].astype(np.float64)
+        stocks = stocks[yard.capacities[stocks] >= widths[-1]]
+        unlimited = stocks[yard.counts[stocks] == np.inf]
+        is_ample &= len(unlimited) > 0
+        pairs.append(rows.repeat(2)[1:-1])
+        if len(unlimited) and not yard.limits_pieces:
+            stock = unlimited[(yard.costs[unlimited] / yard.capacities[unlimited]).argmin()]
+            offsets, items, copies, _ = first_fit(int(yard.capacities[stock]), widths, demands)
+            starts.append(yard.columns(np.full(len(rows), stock), offsets, rows[items], copies))
+    if len(starts) < len(yard.groups):
+        starts.append(yard.single_kind_columns())
+    entries = np.concatenate(pairs)
+    count = len(entries) // 2
     signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
-    unit = int(np.gcd.reduce(widths))
-    usable = arrays.roll_length // unit * unit
+    cuts = Columns(2 * np.arange(count + 1, dtype=np.int32), entries, signs, nothing, nothing)
     return Shortcuts(
-        start=arrays.pattern_columns(starts, rows[items], copies, waste),
-        cuts=Columns(2 * np.arange(count + 1, dtype=np.int32), pairs, signs, nothing, nothing),
-        without_cuts=partial(true_patterns, arrays),
-        lower_bound=float(demands @ widths) / usable,
-        suits_first_order=len(rows) > MANY_ROWS,
+        start=reduce(Columns.followed_by, starts),
+        cuts=cuts if is_ample else None,  # they would pass a shortage on to the wrong piece
+        without_cuts=partial(true_patterns, yard),
+        lower_bound=yard.material_bound,
+        suits_first_order=len(yard.widths) > MANY_ROWS,
     )
 
 
-def true_patterns(
-    arrays: CuttingArrays, columns: Columns, values: np.ndarray
-) -> tuple[Columns, np.ndarray]:
+def true_patterns(yard: Yard, columns: Columns, values: np.ndarray) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
-    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(arrays.widths))
-    surplus, amounts = (cut - arrays.demands).tolist(), values.tolist()
-    patterns = list(map(dict, patterns_in(columns)))
+    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(yard.widths))
+    surplus, amounts = (cut[: len(yard.widths)] - yard.demands).tolist(), values.tolist()
+    bars = yard.bars_in(columns)
+    stocks, patterns = [stock for stock, _ in bars], [dict(pattern) for _, pattern in bars]
     holders: list[list[int]] = [[] for _ in surplus]
     for index, pattern in enumerate(patterns):
         for row in pattern:
@@ -60,22 +69,24 @@ def true_patterns(
                     holders[row].append(len(patterns))
                 patterns.append(pattern)
                 amounts.append(rolls)
+                stocks.append(stocks[index])
             pattern[wide], pattern[narrow] = pattern[wide] - each, pattern.get(narrow, 0) + each
             pieces -= each * rolls
 
-    spare: list[int] = []
-    for row in arrays.widths.argsort()[::-1].tolist():
-        while surplus[row] < -_NOISE and spare:
-            pieces = min(-surplus[row], surplus[spare[-1]])
-            recut(spare[-1], row, pieces)
-            surplus[row] += pieces
-            surplus[spare[-1]] -= pieces
-            if surplus[spare[-1]] <= _NOISE:
-                spare.pop()
-        if surplus[row] > _NOISE:
-            spare.append(row)
-    merged: dict[Pattern, float] = {}
-    for pattern, amount in zip(patterns, amounts, strict=True):
-        key = tuple(sorted(entry for entry in pattern.items() if entry[1]))
-        merged[key] = merged.get(key, 0.0) + amount
-    return arrays.columns_of(list(merged)), np.array(list(merged.values()))
+    for rows, _ in yard.groups:
+        spare: list[int] = []
+        for row in rows[::-1].tolist():
+            while surplus[row] < -_NOISE and spare:
+                pieces = min(-surplus[row], surplus[spare[-1]])
+                recut(spare[-1], row, pieces)
+                surplus[row] += pieces
+                surplus[spare[-1]] -= pieces
+                if surplus[spare[-1]] <= _NOISE:
+                    spare.pop()
+            if surplus[row] > _NOISE:
+                spare.append(row)
+    merged: dict[Bar, float] = {}
+    for stock, pattern, amount in zip(stocks, patterns, amounts, strict=True):
+        bar = stock, tuple(sorted(entry for entry in pattern.items() if entry[1]))
+        merged[bar] = merged.get(bar, 0.0) + amount
+    return yard.columns_of(list(merged)), np.array(list(merged.values()))

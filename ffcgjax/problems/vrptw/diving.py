@@ -124,7 +124,9 @@ class _Search:
         best = set(self.best or ())
         start = None if self.best is None else np.array([route in best for route in routes])
         columns = self._instance.arrays.columns_of(routes)
-        values = best_whole_values(rows, columns, seconds, self._enough, start, is_strict=is_strict)
+        values, _ = best_whole_values(
+            rows, columns, seconds, self._enough, start, is_strict=is_strict
+        )
         if values is not None:
             self.complete(_Node([routes[place] for place in np.flatnonzero(values)], [], [], 0.0))
 

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from ffcgjax.colgen.plan import Budget, Plan, Relaxation
+from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
 from ffcgjax.errors import RunError
 from ffcgjax.problems.vrptw.diving import best_routes
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 
-def routing_plan(instance: VehicleRouting, lp: Relaxation, budget: Budget) -> Plan | None:
+def routing_plan(instance: VehicleRouting, lp: Relaxation, budget: Budget) -> Plan:
     bound, decimals = lp.lower_bound, _decimals(instance.distances)
     if decimals is not None and math.isfinite(bound):
         bound = math.ceil(bound * 10**decimals) / 10**decimals
     found = best_routes(instance, lp, bound, budget)
     if found is None:
-        return None
+        raise NoPlanError(NONE_FOUND)
     routes = sorted(map(list, found))
     length = math.fsum(instance.distances[[0, *route], [*route, 0]].sum() for route in routes)
     plan = Plan(length if decimals is None else round(length, decimals), bound, routes=routes)

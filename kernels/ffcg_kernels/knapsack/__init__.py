@@ -10,7 +10,13 @@ profit still makes a different pattern. Among equal values the choice is the ker
 `device`    JAX, for `jit` and `vmap`.
 `per_item`  Not the K best, but a pattern through each item.
 `greedy`    Patterns to start from.
+`bounded`   With a cap on the copies of each item.
+`counted`   With a limit on the pieces in all.
+`listing`   All patterns above a value.
 
 The Numba kernels return `(starts [K + 1], items [Z], copies [Z], waste [K], values [K])`, or None
 if the `deadline`, of time.perf_counter, cuts them short.
 """
+
+COUNTED_CELLS = 50_000_000
+"""The most pieces × capacity that `counted` is asked for."""

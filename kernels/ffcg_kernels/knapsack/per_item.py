@@ -69,12 +69,13 @@ def _extend(
 def patterns_through_each(
     widths: np.ndarray,
     profits: np.ndarray,
+    wanted: np.ndarray,
     fills: Fills,
     threshold: float,
     spread: float,
     deadline: float,
 ) -> Patterns | None:
-    """Distinct patterns above the threshold, through the widest item first.
+    """Distinct patterns above the threshold, through the widest `wanted` item (bool [M]) first.
 
     With `spread` 0 each is the best through its item. Otherwise a pattern gives up that share of
     its margin to avoid each earlier use of an item, so that they do not all lean on the same few.
@@ -86,6 +87,8 @@ def patterns_through_each(
     waste, values = np.empty(count, np.int64), np.empty(count)
     keys, copies, uses = np.empty(count, np.int64), np.zeros(count), np.zeros(count)
     for first in range(count - 1, -1, -1):
+        if not wanted[first]:
+            continue
         margin = profits[first] + best[capacity - widths[first]] - threshold
         if margin <= 0:
             continue

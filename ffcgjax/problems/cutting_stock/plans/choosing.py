@@ -1,0 +1,92 @@
+"""Listing a yard's patterns, and letting HiGHS choose among them. R is the kinds of piece."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain, pairwise
+
+import numpy as np
+
+from ffcg_kernels.knapsack.listing import all_patterns
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.masters.integer import Whole, best_whole_values
+from ffcgjax.colgen.plan import Budget
+from ffcgjax.colgen.problem import Rows
+from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Yard
+
+_STEPS_PER_PATTERN = 5_000
+
+
+def listed(
+    yard: Yard, profits: np.ndarray, least: np.ndarray, most: int, budget: Budget, *, is_full: bool
+) -> list[Bar] | None:
+    """All bars within the demands whose value at `profits`, [R], reaches their stock's `least`.
+
+    If a bar `is_full`, no wanted piece could join it. None if there are more than `most`.
+    """
+    bars: list[Bar] = []
+    for rows, stocks in yard.groups:
+        order = (-profits[rows] / yard.widths[rows]).argsort(kind="stable")
+        narrowest, rows = order.argsort()[: len(rows) * is_full], rows[order]
+        items = yard.widths[rows], profits[rows], yard.demands[rows], yard.most_pieces
+        for stock in stocks.tolist():
+            limits = most - len(bars), most * _STEPS_PER_PATTERN, budget.deadline
+            found = all_patterns(yard.capacities[stock], *items, least[stock], narrowest, *limits)
+            if found is None or not budget.left:
+                return None
+            entries = list(zip(rows[found[1]].tolist(), found[2].tolist(), strict=True))
+            bars += [(stock, tuple(sorted(entries[a:b]))) for a, b in pairwise(found[0].tolist())]
+    return bars
+
+
+def cheapest(
+    yard: Yard, bars: Sequence[Bar], start: Cuts | None, enough: float, budget: Budget
+) -> Whole:
+    """How many of each bar cover the demands, and a bound on their price."""
+    return _choice(yard, bars, start, np.zeros(len(bars)), None, enough, budget)
+
+
+def best_at_the_price(
+    yard: Yard, bars: Sequence[Bar], start: Cuts, costs: np.ndarray, budget: Budget
+) -> Cuts:
+    """Exactly the demands at the least of these other `costs`, for no more than `start`'s price."""
+    price = yard.price_of(start)
+    values, _ = _choice(yard, bars, start, costs, price, -math.inf, budget)
+    if values is None:
+        return start
+    cuts = +Cuts(dict(zip(bars, values.tolist(), strict=True)))
+    cut = np.zeros(len(yard.demands), np.int64)
+    for (_, pattern), count in cuts.items():
+        for row, copies in pattern:
+            cut[row] += count * copies
+    is_sound = (cut == yard.demands).all() and (yard.left_by(cuts) >= 0).all()
+    return cuts if is_sound and yard.price_of(cuts) <= price else start  # HiGHS has tolerances
+
+
+def _choice(
+    yard: Yard, bars: Sequence[Bar], start: Cuts | None, costs: np.ndarray, price: int | None,
+    enough: float, budget: Budget,
+) -> Whole:  # fmt: skip
+    """The bars bought of each stock are variables too, since branching on them proves the most."""
+    kinds, stocks, prices = len(yard.widths), len(yard.prices), np.array(yard.prices, np.float64)
+    lines = [(*pattern, (kinds + stock, 1)) for stock, pattern in bars]
+    lines += [
+        ((kinds + s, -1), (kinds + stocks + s, 1), (kinds + 2 * stocks, prices[s]))
+        for s in range(stocks)
+    ]
+    entries = np.array(list(chain.from_iterable(lines)), np.float64)
+    starts = np.cumsum([0, *map(len, lines)], dtype=np.int32)
+    costs = np.append(costs, prices * (price is None))
+    columns = Columns(starts, entries[:, 0].astype(np.int32), entries[:, 1].copy(), costs, costs)
+    lower = np.concatenate((yard.demands, np.full(2 * stocks + 1, -np.inf)))
+    most = np.full(kinds, np.inf) if price is None else yard.demands
+    upper = np.concatenate(
+        (most, np.zeros(stocks), yard.counts, [np.inf if price is None else price])
+    )
+    first = None
+    if start is not None:
+        bought = np.bincount([stock for stock, _ in start], list(start.values()), stocks)
+        first = np.append([start[bar] for bar in bars], bought)
+    found = best_whole_values(
+        Rows(lower, upper), columns, budget.left, enough, first, is_strict=True
+    )
+    return found if found.values is None else found._replace(values=found.values[: len(bars)])

@@ -1,0 +1,44 @@
+"""Finishing a plan at once, widest piece first. R is the number of kinds of piece."""
+
+from bisect import bisect_left, bisect_right
+from itertools import islice
+
+import numpy as np
+
+from ffcgjax.problems.cutting_stock.yard import Cuts, Pattern, Yard
+
+_STOCKS_TRIED = 6  # for each bar, of those that cost least for their length
+
+
+def first_fit(yard: Yard, cuts: Cuts, left: np.ndarray) -> Cuts | None:
+    """The cuts, and then bars for the pieces `left`, [R]. None if the stocks run out."""
+    cuts, wanted, widths = cuts.copy(), left.tolist(), yard.widths.tolist()
+    at_hand, capacities, prices = yard.left_by(cuts).tolist(), yard.capacities.tolist(), yard.prices
+
+    def filled(rows: list[int], stock: int) -> tuple[float, int, int, Pattern]:
+        """First the price for each length that it cuts, then the waste."""
+        room, place, pieces, pattern = capacities[stock], len(rows), yard.most_pieces, []
+        while pieces and (place := bisect_right(rows, room, hi=place, key=widths.__getitem__)):
+            row, place = rows[place - 1], place - 1
+            pattern.append((row, copies := min(room // widths[row], wanted[row], pieces)))
+            room, pieces = room - copies * widths[row], pieces - copies
+        return prices[stock] / (capacities[stock] - room), room, stock, tuple(sorted(pattern))
+
+    for every_row, every_stock in yard.groups:
+        rows = every_row[left[every_row] > 0].tolist()
+        stocks = sorted(
+            every_stock.tolist(), key=lambda s: (prices[s] / capacities[s], capacities[s])
+        )
+        while rows:
+            usable = (s for s in stocks if at_hand[s] and capacities[s] >= widths[rows[-1]])
+            if not (options := [filled(rows, s) for s in islice(usable, _STOCKS_TRIED)]):
+                return None
+            *_, stock, pattern = min(options)
+            bars = int(min(at_hand[stock], *(wanted[row] // copies for row, copies in pattern)))
+            cuts[stock, pattern] += bars
+            at_hand[stock] -= bars
+            for row, copies in pattern:
+                wanted[row] -= bars * copies
+                if not wanted[row]:
+                    del rows[bisect_left(rows, widths[row], key=widths.__getitem__)]
+    return cuts

@@ -1,0 +1,36 @@
+"""What a dive has left to cut, as a problem whose patterns are capped by its demands."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ffcgjax.colgen.problem import Pricer, PricerSettings
+from ffcgjax.colgen.shortcuts import Shortcuts
+from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.yard import Bar, Part
+from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
+
+
+class Remainder(CuttingStock):
+    def __init__(self, part: Part, start: Iterable[Bar]) -> None:
+        """`start` are bars of the whole yard."""
+        self._hold(part.yard, "")
+        self._pricer = YardPricer(part.yard, is_capped=True)
+        inherited = dict.fromkeys(filter(None, map(part.within, start)))
+        self._inherited = part.yard.columns_of(list(inherited))
+
+    def shortcuts(self) -> Shortcuts:
+        usual = super().shortcuts()
+        assert usual.start is not None
+        caps = self.rows().sides[usual.start.rows]
+        np.minimum(usual.start.values, caps, out=usual.start.values)
+        start = (
+            self.yard.columns_of(self.yard.bars_in(usual.start)) if self.yard.has_choice else None
+        )
+        usual = usual._replace(start=(start or usual.start).followed_by(self._inherited))
+        # An exchange could stand for more copies of a piece than are wanted.
+        return usual._replace(cuts=None) if self._pricer.has_caps else usual
+
+    def pricer(self, settings: PricerSettings) -> Pricer:
+        is_textbook = self.yard.is_plain and not self._pricer.has_caps
+        return super().pricer(settings) if is_textbook else self._pricer

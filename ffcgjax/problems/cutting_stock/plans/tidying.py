@@ -1,0 +1,141 @@
+"""At no higher price: fewer patterns, and waste gathered into offcuts that are worth keeping."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ffcg_kernels.knapsack import bounded
+from ffcg_kernels.knapsack.regrouping import regroup
+from ffcgjax.colgen.plan import Budget
+from ffcgjax.problems.cutting_stock.plans import choosing
+from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Pattern, Yard
+
+_BLOCK = 100  # patterns that are regrouped together
+_FEW = 5_000  # patterns, among which HiGHS finds the least scrap
+_PAIR_CELLS = 4_000_000_000  # of all the knapsacks that repack two bars
+_MIP_SECONDS = 3.0
+
+
+def with_fewer_patterns(yard: Yard, cuts: Cuts, steps: int, budget: Budget) -> Cuts:
+    materials, fewer = yard.materials.tolist(), Cuts()
+    bars = sorted(cuts, key=lambda bar: (materials[bar[1][0][0]], bar))
+    for _, group in groupby(bars, lambda bar: materials[bar[1][0][0]]):
+        alike = list(group)
+        for block in (alike[start : start + _BLOCK] for start in range(0, len(alike), _BLOCK)):
+            own_steps = steps * len(block) // len(bars) if budget.left else 0
+            fewer.update(_regrouped(yard, block, [cuts[bar] for bar in block], own_steps))
+    return fewer
+
+
+def _regrouped(yard: Yard, bars: list[Bar], counts: list[int], steps: int) -> Cuts:
+    entries = [(line, *entry) for line, (_, pattern) in enumerate(bars) for entry in pattern]
+    lines, rows, numbers = np.array(entries).T
+    _, firsts, items = np.unique(-yard.widths[rows], return_index=True, return_inverse=True)
+    copies, rows = np.zeros((len(bars), len(firsts)), np.int64), rows[firsts]
+    copies[lines, items], stocks, left = numbers, np.array([s for s, _ in bars]), np.array(counts)
+    regroup(
+        copies, left, stocks, yard.capacities[stocks], yard.widths[rows], yard.most_pieces, steps
+    )
+    if left.all():
+        return Cuts(dict(zip(bars, counts, strict=True)))
+    cuts = Cuts()
+    for line in np.flatnonzero(left * copies.any(axis=1)).tolist():
+        cuts[bars[line][0], _pattern(rows, copies[line])] += int(left[line])
+    return cuts
+
+
+class Keeping(NamedTuple):
+    """By stock, in the yard's widths."""
+
+    usable: list[float]
+    fullest: list[int]  # that still leaves an offcut to keep
+
+    def scrap(self, stock: int, used: int) -> float:
+        return max(self.usable[stock] - used, 0.0) if used > self.fullest[stock] else 0.0
+
+
+def with_offcuts(yard: Yard, cuts: Cuts, keeping: Keeping, budget: Budget) -> Cuts:
+    """The least scrap, and then few and long offcuts."""
+    widths = yard.widths.tolist()
+
+    def used(bar: Bar) -> int:
+        return sum(widths[row] * copies for row, copies in bar[1])
+
+    cuts = _repacked(yard, cuts, keeping, budget.share(0.6))
+    if not any(keeping.scrap(bar[0], used(bar)) for bar in cuts):
+        return cuts
+    nothing = np.zeros(len(widths)), np.zeros(len(yard.prices))
+    if (bars := choosing.listed(yard, *nothing, _FEW, budget, is_full=False)) is None:
+        return cuts
+    costs = {bar: keeping.scrap(bar[0], used(bar)) for bar in bars}
+    brief = budget.at_most(_MIP_SECONDS)
+    best = choosing.best_at_the_price(yard, bars, cuts, np.array([*costs.values()]), brief)
+    if sum(costs[bar] * (best[bar] - cuts[bar]) for bar in best | cuts) > -1e-6:
+        return cuts
+    return _repacked(yard, best, keeping, budget)
+
+
+def _repacked(yard: Yard, cuts: Cuts, keeping: Keeping, budget: Budget) -> Cuts:
+    """Fill one bar of two as well as their pieces allow, for as long as some pair gains."""
+    cuts, widths, materials = cuts.copy(), yard.widths.tolist(), yard.materials.tolist()
+    tried, cells = set[tuple[Bar, Bar]](), _PAIR_CELLS
+
+    def used(bar: Bar) -> int:
+        return sum(widths[row] * copies for row, copies in bar[1])
+
+    def merit(*bars: Bar) -> tuple[float, float]:
+        loads = [(bar[0], used(bar)) for bar in bars if bar[1]]
+        wastes = (keeping.usable[bar[0]] - used(bar) for bar in bars)
+        return -round(sum(keeping.scrap(*load) for load in loads), 6), sum(w**2 for w in wastes)
+
+    has_gained = True
+    while has_gained:
+        has_gained = False
+        loose = [bar for bar in cuts if used(bar) < yard.capacities[bar[0]]]
+        loose.sort(key=lambda bar: used(bar) - keeping.usable[bar[0]])
+        for pair in ((loose[a], b) for a in range(len(loose)) for b in loose[a:]):
+            count = cuts[pair[0]] // 2 if pair[0] == pair[1] else min(map(cuts.__getitem__, pair))
+            if not count or pair in tried or len({materials[bar[1][0][0]] for bar in pair}) > 1:
+                continue
+            if cells < 0 or not budget.left:
+                return +cuts
+            tried.add(pair)
+            cells -= 200_000 + 4 * sum(len(bar[1]) for bar in pair) * int(
+                yard.capacities[pair[0][0]]
+            )
+            best = max([pair, *_splits(yard, pair, keeping, budget)], key=lambda two: merit(*two))
+            if best is not pair:
+                has_gained = True
+                tried.discard(pair)
+                for old, new in zip(pair, best, strict=True):
+                    cuts[old] -= count
+                    cuts[new] += count * bool(new[1])
+        cuts = +cuts
+    return cuts
+
+
+def _splits(
+    yard: Yard, pair: tuple[Bar, Bar], keeping: Keeping, budget: Budget
+) -> list[tuple[Bar, Bar]]:
+    """One bar as full as can be, or as still leaves an offcut; the other takes the rest."""
+    pooled = dict(pair[0][1])
+    for row, copies in pair[1][1]:
+        pooled[row] = pooled.get(row, 0) + copies
+    rows, caps = np.array(sorted(pooled.items())).T.copy()
+    stocks, widths = [stock for stock, _ in pair], yard.widths[rows]
+    capacities = yard.capacities[stocks]
+    sums = bounded.filled(int(capacities.max()), widths, widths * 1.0, caps, budget.deadline)
+    rooms = np.append(capacities, [max(keeping.fullest[stock], 0) for stock in stocks])
+    lines = sums and bounded.traced(widths, caps, sums, np.full(4, -1), rooms, budget.deadline)
+    splits = []
+    for side, line in enumerate(() if lines is None else lines):
+        two = np.array([caps - line, line] if side % 2 else [line, caps - line])
+        if (two @ widths <= capacities).all() and two.sum(axis=1).max() <= yard.most_pieces:
+            first, second = (_pattern(rows, copies) for copies in two)
+            splits.append(((stocks[0], first), (stocks[1], second)))
+    return splits
+
+
+def _pattern(rows: np.ndarray, copies: np.ndarray) -> Pattern:
+    return tuple(sorted(zip(rows[copies > 0].tolist(), copies[copies > 0].tolist(), strict=True)))

@@ -1,0 +1,164 @@
+"""Pricing for a yard: one knapsack pass for each material serves all its stocks.
+
+Axes: M kinds of piece in a material, S its stocks, K patterns.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ffcg_kernels.knapsack import bounded, counted, per_item
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Pricing, PricingRequest
+from ffcgjax.colgen.status import Status
+from ffcgjax.problems.cutting_stock.pricing import SPREAD
+from ffcgjax.problems.cutting_stock.yard import Yard
+
+CAPPED_CELLS = 20_000_000
+"""Above this many kinds × (capacity + kinds), patterns are not capped by the demands."""
+
+_Sparse = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""The stocks [K], starts [K + 1], items and copies of some patterns."""
+_Trace = Callable[[np.ndarray], list[_Sparse] | None]
+"""From bool [S, M] to a good pattern on each such stock through each such item; None if late."""
+
+
+class _Material(NamedTuple):
+    rows: np.ndarray  # int32 [M]
+    stocks: np.ndarray  # [S]
+    widths: np.ndarray  # int64 [M], ascending, in their largest unit
+    capacities: np.ndarray  # int64 [S], in that unit
+    caps: np.ndarray | None  # int64 [M], the most copies of each
+    max_pieces: int | None
+
+
+class YardPricer:
+    """Offers, for each piece, a pattern on the stock that suits it best, and each stock's best.
+
+    If it `is_capped`, patterns hold no more of a piece than is wanted, wherever that is cheap to
+    search. The LP is then tighter, and still a bound on plans.
+    """
+
+    def __init__(self, yard: Yard, is_capped: bool = False) -> None:
+        self._yard, self._materials = yard, dict[int, _Material]()
+        for number, (rows, stocks) in enumerate(yard.groups):
+            if not len(stocks):
+                continue
+            rows = rows[yard.widths[rows] <= yard.capacities[stocks].max()]
+            unit = np.gcd.reduce(yard.widths[rows])
+            widths, capacities = yard.widths[rows] // unit, yard.capacities[stocks] // unit
+            limit = yard.max_pieces
+            limit = limit if limit and limit < capacities.max() // widths[0] else None
+            is_small = len(rows) * (capacities.max() + len(rows)) <= CAPPED_CELLS
+            caps = yard.demands[rows] if is_capped and is_small and not limit else None
+            self._materials[number] = _Material(rows, stocks, widths, capacities, caps, limit)
+        self.has_caps = any(material.caps is not None for material in self._materials.values())
+
+    def __call__(self, request: PricingRequest) -> Pricing:
+        yard, count = self._yard, len(self._yard.widths)
+        profits = np.maximum(request.duals[:count], 0.0)
+        thresholds = request.cost_weight * yard.costs + request.tolerance
+        thresholds[yard.limited] += np.maximum(-request.duals[count:], 0.0)
+        most, found = np.zeros((len(yard.groups), len(thresholds))), [Columns.empty()]
+        for number, material in self._materials.items():
+            own_profits, own_thresholds = profits[material.rows], thresholds[material.stocks]
+            best, trace = _filled(material, own_profits, own_thresholds, request.deadline)
+            if best is None:
+                return Pricing(Columns.empty(), yard.material_bound, Status.TIME_LIMIT)
+            values = best[-1][material.capacities]
+            most[number, material.stocks] = np.maximum(values, own_thresholds)
+            if (values <= own_thresholds).all():
+                continue
+            if (patterns := trace(_wanted(material, own_profits, own_thresholds, best[0]))) is None:
+                return Pricing(Columns.empty(), yard.material_bound, Status.TIME_LIMIT)
+            found.append(self._columns(material, patterns))
+        bound = max(yard.bound_at(profits, most)[0], yard.material_bound)
+        return Pricing(_distinct(reduce(Columns.followed_by, found), len(request.duals)), bound)
+
+    def most(self, profits: np.ndarray, deadline: float) -> np.ndarray | None:
+        """[G, S] of the yard: the best value of a pattern. None if time runs out."""
+        most = np.zeros((len(self._yard.groups), len(self._yard.prices)))
+        for number, material in self._materials.items():
+            nothing = np.zeros(len(material.stocks))
+            best, _ = _filled(material, profits[material.rows], nothing, deadline)
+            if best is None:
+                return None
+            most[number, material.stocks] = best[-1][material.capacities]
+        return most
+
+    def _columns(self, material: _Material, patterns: list[_Sparse]) -> Columns:
+        stocks, starts, items, copies = zip(*patterns, strict=True)
+        return self._yard.columns(
+            material.stocks[np.concatenate(stocks)],
+            np.concatenate([[0], *map(np.diff, starts)]).cumsum(),
+            material.rows[np.concatenate(items)],
+            np.concatenate(copies),
+        )
+
+
+def _filled(
+    material: _Material, profits: np.ndarray, thresholds: np.ndarray, deadline: float
+) -> tuple[tuple[np.ndarray, np.ndarray] | None, _Trace]:
+    """For each room, the best value beside a first piece and without one; None if time runs out.
+
+    They are exact wherever a pattern passes its stock's threshold.
+    """
+    _, _, widths, capacities, caps, max_pieces = material
+    longest = int(capacities.max())
+
+    def trace_counted(wanted: np.ndarray) -> list[_Sparse]:
+        stocks, firsts = np.nonzero(wanted)
+        return [(stocks, *counted.traced(widths, layers, firsts, capacities[stocks]))]
+
+    def trace_capped(wanted: np.ndarray) -> list[_Sparse] | None:
+        stocks, firsts = np.nonzero(wanted)
+        stocks = np.append(stocks, whole := np.flatnonzero(wanted.any(axis=1)))
+        firsts = np.append(firsts, np.full(len(whole), -1))
+        copies = bounded.traced(widths, caps, bundles, firsts, capacities[stocks], deadline)
+        if copies is None:
+            return None
+        is_kept = copies @ profits > thresholds[stocks]
+        kept = Columns.from_dense(copies[is_kept], 0.0)
+        return [(stocks[is_kept], kept.starts, kept.rows, kept.values)]
+
+    def trace_free(wanted: np.ndarray) -> list[_Sparse] | None:
+        assert fills is not None
+        patterns = []
+        for stock in np.flatnonzero(wanted.any(axis=1)):
+            own = fills[0][: capacities[stock] + 1], fills[1][: capacities[stock] + 1]
+            found = per_item.patterns_through_each(
+                widths, profits, wanted[stock], own, thresholds[stock], SPREAD, deadline
+            )
+            if found is None:
+                return None
+            patterns.append((np.full(len(found[-1]), stock), *found[:3]))
+        return patterns
+
+    if max_pieces:
+        layers = counted.filled(longest, widths, profits, max_pieces, deadline)
+        return layers and (layers[0][-2], layers[0][-1]), trace_counted
+    if caps is not None:
+        bundles = bounded.filled(longest, widths, profits, caps, deadline)
+        return bundles and (bundles[0], bundles[0]), trace_capped
+    # The pass prunes by what a pattern may lose against the best rate: allow the most of any stock.
+    least = (thresholds + (profits / widths).max() * (longest - capacities)).min()
+    fills = per_item.step_off(longest, widths, profits, float(least), deadline)
+    return fills and (fills[0], fills[0]), trace_free
+
+
+def _wanted(
+    material: _Material, profits: np.ndarray, thresholds: np.ndarray, best: np.ndarray
+) -> np.ndarray:
+    """bool [S, M]: each piece's best stock and each stock's best piece, where they improve."""
+    rooms = material.capacities[:, None] - material.widths
+    margins = np.where(rooms >= 0, profits + best[rooms.clip(0)] - thresholds[:, None], 0.0)
+    wanted, (stocks, items) = np.zeros(margins.shape, bool), map(np.arange, margins.shape)
+    wanted[margins.argmax(axis=0), items] = wanted[stocks, margins.argmax(axis=1)] = True
+    return np.asarray(wanted & (margins > 0))
+
+
+def _distinct(columns: Columns, rows: int) -> Columns:
+    signatures = columns.worth(np.random.default_rng(0).integers(2**28, size=rows))
+    return columns.take(np.sort(np.unique(signatures, return_index=True)[1]))
