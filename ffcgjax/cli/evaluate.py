@@ -9,16 +9,18 @@ from ffcgjax.cli.options import (
     PATH,
     READING,
     SELECTORS,
+    ReadingCommand,
     device_options,
     loop_options,
     reading_options,
+    stock_files,
     worker_options,
 )
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_BATCH, MAX_BATCH, Options
-from ffcgjax.errors import RunError
+from ffcgjax.errors import InputError, RunError
 
 
-@click.command()
+@click.command(cls=ReadingCommand)
 @click.argument("paths", nargs=-1, required=True, type=PATH)
 @click.option(
     "--selectors",
@@ -51,9 +53,12 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
     contestants, files = (
         [Contestant.parse(name) for name in names],
-        instance_files(paths, bool(reading["stock"])),
+        instance_files(paths, bool(reading["stock"] or reading["stocks"])),
     )
-    files = [file for file in files if file.resolve() != (out / "results.csv").resolve()]
+    others = {path.resolve() for path in (out / "results.csv", *stock_files(reading["stocks"]))}
+    files = [file for file in files if file.resolve() not in others]
+    if not files:
+        raise InputError("there is no instance file, apart from stocks and results")
     rows = Evaluation(contestants, Options(**given), out, Execution(**how), reading).run(files)
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)
     if errors := [row["error"] for row in rows if row["status"] == "error"]:

@@ -22,11 +22,69 @@ def _fleet(_: click.Context, __: click.Parameter, given: str | None) -> int | st
     return int(given)
 
 
+def _last_stock(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
+    if given[1:]:
+        hint = f"to cut from all of them, give --stocks {' '.join(given)}"
+        click.echo(f"warning: only the last --stock counts; {hint}", err=True)
+    return given[-1] if given else None
+
+
+def _list_or_none(
+    _: click.Context, __: click.Parameter, given: tuple[str, ...]
+) -> list[str] | None:
+    return list(given) or None
+
+
 def _sharing_gpus(context: click.Context, _: click.Parameter, workers: int) -> int:
     """Before the command runs, since even loading a selector can start JAX."""
     if workers > 1:
         context.with_resource(gpu_memory.shared_with(workers))
     return workers
+
+
+class ReadingCommand(click.Command):
+    """Lets `--stocks` take several values, as click's options cannot."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        with_value = {name for option in options if not option.is_flag for name in option.opts}
+        further: list[int] = []  # the places of values after a first one
+        has_path = in_stocks = is_value = False
+        for place, word in enumerate(args):
+            if is_value:
+                is_value = False
+            elif word == "--":
+                has_path |= bool(args[place + 1 :])
+                break
+            elif word.startswith("-") and not word[1:2].isdigit():
+                in_stocks, is_value = word.split("=")[0] == "--stocks", word in with_value
+            elif in_stocks:
+                further.append(place)
+            else:
+                has_path = True
+        if further and not has_path:
+            further = self._without_paths(args, further)
+        spelt = [f"--stocks={word}" if n in further else word for n, word in enumerate(args)]
+        return super().parse_args(ctx, spelt)
+
+    def _without_paths(self, args: list[str], further: list[int]) -> list[int]:
+        """The file to solve may follow the stocks."""
+        from ffcgjax.formats.cut_lists.stocks import stock_file
+
+        paths = [place for place in further if stock_file(args[place])]
+        files = [place for place in paths if not Path(args[place]).is_dir()]
+        if files[1:] and any(parameter.nargs == -1 for parameter in self.params):
+            raise click.UsageError("cannot tell stocks from instances; put those before --stocks")
+        ours = set(paths) - set(files) or set(files[-1:])
+        return [place for place in further if place not in ours]
+
+
+def stock_files(stocks: list[str] | None) -> list[Path]:
+    if not stocks:
+        return []
+    from ffcgjax.formats.cut_lists.stocks import stock_file
+
+    return [path for path in map(stock_file, stocks) if path]
 
 
 def _together(*options: Decorator) -> Decorator:
@@ -38,10 +96,45 @@ def _together(*options: Decorator) -> Decorator:
     return decorate
 
 
-READING = "customers", "vehicles", "rounding", "stock", "kerf", "encoding"
+READING = (
+    *("customers", "vehicles", "rounding", "encoding"),
+    *("stock", "stocks", "kerf", "trim", "max_pieces", "keep_offcuts", "round_up"),
+    *("length_column", "quantity_column", "material_column", "name_column"),
+)
 reading_options = _together(
-    click.option("--stock", metavar="LENGTH", help="Cutting: of a bar, in the file's unit."),
+    click.option(
+        "--stock",
+        multiple=True,
+        callback=_last_stock,
+        metavar="LENGTH",
+        help="Cutting: of a bar, in the file's unit or with its own, as in 6m.",
+    ),
+    click.option(
+        "--stocks",
+        multiple=True,
+        callback=_list_or_none,
+        metavar="STOCK...",
+        help="Cutting: several, each LENGTH[xCOUNT][@PRICE][:MATERIAL] or a CSV or xlsx file.",
+    ),
     click.option("--kerf", metavar="WIDTH", help="Cutting: what the saw takes between pieces."),
+    click.option("--trim", metavar="LENGTH", help="Cutting: lost at each end of a bar."),
+    click.option(
+        "--max-pieces", type=click.IntRange(1), metavar="N", help="Cutting: the most from one bar."
+    ),
+    click.option(
+        "--keep-offcuts", metavar="LENGTH", help="Cutting: gather waste into offcuts this long."
+    ),
+    click.option("--round-up", metavar="STEP", help="Cutting: round lengths up to a multiple."),
+    click.option("--length-column", metavar="H", help="Cut list: a heading, number or letter."),
+    click.option("--quantity-column", metavar="H", help="Likewise; none is one piece a row."),
+    click.option(
+        "--material-column",
+        multiple=True,
+        callback=_list_or_none,
+        metavar="H[,H]",
+        help="Likewise: what keeps pieces on bars of their own; none mixes them.",
+    ),
+    click.option("--name-column", metavar="H", help="Likewise, or none."),
     click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, as in cp1251."),
     click.option("--customers", type=int, metavar="N", help="Routing: keep the first N."),
     click.option(

@@ -11,9 +11,11 @@ from ffcgjax.cli.options import (
     PATH,
     READING,
     SELECTORS,
+    ReadingCommand,
     device_options,
     loop_options,
     reading_options,
+    stock_files,
 )
 from ffcgjax.cli.running import stopping_gently
 from ffcgjax.colgen.options import BACKENDS
@@ -23,7 +25,7 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 PLAN_SUFFIXES = {"csp": ".csv", "vrptw": ".sol"}
 
 
-@click.command()
+@click.command(cls=ReadingCommand)
 @click.argument("file", type=PATH)
 @click.option("--integer", is_flag=True, help="Also make a plan in whole rolls or routes.")
 @click.option("--plan", type=PATH, help="Write it to a .csv cut list or a VRPLIB .sol file.")
@@ -57,12 +59,13 @@ def solve(
     """
     from ffcgjax.formats.reading import read
 
-    integer = integer or plan is not None
+    integer = integer or plan is not None or settings["keep_offcuts"] is not None
     if integer and device is not None:
         raise InputError("a plan is made on the host: leave out --device")
-    _check_output(plot, "a plot", PICTURE_SUFFIXES, file)
+    inputs = [file, *stock_files(settings["stocks"])]
+    _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})
-    _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), file)
+    _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), inputs)
 
     with stopping_gently():
         if device is None:
@@ -92,11 +95,13 @@ def solve(
         save_figure(solve_picture(problem, result), plot)
 
 
-def _check_output(path: Path | None, what: str, suffixes: tuple[str, ...], source: Path) -> None:
+def _check_output(
+    path: Path | None, what: str, suffixes: tuple[str, ...], inputs: list[Path]
+) -> None:
     """Before the solve, so that none is wasted."""
     if path is None:
         return
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{what}'s name must end in {', '.join(suffixes)}", path)
-    if path.exists() and source.exists() and path.samefile(source):
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError("will not overwrite the input", path)

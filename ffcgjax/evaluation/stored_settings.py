@@ -1,12 +1,16 @@
 """What the settings in a folder's `run.json` mean, whichever release wrote them."""
 
+import hashlib
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
 from ffcgjax.colgen.options import Options
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists.stocks import OneStock, listed, stock_file
 from ffcgjax.formats.reading import read
+from ffcgjax.formats.text import read_bytes
 
 WHEN_ABSENT: dict[str, Any] = {
     "preset": "fast",
@@ -25,6 +29,15 @@ WHEN_ABSENT: dict[str, Any] = {
     "kerf": None,
     "encoding": None,
     "gap": None,
+    "stocks": None,
+    "trim": None,
+    "max_pieces": None,
+    "keep_offcuts": None,
+    "round_up": None,
+    "length_column": None,
+    "quantity_column": None,
+    "material_column": None,
+    "name_column": None,
 }
 """How a release behaved that did not store the setting. These stay when a default changes."""
 RETIRED: dict[str, Any] = {"platform": "cpu"}
@@ -38,7 +51,19 @@ def settings_of(options: Options, reading: Mapping[str, Any]) -> dict[str, Any]:
     _, *parameters = inspect.signature(read).parameters.values()
     settings = asdict(options) | {p.name: p.default for p in parameters} | dict(reading)
     del settings["platform"]  # found while running, never chosen
+    if settings["stocks"] is not None:
+        settings["stocks"] = [_stored_stock(given) for given in listed(settings["stocks"])]
     return settings
+
+
+def _stored_stock(given: OneStock) -> str:
+    """A file goes by its content, so that it may move but not change."""
+    if (path := stock_file(given)) is None:
+        return str(given)
+    try:
+        return f"a file with the SHA-256 {hashlib.sha256(read_bytes(path)).hexdigest()[:16]}"
+    except InputError as error:
+        raise InputError(error.cause, path) from None
 
 
 def differences(

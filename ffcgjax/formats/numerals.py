@@ -24,6 +24,10 @@ _SPELLINGS = {  # by decimal mark
 
 def readings(cell: str) -> dict[str, Fraction]:
     """What the cell means under each decimal mark that it can be read with."""
+    if cell.isascii() and cell.isdigit() and len(cell) <= 30:
+        return dict.fromkeys(_SPELLINGS, Fraction(int(cell)))
+    if not cell or cell[0].isalpha():
+        return {}
     cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     for sign, spelt in _VULGAR.items():
         cell = cell.replace(sign, f" {spelt}").strip() if sign in cell else cell
@@ -43,6 +47,12 @@ def readings(cell: str) -> dict[str, Fraction]:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that some cell cannot do without, as `2,5` needs the comma."""
     return {next(iter(found)) for found in map(readings, set(cells)) if len(found) == 1}
+
+
+def without_noise(value: Fraction) -> Fraction:
+    """The simple fraction that a float was printed from, as 8 7/12 from 8.583333333333334."""
+    simple = value.limit_denominator(10**5)
+    return simple if abs(simple - value) <= value / 10**14 else value
 
 
 def read_number(cell: str, what: str, marks: set[str], most: Fraction | int) -> Fraction:

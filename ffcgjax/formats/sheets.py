@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -12,14 +13,16 @@ from ffcgjax.errors import InputError
 
 MAX_ROWS, MAX_COLUMNS = 100_000, 256
 MAX_UNPACKED_BYTES = 128 * 2**20
-DELIMITERS = "\t;,| "
+DELIMITERS = "\t;,|"
 UNCOMPUTED = "a formula with no saved value"
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):[A-Z]+(\d{1,7})"')
 _INVISIBLE = dict.fromkeys(map(ord, "\x1a\ufeff\u200b"))
 
 
 class Row(NamedTuple):
     number: int
     cells: list[str]  # stripped, without the empty ones at the end
+    merged: dict[int, str] | None = None  # by column, what a merged cell above spreads over it
 
     def at(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -39,9 +42,8 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\3\4") and b"xl/workbook.xml" in data
 
 
-def text_sheets(text: str) -> list[Sheet]:
-    """The text as each delimiter would part it."""
-    return [Sheet(_text_rows(text, delimiter), delimiter) for delimiter in DELIMITERS]
+def text_sheet(text: str, delimiter: str) -> Sheet:
+    return Sheet(_text_rows(text.translate(_INVISIBLE), delimiter), delimiter)
 
 
 def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -78,7 +80,7 @@ def _lines(text: str) -> Iterator[str]:
 def _row(number: int, cells: list[str]) -> Row | None:
     if number > MAX_ROWS and any(cells):
         raise InputError(f"the table has more than the limit of {MAX_ROWS:,} rows", line=number)
-    cells = [c if isinstance(c, Number) else c.translate(_INVISIBLE).strip() for c in cells]
+    cells = [c if isinstance(c, Number) else c.strip() for c in cells]
     while cells and not cells[-1]:
         cells.pop()
     return Row(number, cells) if cells else None
@@ -93,6 +95,7 @@ def workbook_sheets(data: bytes) -> list[Sheet]:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 limit = MAX_UNPACKED_BYTES >> 20
                 raise InputError(f"the workbook unpacks to more than the limit of {limit} MiB")
+            is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag).worksheets
@@ -103,33 +106,48 @@ def workbook_sheets(data: bytes) -> list[Sheet]:
     except Exception as error:  # damage surfaces as a dozen types from zipfile, XML and openpyxl
         raise InputError(f"the workbook is corrupt ({type(error).__name__})") from error
     return [
-        Sheet(_workbook_rows(sheet, twin), title=sheet.title)
+        Sheet(_workbook_rows(sheet, twin, bool(is_stale)), title=sheet.title)
         for sheet, twin in zip(values, formulas, strict=True)
         if sheet.sheet_state == "visible"
     ]
 
 
-def _workbook_rows(sheet: Any, with_formulas: Any) -> Iterator[Row]:
-    for each in (sheet, with_formulas):
-        each.reset_dimensions()  # some writers state them wrongly
-    source = zip(sheet.iter_rows(), with_formulas.iter_rows(), strict=True)
-    for number in range(1, 2**20 + 1):
-        try:
+def _workbook_rows(sheet: Any, with_formulas: Any, is_stale: bool) -> Iterator[Row]:
+    from openpyxl.utils import column_index_from_string
+
+    try:
+        with sheet._get_source() as source:  # a read-only sheet does not tell its merged cells
+            xml = source.read()
+        merges: dict[int, list[tuple[int, int]]] = {}  # by top row: column and bottom row
+        for letters, top, bottom in _MERGE.findall(xml):
+            column = column_index_from_string(letters.decode()) - 1
+            merges.setdefault(int(top), []).append((column, int(bottom)))
+        for each in (sheet, with_formulas):
+            each.reset_dimensions()  # some writers state them wrongly
+        typed = with_formulas.iter_rows() if re.search(rb"[<:]f[ >/]", xml) else None
+        saved = sheet.iter_rows()
+        spreading: dict[int, tuple[str, int]] = {}  # by column: text and bottom row
+        for number in range(1, 2**20 + 1):
             with warnings.catch_warnings(action="ignore"):
-                cells = next(source, None)
-        except Exception as error:
-            raise InputError(f"the workbook is corrupt ({type(error).__name__})") from error
-        if cells is None:
-            return
-        if row := _row(number, list(map(_cell, cells[0][:MAX_COLUMNS], cells[1]))):
-            yield row
+                if (cells := next(saved, None)) is None:
+                    return
+                pairs = zip(cells[:MAX_COLUMNS], next(typed) if typed else cells, strict=False)
+            if row := _row(number, [_cell(*pair, is_stale) for pair in pairs]):
+                merged = {c: text for c, (text, bottom) in spreading.items() if number <= bottom}
+                spreading |= {c: (row.at(c), bottom) for c, bottom in merges.get(number, ())}
+                yield row._replace(merged=merged) if merged else row
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the workbook is corrupt ({type(error).__name__})") from error
 
 
-def _cell(saved: Any, typed: Any) -> str:
+def _cell(saved: Any, typed: Any, is_stale: bool) -> str:
     value = saved.value
-    if value is None and typed.data_type == "f" and saved.data_type == "n":
+    is_unsaved = value is None or (is_stale and value == 0)  # some writers save 0 for each formula
+    if is_unsaved and typed.data_type == "f" and saved.data_type == "n":
         return UNCOMPUTED  # a script wrote the workbook, and no spreadsheet has saved it since
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
+        return "" if value is None else str(value).translate(_INVISIBLE)
     # A spreadsheet shows 15 digits, and those are what was typed.
     return Number(f"{Decimal(f'{Decimal(value):.15g}').normalize():f}")

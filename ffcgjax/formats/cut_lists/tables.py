@@ -1,191 +1,224 @@
-"""The rows of a cut list as pieces. What may be a piece is read or refused, and never dropped."""
+"""Finds the table in a text or a workbook: its separator by shape, and then its header."""
 
 import re
-from fractions import Fraction
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ffcgjax.errors import InputError
-from ffcgjax.formats.cut_lists.headers import (
-    MAY_BE_A_ROW_NUMBER,
-    UNITS,
-    Table,
-    columns,
-    the_column,
-)
-from ffcgjax.formats.numerals import decimal_marks, read_number, readings
-from ffcgjax.formats.sheets import UNCOMPUTED, Row
+from ffcgjax.formats.cut_lists import vocabulary as v
+from ffcgjax.formats.cut_lists.headings import PLAIN, WEAK, meaning
+from ffcgjax.formats.sheets import DELIMITERS, UNCOMPUTED, Row, Sheet, text_sheet
 from ffcgjax.formats.text import quote
-from ffcgjax.problems.cutting_stock.cut_list import MAX_LENGTH, CutList, exact
-from ffcgjax.problems.cutting_stock.instance import MAX_DEMAND, plain
+from ffcgjax.formats.units import only_unit, terms
 
-_UNIT_NAMES = {
-    "inch": "in",
-    "inches": "in",
-    '"': "in",
-    "″": "in",
-    "feet": "ft",
-    "'": "ft",
-    "′": "ft",
-}
-_UNIT_AFTER = re.compile(rf"(?<=[\d\s¼-¾⅛-⅞])({UNITS})\.?$", re.IGNORECASE)
-_COUNTER = re.compile(r"(?<=[\d\s])(x|×|pcs?|pieces?|ea|off|stk)\.?$|^[x×](?=\s?\d)", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub[- ]?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
-_NOT_A_NOTE = re.compile(rf"#N/A|#[A-Z/0]{{3,5}}[!?]|{UNCOMPUTED}")
-
-Piece = tuple[Fraction, int, str]  # length, quantity and name
+_HEAD = 120  # the header stands within so many rows
 
 
-class _Layout(NamedTuple):
-    length: int
-    quantity: int | None
-    name: int | None
-
-    def size(self, row: Row) -> str:
-        return _bare(_UNIT_AFTER, row.at(self.length))
-
-    def number(self, row: Row) -> str:
-        return "1" if self.quantity is None else _bare(_COUNTER, row.at(self.quantity))
+class Table(NamedTuple):
+    above: list[Row]
+    header: Row  # without cells if there is none
+    rest: Iterator[Row]
+    delimiter: str
+    title: str  # of a workbook's sheet
 
 
-def parse(table: Table, stock: Fraction, kerf: Fraction, name: str) -> CutList:
-    header = table.header
-    length, label = the_column(header, "length"), next(iter(columns(header, "name")), None)
-    assert length is not None
-    layout = _Layout(length, the_column(header, "quantity"), label)
-    rows = _without_notes(table, layout)
-    layout = _with_quantity_settled(header, rows, layout)
-    _check_shape(table, rows, layout)
-    _check_units(header, rows, layout)
+class Wanted(NamedTuple):
+    length_column: str | None = None
+    of_stocks: bool = False
 
-    marks = decimal_marks(cell for row in rows for cell in (layout.size(row), layout.number(row)))
-    marks = marks or ({"."} if table.delimiter == "," else set())
-    pieces: list[Piece] = []
-    section = 0  # where the pieces since the last total begin
-    for row in rows:
-        try:
-            if _is_total(row, layout, pieces, section, row is rows[-1]):
-                section = len(pieces)
-            elif piece := _piece(row, layout, marks, stock):
-                pieces.append(piece)
-        except InputError as error:
-            raise InputError(error.cause, line=row.number) from None
-    if not pieces:
-        raise InputError("no piece follows the header", line=header.number)
-    lengths, quantities, names = zip(*pieces, strict=True)
-    return CutList(stock, lengths, quantities, kerf=kerf, names=names, name=name)
+    def lengths(self, row: Row) -> dict[int, int]:
+        """The columns that this row would head as lengths, each with its rank."""
+        cells = row.cells[:256]
+        if self.length_column is not None:
+            return dict.fromkeys(headed(cells, self.length_column), PLAIN)
+        found = ((column, meaning(cell, self.of_stocks)) for column, cell in enumerate(cells))
+        return {c: rank for c, (role, rank) in found if role in ("length", "width", "size")}
 
 
-def _piece(row: Row, layout: _Layout, marks: set[str], stock: Fraction) -> Piece | None:
-    """None for a length that is neither wanted nor possible."""
-    size = read_number(layout.size(row), "the length", marks, stock)
-    count = read_number(layout.number(row), "the quantity", marks, MAX_LENGTH)
-    if count.denominator != 1 or not 0 <= count <= MAX_DEMAND:
-        cause = f"the quantity must be a whole number from 0 to {MAX_DEMAND:,}"
-        raise InputError(f"{cause}, not {quote(layout.number(row))}")
-    if not count and not 0 < size <= stock:
-        return None
-    if exact(size, "the length") > stock:
-        raise InputError(f"the length {plain(size)} is above the stock's {plain(stock)}")
-    return size, int(count), " ".join(row.at(layout.name).split())
+def headed(cells: list[str], heading: str) -> list[int]:
+    """The columns with this heading, whatever its case and spaces."""
+    key = "".join(heading.casefold().split())
+    return [n for n, cell in enumerate(cells) if key and "".join(cell.casefold().split()) == key]
 
 
-def _is_total(row: Row, layout: _Layout, pieces: list[Piece], section: int, is_last: bool) -> bool:
-    """A piece may be named Total, and a total may have no name, so the sums decide."""
-    is_labelled = any(_TOTAL.match(cell) for cell in row.cells)
-    is_unnamed = is_last and len(pieces) > 1 and not row.at(layout.name)
-    is_unnamed &= layout.quantity is not None  # a length alone may be the others' sum by chance
-    if not is_labelled and not (is_unnamed and all(name for _, _, name in pieces)):
-        return False
-    sizes, counts = (
-        set(readings(cell).values()) for cell in (layout.size(row), layout.number(row))
-    )
-    if not sizes:
-        return is_labelled
-    for above in filter(None, (pieces, pieces[section:])):
-        sums = {sum(size for size, _, _ in above), sum(size * n for size, n, _ in above)}
-        has_count = layout.quantity is not None and sum(n for _, n, _ in above) in counts
-        if sizes & sums and (has_count or not counts or layout.quantity is None):
-            return True
-        if has_count and is_labelled and len(above) > 1:
-            raise InputError("this may be a total or a piece; remove it, or rename it")
-    return False
+def numbered(given: str) -> int | None:
+    """The column that a number from 1, or a spreadsheet's letter, stands for."""
+    if re.fullmatch(r"[1-9][0-9]{0,2}", given):
+        return int(given) - 1
+    return ord(given.upper()) - ord("A") if re.fullmatch("[A-Za-z]", given) else None
 
 
-def _without_notes(table: Table, layout: _Layout) -> list[Row]:
-    rows, follows_a_note = list[Row](), False
-    for row in table.rest:
-        if row.cells == table.header.cells:
-            if follows_a_note and rows:
-                cause = "a second table starts here; keep the pieces alone, under one header"
-                raise InputError(cause, line=row.number)
-        elif not (follows_a_note := _is_note(row, layout)):
-            rows.append(row)
-    return rows
+def in_text(text: str, wanted: Wanted) -> Table | None:
+    text_head = text[:200_000]
+    shapes = {d: _shape(text_sheet(text_head, d)) for d in DELIMITERS if d in text_head}
+    order = sorted(shapes, key=lambda delimiter: -shapes[delimiter])
+    for attempt in _attempts(wanted):
+        for delimiter in (*order, " "):
+            table = _table(text_sheet(text, delimiter), wanted, attempt)
+            if table and _is_parted(table):
+                return table
+        table = _table(text_sheet(text, "\t"), wanted, attempt)
+        if table and _is_one_heading(table.header, attempt):
+            return table
+    return None
 
 
-def _is_note(row: Row, layout: _Layout) -> bool:
-    """A comment, a section's title, a rule or a row of units."""
-    size, count = row.at(layout.length), row.at(layout.quantity)
-    if readings(layout.size(row)) or _NOT_A_NOTE.fullmatch(size):
-        return False
-    if len(row.cells) == 1 and layout.quantity is not None:
-        return not re.match(r"[-+.,]?\d", size)
-    if re.search(r"\d", size + count):
-        return False
-    is_rule_or_unit = re.fullmatch(rf":?[-=]{{3,}}:?|[(\[]?({UNITS})[)\]]?", size, re.I)
-    if is_rule_or_unit or row.cells[0].startswith("#") or ": " in row.cells[0]:
+def in_workbook(sheets: list[Sheet], wanted: Wanted) -> Table | None:
+    heads = [(list(islice(sheet.rows, _HEAD)), sheet) for sheet in sheets]
+    for attempt in _attempts(wanted):
+        anew = (sheet._replace(rows=chain(head, sheet.rows)) for head, sheet in heads)
+        found = [table for sheet in anew if (table := _table(sheet, wanted, attempt))]
+        if len(found) > 1:
+            plain = [t for t in found if attempt and PLAIN in attempt.lengths(t.header).values()]
+            found = plain or found
+        if len(found) > 1:
+            titles = " and ".join(quote(table.title) for table in found[:2])
+            raise InputError(
+                f"the sheets {titles} both hold a cut list; hide or remove all but one"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _attempts(wanted: Wanted) -> list[Wanted | None]:
+    """By the heading asked for, by known headings, and then by where the numbers start."""
+    if wanted.length_column is None:
+        return [wanted]
+    known = wanted._replace(length_column=None)
+    return [wanted, known] if numbered(wanted.length_column) is None else [wanted, known, None]
+
+
+def _head(sheet: Sheet) -> tuple[list[Row], Iterator[Row]]:
+    """A fault in a text is put off until the table is read: the delimiter may be wrong."""
+    head: list[Row] = []
+    try:
+        for row in islice(sheet.rows, _HEAD):
+            head.append(row)  # one by one, to keep those before a fault
+    except InputError as error:
+        return head, _failing(error)
+    return head, sheet.rows
+
+
+def _failing(error: InputError) -> Iterator[Row]:
+    yield from ()
+    raise error
+
+
+def _shape(sheet: Sheet) -> int:
+    """The right delimiter sets numbers free, and leaves no other delimiter between them."""
+    cells = [cell for row in _head(sheet)[0] if row.cells[1:] for cell in row.cells[:256]]
+    return sum(bool(terms(cell)) - bool(re.search(r"\d[;\t|]|[;\t|]\d", cell)) for cell in cells)
+
+
+def _is_parted(table: Table) -> bool:
+    cells = table.header.cells
+    if not cells:
         return True
-    if layout.quantity is not None:
-        return not count
-    return not size or len(row.cells[0].split()) > 2
+    if table.delimiter == " ":
+        whole = " ".join(cells)
+        if re.search("^#|[\t;,|]", whole) or meaning(whole) in _ONE_HEADING:
+            return False
+        return len(cells) > 1 and (len(cells) < 4 or sum(bool(meaning(c).role) for c in cells) > 1)
+    is_one_with_unit = len(cells) == 2 and only_unit(cells[1]) and not only_unit(cells[0])
+    return len(cells) > 1 and not is_one_with_unit
 
 
-def _with_quantity_settled(header: Row, rows: list[Row], layout: _Layout) -> _Layout:
-    """Without a plain quantity column, any other that holds numbers could be it."""
-    quantity, known = layout.quantity, {layout.length, layout.quantity}
-    if quantity is not None and columns(header, "quantity")[quantity] != MAY_BE_A_ROW_NUMBER:
-        return layout
-    for column in set(range(max((len(row.cells) for row in rows), default=0))) - known:
-        if any(readings(row.at(column)) for row in rows):
-            cause = "no column is headed quantity, qty, count or demand"
-            raise InputError(
-                f"{cause}, and {quote(header.at(column))} holds numbers", line=header.number
-            )
-    counts_rows = all(row.at(quantity) == str(number) for number, row in enumerate(rows, 1))
-    return layout._replace(quantity=None) if counts_rows else layout
+_ONE_HEADING = {(role, rank) for role in ("length", "width", "size") for rank in (0, 1)}
 
 
-def _check_shape(table: Table, rows: list[Row], layout: _Layout) -> None:
-    header = table.header
-    for column in columns(header, "length"):
-        if column != layout.length and len({row.at(column) for row in rows} - {""}) > 1:
-            raise InputError(
-                f"pieces differ in {quote(header.cells[column])} as well as in length: panels and "
-                "mixed stock are not supported; keep one kind of stock, or rename that column",
-                line=header.number,
-            )
-    for row in rows if table.delimiter else ():
-        if any(map(readings, row.cells[len(header.cells) :])):
-            cause = f"{len(row.cells)} cells under {len(header.cells)} headings"
-            raise InputError(
-                f"{cause}; quote a cell that holds {table.delimiter!r}", line=row.number
-            )
+def _is_one_heading(header: Row, attempt: Wanted | None) -> bool:
+    if attempt is None or attempt.length_column is not None:
+        return True
+    heading = header.at(0)
+    is_stock = attempt.of_stocks and not re.search(r"[\d,;|]", heading)
+    return is_stock or meaning(heading, attempt.of_stocks) in _ONE_HEADING
 
 
-def _check_units(header: Row, rows: list[Row], layout: _Layout) -> None:
-    """Nothing is converted, so all lengths must name the same unit."""
-    stated = re.findall(rf"(?<![a-z])({UNITS})(?![a-z])", header.cells[layout.length].lower())[-1:]
-    column, units = next(iter(columns(header, "unit")), None), set[str]()
-    for row in rows:
-        stated += _UNIT_AFTER.findall(row.at(layout.length)) + _UNIT_AFTER.findall(
-            f" {row.at(column)}"
-        )
-        units |= {_UNIT_NAMES.get(unit.lower(), unit.lower()) for unit in stated}
-        stated.clear()
-        if len(units) > 1:
-            cause = f"lengths come in {' and '.join(sorted(units))}; use the stock's unit alone"
-            raise InputError(cause, line=row.number)
+def _table(sheet: Sheet, wanted: Wanted, attempt: Wanted | None) -> Table | None:
+    head, rest = _head(sheet)
+    if sheet.delimiter == " ":
+        head = [_with_units_joined(row) for row in head]
+    if attempt is None:
+        column = numbered(str(wanted.length_column))
+        start = next((n for n, row in enumerate(head) if terms(row.at(column))), None)
+        if start is None or (sheet.delimiter and not any(row.cells[1:] for row in head)):
+            return None if start is None or sheet.delimiter != "\t" else _bare(sheet, head, rest)
+        if not start or not head[start - 1].cells[1:]:
+            return _bare(sheet, head, rest, start)
+        place: int | None = start - 1
+    else:
+        place = _header_place(head, attempt, bool(sheet.title))
+    if place is None:
+        return None
+    header, first, last = head[place], place, place
+    if place and _continues(head[place - 1], header):
+        header, first = _joined(head[place - 1], header), place - 1
+    if head[place + 1 :] and _continues(header, head[place + 1]):
+        header, last = _joined(header, head[place + 1]), place + 1
+    return Table(head[:first], header, chain(head[last + 1 :], rest), sheet.delimiter, sheet.title)
 
 
-def _bare(suffix: re.Pattern[str], cell: str) -> str:
-    return suffix.sub("", cell).strip() if suffix.search(cell) else cell
+def _bare(sheet: Sheet, head: list[Row], rest: Iterator[Row], start: int = 0) -> Table:
+    header = Row(head[start].number, [])
+    return Table(head[:start], header, chain(head[start:], rest), sheet.delimiter, sheet.title)
+
+
+def _header_place(head: list[Row], wanted: Wanted, needs_data: bool) -> int | None:
+    scores = {}
+    for place, row in enumerate(head):
+        lengths = {c: rank for c, rank in wanted.lengths(row).items() if not terms(row.cells[c])}
+        if not lengths or (row.cells[0].startswith("#") and not row.cells[1:]):
+            continue
+        below = head[place + 1 : place + 12]
+        filled = [any(terms(r.at(c)) or r.at(c) == UNCOMPUTED for c in lengths) for r in below]
+        has_count = any(meaning(cell).role == "quantity" for cell in row.cells[:256])
+        is_plain, has_digits = PLAIN in lengths.values(), any(map(terms, row.cells[:256]))
+        if not has_count and needs_data and (has_digits or not any(filled)):
+            continue  # a label on a sheet of notes
+        if not is_plain and (has_digits or not any(filled)):
+            continue
+        is_list = row.cells[1:] and not has_digits and filled[:2] == [True, True]
+        if is_plain and (has_count or is_list):
+            return place
+        is_named = min(lengths.values()) < WEAK
+        scores[place] = not has_digits, has_count, is_named, len(row.cells) > 1, is_plain
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _continues(upper: Row, lower: Row) -> bool:
+    """Whether two rows make one header, as `Cut` above `Length`, or `Length` above `mm`."""
+    if lower.number != upper.number + 1 or any(map(terms, upper.cells + lower.cells)):
+        return False
+    filled = [cell for cell in lower.cells if cell]
+    if not any(meaning(cell).role for cell in upper.cells):
+        return False
+    if any(map(only_unit, filled)) and all(len(cell) < 12 for cell in filled):
+        return not re.search(r"\d", "".join(filled).replace("m2", ""))
+    is_known = all(meaning(c).role or set(v.words(c)) & (v.FILLER | v.RAW) for c in filled)
+    fills_gaps = any(meaning(cell).role and not lower.at(n) for n, cell in enumerate(upper.cells))
+    return is_known and fills_gaps and not lower.cells[0] and sum(map(bool, upper.cells)) > 1
+
+
+def _joined(upper: Row, lower: Row) -> Row:
+    cells, spanning = [], ""
+    for column in range(max(len(upper.cells), len(lower.cells))):
+        above, below = upper.at(column), lower.at(column)
+        spanning = above or (spanning if below and lower.at(max(column - 1, 0)) else "")
+        is_whole = meaning(below).role and not meaning(f"{spanning} {below}").role
+        if only_unit(below) or below.lower() in v.QUANTITY:
+            below = f"({below.strip('()[]')})" if spanning else below
+        cells.append(below if is_whole else f"{spanning} {below}".strip())
+    return Row(upper.number, cells)
+
+
+def _with_units_joined(row: Row) -> Row:
+    """Where spaces part the cells, `Length (mm)` is still one."""
+    cells: list[str] = []
+    for cell in row.cells:
+        if cells and cell.startswith(("(", "[")) and only_unit(cell):
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    return Row(row.number, cells)

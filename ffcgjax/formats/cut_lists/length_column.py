@@ -1,0 +1,103 @@
+"""Chooses the column to cut, where nothing else could be meant."""
+
+from collections.abc import Callable
+from statistics import median
+
+from ffcgjax.formats.cut_lists import vocabulary as v
+from ffcgjax.formats.cut_lists.columns import Column, Columns
+from ffcgjax.formats.cut_lists.headings import PLAIN, QUALIFIED, WEAK
+from ffcgjax.formats.cut_lists.notes import Notes
+
+Bar = Callable[[str | None], float]
+"""The longest stock, in a column's unit."""
+
+
+def choose_length(columns: Columns, given: str | None, bar: Bar, notes: Notes) -> list[Column]:
+    """One column, or two for feet and inches."""
+    if given is not None:
+        named = [columns.named(name, "--length-column") for name in columns.several(given, r"\+")]
+        if named[1:] and [column.unit for column in named] != ["ft", "in"]:
+            raise columns.error("--length-column adds only a column in ft and one in inches")
+        return named
+    lengths, others = (
+        [column for column in columns.of(*roles) if column.numbers]
+        for roles in (["length"], ["width", "size"])
+    )
+    others.sort(key=lambda column: (column.rank == QUALIFIED, column.role == "size"))
+    if pair := _feet_and_inches(lengths):
+        return pair
+    if not lengths and not others:
+        return (columns.of("length") or columns.of("width", "size"))[:1]
+    if not lengths:
+        if plain := [column for column in columns.of("length") if column.rank == PLAIN]:
+            raise columns.either([plain[0], others[0]], "length")
+        return [_across(columns, others, bar, notes)]
+    length = _best(columns, lengths, notes)
+    for other in others:
+        if not _spans_a_bar(other, bar):
+            continue
+        is_run = other.role == "width" and length.unit == "m" and other.unit != "m"
+        is_too_long = median(length.numbers) > bar(length.unit)
+        is_stock = set(length.numbers) == {bar(length.unit)}
+        if length.rank > PLAIN and other.rank == PLAIN and (is_run or is_too_long or is_stock):
+            notes.add(f"{length} is not cut; if it should be, give --length-column {length.flag}.")
+            return [other]
+        is_roll = set(v.words(other.heading)) & {"roll", "reel", "slit", "rollenbreite", "laize"}
+        if is_run or is_too_long or is_roll or length.rank >= QUALIFIED:
+            raise columns.either([other, length], "length")
+    return [length]
+
+
+def _feet_and_inches(lengths: list[Column]) -> list[Column]:
+    for feet in lengths:
+        for inches in lengths:
+            is_pair = (feet.unit, inches.unit) == ("ft", "in") and inches.index == feet.index + 1
+            if is_pair and median(inches.numbers) < 12 and feet.is_whole:
+                return [feet, inches]
+    return []
+
+
+def _best(columns: Columns, lengths: list[Column], notes: Notes) -> Column:
+    rivals = [column for column in lengths if column.rank == lengths[0].rank]
+    raw = [column for column in rivals if set(v.words(column.heading)) & v.RAW]
+    if len(raw) == 1 and rivals[1:]:
+        finished = next(column for column in rivals if column is not raw[0])
+        if raw[0].unit == finished.unit and sum(raw[0].numbers) >= sum(finished.numbers):
+            notes.add(
+                f"The raw lengths in {raw[0]} are cut; for the finished ones, "
+                f"give --length-column {finished.flag}."
+            )
+            return raw[0]
+    if differing := [column for column in rivals if column.values != rivals[0].values]:
+        raise columns.either([rivals[0], differing[0]], "length")
+    for other in lengths[len(rivals) :]:
+        if other.rank < WEAK:
+            notes.add(f"{other} is not cut; if it should be, give --length-column {other.flag}.")
+    return rivals[0]
+
+
+def _spans_a_bar(column: Column, bar: Bar) -> bool:
+    """Whether its numbers are as large as pieces, unlike those of a cross-section."""
+    longest = bar(column.unit)
+    fits = median(column.numbers) <= longest
+    return column.is_numeric and fits and max(column.numbers) >= longest / 10
+
+
+def _across(columns: Columns, others: list[Column], bar: Bar, notes: Notes) -> Column:
+    """A width or a size is cut only if no other column looks more like a length."""
+    chosen = others[0]
+    for other in others[1:]:
+        is_alike = (other.role, other.rank) == (chosen.role, chosen.rank)
+        if is_alike and other.values != chosen.values:
+            raise columns.either([chosen, other], "length")
+    is_constant = len(set(chosen.numbers)) == 1 < len(chosen.numbers)
+    for other in columns.of("", "total", "size"):
+        if other is chosen or not other.is_numeric or not other.numbers:
+            continue
+        if median(chosen.numbers) < median(other.numbers) <= bar(other.unit):
+            is_narrow = not _spans_a_bar(chosen, bar) and other.role != "total"
+            if is_narrow or (is_constant and other.unit):
+                raise columns.either([chosen, other], "length")
+            if not other.role:
+                notes.add(f"If {other} is the length, give --length-column {other.flag}.")
+    return chosen

@@ -1,0 +1,242 @@
+"""Which pieces may share a bar."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from statistics import median
+from typing import NamedTuple
+
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough
+from ffcgjax.formats.cut_lists.headings import QUALIFIED
+from ffcgjax.formats.cut_lists.length_column import Bar
+from ffcgjax.formats.cut_lists.notes import Notes, some
+from ffcgjax.formats.cut_lists.profiles import cross_section, is_profile
+from ffcgjax.formats.cut_lists.rows import Entry
+from ffcgjax.formats.sheets import UNCOMPUTED
+from ffcgjax.formats.text import quote
+from ffcgjax.formats.units import Measure, terms
+from ffcgjax.spreadsheet import as_text, from_text
+
+TITLES = "titles"
+"""What `--material-column` calls the titles of sections."""
+
+
+class Materials(NamedTuple):
+    labels: list[str] | None  # one for each row
+    parts: dict[str, frozenset[str]]  # by label, the folded cells that describe it
+    columns: list[Column]
+    is_mixed: bool = False  # on purpose
+
+
+class _Source(NamedTuple):
+    column: Column | None  # None for the titles
+    cells: list[str]
+
+
+def folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def tidy(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from interpreting our own CSV."""
+    if "'" in cell and as_text(from_text(cell)) == cell:
+        cell = from_text(cell)
+    return " ".join(cell.split())
+
+
+def named_materials(
+    columns: Columns, entries: Sequence[Entry], given: Sequence[str], notes: Notes
+) -> Materials:
+    if len(given) == 1 and is_none(given[0]):
+        return Materials(None, {}, [], is_mixed=True)
+    sources = []
+    for name in (name for each in given for name in columns.several(each, "[,+]")):
+        is_titles = folded(name) == TITLES and all(folded(c.heading) != TITLES for c in columns)
+        column = None if is_titles else columns.named(name, "--material-column")
+        sources.append(_source(column, entries))
+    found = _combined(sources, sources)
+    if not any(found.parts):
+        return found._replace(labels=None)
+    for entry, label in zip(entries, found.labels or (), strict=False):
+        if not label:
+            notes.doubt(entry.row, "no material, so cut from bars of their own")
+    return found
+
+
+def found_materials(
+    columns: Columns, entries: Sequence[Entry], used: list[Column], bar: Bar, notes: Notes
+) -> Materials:
+    """`used` starts with the length."""
+    free = [column for column in columns if column not in used and any(column.cells)]
+    _refuse_panels(columns, [c for c in free if c.role in ("width", "height")], used[0], bar)
+    sources = _stated(columns, entries, used) + _profiles(free, entries, used[0], notes)
+    chosen: list[_Source] = []
+    for source in sources:
+        source = _without_blanks(source, chosen, sources, entries, notes)
+        is_first_name = not chosen and (source.column is None or source.column.role == "material")
+        if is_first_name or _kinds([*chosen, source]) > _kinds(chosen):
+            chosen.append(source)
+    for column in free:
+        if column.role == "kind" and all(column is not source.column for source in chosen):
+            if _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
+                both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
+                flag = f"{both},{column.index + 1}" if both else column.flag
+                notes.add(
+                    f"Pieces that differ in {column} share bars; to keep them apart, "
+                    f"give --material-column {flag}."
+                )
+    found = _combined(chosen, sources)
+    if len(found.parts) > 1:
+        by = " and ".join(str(column or "the sections' titles") for column, _ in chosen)
+        notes.add(
+            f"Pieces are kept apart by {by}, as {some([quote(label) for label in found.parts])}; "
+            "--material-column none mixes them."
+        )
+    return found
+
+
+def stock_materials(
+    columns: Columns, entries: Sequence[Entry], length: Column, notes: Notes
+) -> Materials:
+    sources = _stated(columns, entries, [length]) + _profiles(columns, entries, length, Notes())
+    found = _combined(sources, sources)
+    for entry, label in zip(entries, found.labels or (), strict=False):
+        if not label:
+            notes.doubt(entry.row, "no material, so it serves any")
+    return found
+
+
+def _stated(columns: Columns, entries: Sequence[Entry], used: list[Column]) -> list[_Source]:
+    """The columns whose headings say that they describe the bar."""
+    sides = [column for column in columns.of("width", "height") if column.rank != QUALIFIED]
+    stated = columns.of("material") + columns.of("size") + columns.of("gauge") + sides
+    sources = [_source(column, entries) for column in stated if column not in used]
+    return [source for source in sources if any(source.cells)]
+
+
+def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
+    """Cells that mean the same, as `Oak` and `oak` or `45` and `45.0`, get one spelling."""
+    if column is None:
+        cells = [entry.title for entry in entries]
+    else:
+        index = column.index
+        cells = [row.at(index) or (row.merged or {}).get(index, "") for row, _, _ in entries]
+    if UNCOMPUTED in cells:
+        cause = f"the material is {UNCOMPUTED}; open the workbook and save it first"
+        raise InputError(cause, line=entries[cells.index(UNCOMPUTED)].row.number)
+    first: dict[object, str] = {}
+    spellings = {}
+    for cell in dict.fromkeys(cells):
+        parts = terms(cell)
+        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else folded(cell)
+        spellings[cell] = first.setdefault(key, tidy(cell))
+    return _Source(column, [spellings[cell] for cell in cells])
+
+
+def _kinds(sources: Sequence[_Source]) -> int:
+    return len(set(zip(*(source.cells for source in sources), strict=True))) or 1
+
+
+def _combined(chosen: Sequence[_Source], every: Sequence[_Source]) -> Materials:
+    if not chosen:
+        return Materials(None, {}, [])
+    keys = list(zip(*(source.cells for source in chosen), strict=True))
+    labels, parts = {}, {}
+    for key, place in {key: place for place, key in enumerate(keys)}.items():
+        label = ""
+        for before, cell in zip(("", *key), key, strict=False):
+            label += (" x " if terms(before) and terms(cell) else " ") + cell
+        label = " ".join(label.split())
+        if label in parts:  # the same cells under other headings
+            label = " / ".join(cell or "-" for cell in key)
+        labels[key] = label
+        parts[label] = frozenset(folded(source.cells[place]) for source in every) - {""}
+    columns = [source.column for source in chosen if source.column]
+    return Materials([labels[key] for key in keys], parts, columns)
+
+
+def _without_blanks(
+    source: _Source,
+    chosen: Sequence[_Source],
+    every: Sequence[_Source],
+    entries: Sequence[Entry],
+    notes: Notes,
+) -> _Source:
+    """An empty cell may mean the same as above, any material, or another one."""
+    column, cells = source
+    values = set(cells) - {""}
+    if "" not in cells or not values or column is None:
+        return source
+    blanks = [place for place, cell in enumerate(cells) if not cell]
+    is_name = column.role == "material" and not chosen
+    unknown = [p for p in blanks if is_name or not any(other.cells[p] for other in every)]
+    if unknown and len(values) > 1:
+        raise InputError(
+            f"{column} is empty here, and differs elsewhere; fill it in, or give --material-column "
+            f"{column.flag} to keep such rows apart, or --material-column none to mix all",
+            line=entries[unknown[0]].row.number,
+        )
+    if not unknown:
+        for place in blanks:
+            notes.doubt(entries[place].row, f"{column} is empty, which counts as a value")
+        return source
+    (value,) = values
+    for place in blanks:
+        notes.doubt(
+            entries[place].row,
+            f"{column} is empty and taken as {quote(value)}, the only one named; "
+            f"--material-column {column.flag} keeps such rows apart",
+        )
+    return _Source(column, [value] * len(cells))
+
+
+def _profiles(
+    free: list[Column], entries: Sequence[Entry], length: Column, notes: Notes
+) -> list[_Source]:
+    """Descriptions and titles that plainly are profiles; a note for those that may be."""
+    sources = []
+    for column in free:
+        if column.role not in ("name", "kind", "") or column.is_numeric:
+            continue
+        pairs = [pair for pair in zip(column.cells, length.cells, strict=True) if pair[0]]
+        plain = [c for c, size in pairs if is_profile(c) and not c.endswith(f"x{size}")]
+        if 2 * len(plain) > len(pairs) and len(set(column.cells) - {""}) > 1:
+            sources.append(_source(column, entries))
+        elif len({cross_section(cell) for cell in column.cells} - {""}) > 1 or len(set(plain)) > 1:
+            notes.add(
+                f"{column} seems to name several profiles; to keep all that differ in it apart, "
+                f"give --material-column {column.flag}."
+            )
+    if sources:  # as `W` beside `16x19`
+        kinds = [c for c in free if c.role == "kind" and all(c is not s.column for s in sources)]
+        sources[:0] = [_source(c, entries) for c in kinds if all(len(x) < 4 for x in c.cells)]
+    titles = list(dict.fromkeys(entry.title for entry in entries))
+    if len(titles) > 1 and 2 * sum(map(is_profile, titles)) > len(titles):
+        sources.append(_source(None, entries))
+    elif len(titles) > 1:
+        notes.add(
+            f"The titles {some([quote(title) for title in titles if title])} do not keep pieces "
+            f"apart; if they are materials, give --material-column {TITLES}."
+        )
+    return sources
+
+
+def _refuse_panels(columns: Columns, sides: list[Column], length: Column, bar: Bar) -> None:
+    """Boards come in a few widths, all far below their lengths."""
+    for side in sides:
+        widths = set(side.numbers)
+        if len(widths) < 2 or side.rank == QUALIFIED or not length.numbers:
+            continue
+        scale = float(Measure(Fraction(1), side.unit).to(length.unit))
+        if length.unit is None or side.unit is None:  # metres beside millimetres, feet by inches
+            scale = 1 if bar(length.unit) > 45 else 0.001 if max(widths) > 24 else 1 / 12
+        pairs = zip(length.values, side.values, strict=True)
+        aspect = median([a / (b * scale) for a, b in pairs if a and b] or [0])
+        is_narrow = max(widths) * scale <= bar(length.unit) / 8 and aspect >= 4
+        is_few = len(widths) <= max(4, len(side.numbers) // 3)
+        if length.role in ("width", "height") or not (is_narrow and is_few):
+            raise columns.error(
+                f"pieces differ in {side} as well as in {length}, as panels do, and those are not "
+                f"supported; for bars of each size give --material-column {side.flag} (with any "
+                "other such columns), or --material-column none to ignore it"
+            )

@@ -1,0 +1,118 @@
+"""Joins a file's pieces and the flags into a problem."""
+
+import math
+from fractions import Fraction
+
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists.materials import Materials, folded
+from ffcgjax.formats.cut_lists.notes import Notes, counted, some
+from ffcgjax.formats.cut_lists.pieces import Pieces
+from ffcgjax.formats.cut_lists.saw import Offer, Saw
+from ffcgjax.formats.cut_lists.table_unit import settle_unit
+from ffcgjax.formats.text import quote
+from ffcgjax.formats.units import Measure, shown
+from ffcgjax.problems.cutting_stock.cut_list import CutList, exact
+from ffcgjax.problems.cutting_stock.order import Stock
+
+_FINEST = 10**9  # a finer length is a float's noise
+_ROUND_UP = "give --round-up STEP, as in --round-up 1 or --round-up 0.1"
+
+
+def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool = True) -> CutList:
+    unit = settle_unit(pieces, saw, notes)
+    given = {key: size.to(unit) for key, size in saw.measures.items()}
+    lengths = _lengths(pieces, unit, saw, given.pop("round_up", None), notes)
+    stocks = [
+        Stock(offer.length.to(unit), offer.count, offer.price, material)
+        for offer in saw.offers
+        for material in _materials_of(offer, saw, pieces.materials, notes)
+    ]
+    if is_table:
+        total, rows = counted(sum(pieces.counts), "piece"), counted(len(lengths), "row")
+        notes.add(f"Read {total} from {rows}{f', in {unit}' if unit else ''}.")
+    try:
+        return CutList(
+            stocks[0].length if saw.is_single else None,
+            lengths,
+            pieces.counts,
+            kerf=given.get("kerf", 0),
+            names=pieces.names,
+            name=name,
+            materials=pieces.materials.labels,
+            stocks=None if saw.is_single else stocks,
+            trim=given.get("trim", 0),
+            max_pieces=saw.max_pieces,
+            keep_offcuts=given.get("keep_offcuts"),
+            unit=unit,
+            notes=[*notes.sentences(), *saw.notes],
+        )
+    except InputError as error:
+        if "steps of" not in error.cause or "--round-up" in error.cause:
+            raise
+        finest = max(range(len(lengths)), key=lambda place: lengths[place].denominator)
+        raise InputError(
+            f"{error.cause}, or {_ROUND_UP}", line=pieces.lines[finest] or None
+        ) from None
+
+
+def _lengths(
+    pieces: Pieces, unit: str | None, saw: Saw, step: Fraction | None, notes: Notes
+) -> list[Fraction]:
+    bar, found, rounded = saw.longest(unit), dict[int, Fraction](), []
+    size: Measure
+    for size, line in zip(pieces.sizes, pieces.lines, strict=True):
+        if id(size) in found:  # cells spelt alike share one Measure, and Fractions hash slowly
+            continue
+        try:
+            if step is None and size.value.denominator > _FINEST:
+                cause = f"the length {float(size.value):.15g} has more than 9 decimals"
+                raise InputError(f"{cause}; {_ROUND_UP}")
+            length = size.to(unit)
+            if step and length > 0 and length % step:
+                rounded.append(f"{shown(length)} to {shown(math.ceil(length / step) * step)}")
+                length = math.ceil(length / step) * step
+            if exact(length, "the length") > bar:
+                whose = "the stock's" if saw.is_single else "the longest stock's"
+                hint = "" if saw.stock_unit or not unit else f"; {saw.flag} may have a unit"
+                raise InputError(
+                    f"the length {shown(length, unit)} is above {whose} {shown(bar, unit)}{hint}"
+                )
+        except InputError as error:
+            raise InputError(error.cause, line=line or None) from None
+        found[id(size)] = length
+    if rounded:
+        notes.add(f"Rounded up {some(rounded)}.")
+    return [found[id(size)] for size in pieces.sizes]
+
+
+def _materials_of(offer: Offer, saw: Saw, order: Materials, notes: Notes) -> list[str | None]:
+    """The order's materials that a stock serves: `Oak` serves `Oak 45` and `Oak 20`."""
+    if offer.material is None:
+        return [None]
+    if not any(order.parts):
+        if len({folded(each.material) for each in saw.offers if each.material}) > 1:
+            if order.is_mixed:
+                return [None]
+            raise InputError(
+                "the stocks differ in material, and the pieces name none; give "
+                "--material-column, or --material-column none to cut any piece from any stock"
+            )
+        notes.add(f"The pieces name no material, and are cut from {quote(offer.material)} too.")
+        return [None]
+    own = folded(offer.material)
+    served = [label for label, parts in order.parts.items() if offer.parts and offer.parts <= parts]
+    served = served or [label for label in order.parts if folded(label) == own]
+    served = served or [
+        label
+        for label, parts in order.parts.items()
+        if own in parts or (offer.parts and parts and parts <= offer.parts)
+    ]
+    if served[1:] and offer.count is not None:
+        raise InputError(
+            f"the limited stock of {quote(offer.material)} could be "
+            f"{some([quote(label) for label in served])}; name one of those in --stocks, "
+            "or choose fewer columns with --material-column"
+        )
+    if not served:
+        notes.add(f"No piece is of {quote(offer.material)}, so that stock is not used.")
+    return [*served] or [offer.material]

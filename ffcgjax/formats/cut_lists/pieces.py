@@ -1,0 +1,190 @@
+"""A table's rows as pieces. Every row and every column is used, noted or refused."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists import vocabulary as v
+from ffcgjax.formats.cut_lists.cells import Cells
+from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none
+from ffcgjax.formats.cut_lists.headings import WEAK
+from ffcgjax.formats.cut_lists.length_column import Bar, choose_length
+from ffcgjax.formats.cut_lists.materials import Materials, found_materials, named_materials, tidy
+from ffcgjax.formats.cut_lists.notes import Notes, some
+from ffcgjax.formats.cut_lists.quantity_column import choose_quantity
+from ffcgjax.formats.cut_lists.rows import Entry, Sorting, check_width, sort_rows, why_no_piece
+from ffcgjax.formats.cut_lists.saw import Saw
+from ffcgjax.formats.cut_lists.tables import Table
+from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
+from ffcgjax.formats.numerals import without_noise
+from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, terms
+
+_PLAN = ["pattern", "bars", "length", "per bar", "quantity", "name", "offcut"]
+
+
+class Named(NamedTuple):
+    """The columns that flags name."""
+
+    length: str | None = None
+    quantity: str | None = None
+    material: Sequence[str] = ()
+    name: str | None = None
+
+
+class Pieces(NamedTuple):
+    lines: list[int]
+    sizes: list[Measure]
+    counts: list[int]
+    names: list[str]
+    materials: Materials
+    heading_unit: str | None = None
+
+
+def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
+    rows = list(table.rest)
+    columns = Columns(table.header, rows)
+    bar = _bar(saw, columns)
+    is_plan = table.header.cells[: len(_PLAN)] == _PLAN  # ours: it holds nothing but pieces
+    if is_plan:
+        named = named._replace(
+            length=named.length or "length",
+            quantity=named.quantity or "quantity",
+            material=named.material or ["material" if "material" in table.header.cells else "none"],
+        )
+    lengths = choose_length(columns, named.length, bar, notes)
+    if not lengths:
+        raise columns.error("no column is headed length; name it with --length-column")
+    indices = [column.index for column in lengths]
+    if is_plan:
+        entries = [Entry(row, "", False) for row in rows]
+    else:
+        entries = sort_rows(table, rows, indices, notes, Sorting(False, bool(named.material)))
+    check_width(table, entries)
+
+    sample = [entry.row for entry in entries[:: len(entries) // 400 + 1]]
+    body = [row for row in sample if terms(row.at(indices[0])) and not is_labelled(row)]
+    columns = Columns(table.header._replace(cells=[c.heading for c in columns]), body or sample)
+    lengths = [columns[index] for index in indices]
+    name = _name_column(columns, named.name, lengths)
+    materials = named_materials(columns, entries[:1], named.material, Notes()).columns
+    taken = materials + ([name] if name and named.name else [])
+    counts = choose_quantity(columns, named.quantity, lengths, {c.index for c in taken}, notes)
+    if set(counts) & set(lengths):
+        raise columns.error(f"{lengths[0]} cannot be both the length and the quantity")
+    name = None if name in counts else name
+
+    cells = Cells(columns, entries, lengths, counts, table.delimiter)
+    if not is_plan:
+        label = name or _name_column(columns, None, lengths)
+        entries = wanted_entries(table, columns, entries, cells, label, notes, bar(lengths[0].unit))
+    entries, sizes, numbers = _read(entries, cells, bar, notes)
+    if not entries:
+        raise columns.error("no piece follows the header")
+    if is_plan:
+        exact = {size: size._replace(value=without_noise(size.value)) for size in set(sizes)}
+        sizes = [exact[size] for size in sizes]
+    if named.material:
+        found = named_materials(columns, entries, named.material, notes)
+    else:
+        found = found_materials(columns, entries, lengths + counts, bar, notes)
+    roles = {"length": lengths, "quantity": counts, "material": found.columns}
+    notes.lead(account(columns, roles | {"name": [name] if name else []}, cells))
+    names = [tidy(row.at(name.index)) if name else "" for row, _, _ in entries]
+    lines = [entry.row.number for entry in entries]
+    return Pieces(lines, sizes, numbers, names, found, cells.heading_unit)
+
+
+def wanted_entries(
+    table: Table,
+    columns: Columns,
+    entries: list[Entry],
+    cells: Cells,
+    name: Column | None,
+    notes: Notes,
+    longest: float = 0,
+    by_sums: bool = True,
+) -> list[Entry]:
+    """Without totals, rows that are switched off, and those that plainly hold no length."""
+    for row in table.above:
+        notes.skip(row, "above the header")
+    texts = [c.index for c in columns if any(c.cells) and not c.is_numeric and not c.unit]
+    labels = [name.index] if name else texts[:1]
+    figures = [
+        cells.figures(
+            row, not labels or bool(row.at(labels[0]) or (row.merged or {}).get(labels[0]))
+        )
+        for row, _, _ in entries
+    ]
+    if by_sums:
+        totals = find_totals(entries, figures, longest, notes)
+    else:
+        totals = {place for place, entry in enumerate(entries) if is_labelled(entry.row)}
+        for place in sorted(totals):
+            notes.skip(entries[place].row, "a total")
+    switches, kept = columns.of("enabled"), []
+    for place, (entry, own) in enumerate(zip(entries, figures, strict=True)):
+        row = entry.row
+        if place in totals:
+            continue
+        why = None if own.sizes else why_no_piece(row, cells.size_text(row), cells.count_text(row))
+        for switch in switches:
+            said = row.at(switch.index)
+            if said == "0" or (said and set(v.words(said)) & v.NO and " " not in said):
+                why = f"switched off in {switch}"
+        if why:
+            notes.skip(row, why)
+        else:
+            kept.append(entry)
+    return kept
+
+
+def account(columns: Columns, roles: Mapping[str, list[Column]], cells: Cells) -> list[str]:
+    """Two sentences that name every column with anything in it."""
+    roles = {**roles, "unit": [cells.unit_column] if cells.unit_column else []}
+    used = [f"{' and '.join(map(str, own))} as the {role}" for role, own in roles.items() if own]
+    each = "" if roles.get("quantity", True) else "; each row is one piece"
+    taken = {column for own in roles.values() for column in own}
+    others = [str(c) for c in columns if c not in taken and any(c.cells) and c.role != "enabled"]
+    ignored = [f"Ignored {some(others, 16)}."] if others else []
+    return [f"Used {', '.join(used)}{each}.", *ignored]
+
+
+def _read(
+    entries: list[Entry], cells: Cells, bar: Bar, notes: Notes
+) -> tuple[list[Entry], list[Measure], list[int]]:
+    kept, sizes, counts = [], [], []
+    is_empty_order = all(cells.count_text(row) == "0" for row, _, _ in entries)
+    for entry in entries:
+        try:
+            size, count = cells.size(entry.row, bar), cells.count(entry.row)
+        except InputError as error:
+            is_unnumbered = "quantity is empty" in error.cause
+            hint = "; fill it in, or give --quantity-column none for one piece a row"
+            raise InputError(error.cause + hint * is_unnumbered, line=entry.row.number) from None
+        if not count and not (is_empty_order and 0 < size.value <= bar(size.unit)):
+            notes.skip(entry.row, "a quantity of 0")
+            continue
+        kept.append(entry)
+        sizes.append(size)
+        counts.append(count)
+    return kept, sizes, counts
+
+
+def _name_column(columns: Columns, given: str | None, lengths: list[Column]) -> Column | None:
+    if given is not None:
+        return None if is_none(given) else columns.named(given, "--name-column")
+    names = [column for column in columns.of("name") if column not in lengths]
+    marks = [c for c in columns.of("quantity") if c.rank == WEAK and not c.numbers]
+    unknown = [c for c in columns.of("") if not c.numbers and not c.index]
+    return next((column for column in names + marks + unknown if any(column.cells)), None)
+
+
+def _bar(saw: Saw, columns: Columns) -> Bar:
+    """Columns without a unit are taken to be in the stock's, unless they are too long for that."""
+    known = {unit: float(saw.longest(unit)) for unit in MILLIMETRES}
+    own = saw.stock_unit
+    sides = [n for column in columns.of("length", "width", "size") for n in column.numbers[:3]]
+    if own and max(sides, default=0) > known[own] * 2:
+        own = "in" if own in IMPERIAL else "mm"
+    bare = float(saw.longest(own))
+    return lambda unit: known[unit] if unit else bare

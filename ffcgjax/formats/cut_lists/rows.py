@@ -1,0 +1,168 @@
+"""Sorts the rows under a header: those that may be pieces, and titles, notes and other blocks."""
+
+import re
+from typing import NamedTuple
+
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists import vocabulary as v
+from ffcgjax.formats.cut_lists.columns import bare_count
+from ffcgjax.formats.cut_lists.headings import PLAIN, meaning
+from ffcgjax.formats.cut_lists.notes import Notes
+from ffcgjax.formats.cut_lists.profiles import is_profile
+from ffcgjax.formats.cut_lists.tables import Table
+from ffcgjax.formats.numerals import readings
+from ffcgjax.formats.sheets import DELIMITERS, UNCOMPUTED, Row
+from ffcgjax.formats.text import quote
+from ffcgjax.formats.units import UNIT_NAMES, only_unit, terms
+
+_FAULT = re.compile(rf"#N/A|#[A-Z/0]{{3,5}}[!?]|{UNCOMPUTED}")
+_AROUND_STOCK = v.LENGTH | v.FILLER | v.BAR | v.WIDTH | v.SIZE | frozenset(UNIT_NAMES)
+_AROUND_STOCK |= {"material", "materials", "list", "on", "saw", "thickness", "raw"}
+
+
+class Entry(NamedTuple):
+    row: Row
+    title: str  # of its section
+    opens_block: bool  # after a title or an empty row
+
+
+def is_about_stock(text: str) -> bool:
+    said = set(v.words(text))
+    return bool(said & (v.STOCK | v.SAW)) and said <= v.STOCK | v.SAW | _AROUND_STOCK
+
+
+def sort_rows(
+    table: Table, rows: list[Row], lengths: list[int], notes: Notes, options: "Sorting"
+) -> list[Entry]:
+    """The rows that hold a length, or that would be pieces if they did."""
+    entries: list[Entry] = []
+    above = table.above[-1].cells if table.above else []
+    title = above[0] if len(above) == 1 and is_profile(above[0]) else ""
+    previous, after_title, in_stock = table.header.number, False, False
+    is_length: dict[str, bool] = {}
+    for row in rows:
+        opens_block, previous = after_title or row.number > previous + 1, row.number
+        cell = row.at(lengths[0]) or row.at(lengths[-1])
+        if cell not in is_length:
+            is_length[cell] = bool(terms(cell) or _FAULT.fullmatch(cell))
+        filled = [] if is_length[cell] else [each for each in row.cells if each]
+        if len(filled) == 1:
+            _refuse_unparted(row, filled[0], table, lengths[0])
+        if len(filled) == 1 and _is_title(filled[0], cell, table):
+            is_remark = filled[0].startswith("#")
+            if not is_remark:
+                title, after_title = filled[0], True
+                in_stock = not options.of_stocks and bool(entries) and is_about_stock(title)
+            notes.skip(row, "a title or a remark, with no length")
+        elif filled and _folded(row) == _folded(table.header):
+            is_section = in_stock or is_profile(title) or options.takes_sections
+            if after_title and entries and not is_section:
+                raise InputError(
+                    "a second table starts here; remove it, or read both with "
+                    "--material-column titles (kept apart) or --material-column none",
+                    line=row.number,
+                )
+            notes.skip(row, "the header again")
+        elif filled and entries and not in_stock and _is_header(row):
+            in_stock = not options.of_stocks and any(map(is_about_stock, filled))
+            if not in_stock:
+                cause = "a second table starts here; keep the pieces alone, under one header"
+                raise InputError(cause, line=row.number)
+            notes.skip(row, _STOCK_BLOCK)
+        elif in_stock:
+            notes.skip(row, _STOCK_BLOCK)
+        else:
+            entries.append(Entry(row, title, opens_block))
+            after_title = False
+    return entries if options.of_stocks else _without_settings(entries, lengths[0], notes)
+
+
+class Sorting(NamedTuple):
+    of_stocks: bool = False
+    takes_sections: bool = False  # a flag has said what to do with them
+
+
+_STOCK_BLOCK = "stock or settings, not pieces; --stocks, --kerf and --trim give those"
+
+
+def _folded(row: Row) -> list[str]:
+    return [cell.casefold() for cell in row.cells]
+
+
+def _is_title(text: str, length_cell: str, table: Table) -> bool:
+    """Alone in the length column, a word may be a length that is still to come."""
+    if not length_cell:
+        return not readings(bare_count(text))
+    if len(table.header.cells) < 2 and len(text.split()) < 3 and not text.startswith("#"):
+        return is_profile(text) or is_about_stock(text)
+    return is_profile(text) or not re.match(r"[-+.,~]?\d", text)
+
+
+def _is_header(row: Row) -> bool:
+    if len(row.cells) < 2 or any(map(terms, row.cells)):
+        return False
+    meanings = [meaning(cell, True) for cell in row.cells]
+    return ("length", PLAIN) in meanings and sum(bool(role) for role, _ in meanings) > 1
+
+
+def _refuse_unparted(row: Row, text: str, table: Table, length: int) -> None:
+    for delimiter in DELIMITERS if not text.startswith("#") else ():
+        fields = [field.strip(' "') for field in text.split(delimiter)]
+        if len(fields) > max(length, 1) and terms(fields[length]):
+            wanted = repr(table.delimiter) if table.delimiter else "cells"
+            cause = f"{quote(text)} is parted by {delimiter!r}, and the table by {wanted}"
+            raise InputError(f"{cause}; part this row like the others", line=row.number)
+
+
+def _without_settings(entries: list[Entry], length: int, notes: Notes) -> list[Entry]:
+    """`Kerf, 3` below the pieces. A piece may be named Stock or Trim, so those need company."""
+    start = len(entries)
+    while start > 1 and _may_be_setting(entries[start - 1].row.at(0)):
+        start -= 1
+    footer = entries[start:]
+    for place, entry in enumerate(footer):
+        said = set(v.words(entry.row.at(0)))
+        is_set_off = entry.opens_block and any(is_about_stock(e.row.at(0)) for e in footer[place:])
+        is_plain = "kerf" in said or (said & v.STOCK and said & v.LENGTH)
+        if length and (is_set_off or is_plain):
+            for each in footer[place:]:
+                notes.skip(each.row, _STOCK_BLOCK)
+            footer, entries = footer[:place], entries[: start + place]
+            break
+    for entry in footer:
+        if is_about_stock(entry.row.at(0)):
+            notes.doubt(entry.row, "read as a piece; remove it if it is stock or a setting")
+    return entries
+
+
+def _may_be_setting(label: str) -> bool:
+    said = set(v.words(label))
+    return is_about_stock(label) or (bool(said) and said <= _AROUND_STOCK | {"trim", "end"})
+
+
+def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
+    """For a row whose length is no number. None if it has to be refused."""
+    if _FAULT.fullmatch(size) or re.search(r"\d", size):
+        return None
+    if count and set(readings(count).values()) == {0}:
+        return "no length, and a quantity of 0"
+    if re.search(r"\d", count or ""):
+        return None
+    is_rule = re.fullmatch(r":?[-=_]{3,}:?", size) or only_unit(size)
+    if is_rule or row.cells[0].startswith("#") or ": " in row.cells[0]:
+        return "a title or a remark, with no length"
+    if count is not None:
+        return None if count else "no length and no quantity"
+    return "no length" if not size or len(row.cells[0].split()) > 2 else None
+
+
+def check_width(table: Table, entries: list[Entry]) -> None:
+    """A number past the last heading means that a cell was cut in two."""
+    width = len(table.header.cells)
+    for row, _, _ in entries if table.delimiter and width else ():
+        if any(map(readings, row.cells[width:])):
+            raise InputError(
+                f"{len(row.cells)} cells under {width} headings; quote a cell that holds "
+                f"{table.delimiter!r}, or give each column a heading",
+                line=row.number,
+            )

@@ -1,0 +1,116 @@
+"""Settles the one unit that lengths are solved and reported in."""
+
+from fractions import Fraction
+
+from ffcgjax.errors import InputError
+from ffcgjax.formats.cut_lists.notes import Notes
+from ffcgjax.formats.cut_lists.pieces import Pieces
+from ffcgjax.formats.cut_lists.saw import Saw
+from ffcgjax.formats.units import IMPERIAL, METRIC, MILLIMETRES, Measure, shown
+
+_REAL_BAR = 500, 20_000  # millimetres
+_MOST_TO_A_BAR = 200  # of the longest piece; any more suggest a wrong unit
+
+
+def settle_unit(pieces: Pieces, saw: Saw, notes: Notes) -> str | None:
+    """Numbers without a unit, in the table and in flags, are in the one returned."""
+    lines = dict(zip(reversed(pieces.sizes), reversed(pieces.lines), strict=True))
+    stated = [size for size in lines if size.unit]
+    if not stated:
+        unit = _from_flags(lines, saw, notes)
+    else:
+        unit = pieces.heading_unit or _from_cells(stated, lines, saw, notes)
+        if len(stated) < len(lines):
+            unit = _of_bare_cells(stated, lines, unit, saw, notes)
+    _check_bare_flags(max(size.to(unit) for size in lines), unit, saw, notes)
+    return unit
+
+
+def _from_flags(lines: dict[Measure, int], saw: Saw, notes: Notes) -> str | None:
+    longest = max(lines)
+    own = saw.stock_unit or next((m.unit for m in saw.measures.values() if m.unit), None)
+    if own is None:
+        return None
+    if saw.stock_unit is None:
+        if not _REAL_BAR[0] <= saw.longest(own) * MILLIMETRES[own] <= 5 * _REAL_BAR[1]:
+            raise InputError(
+                f"neither the lengths nor the stock have a unit, and a bar of "
+                f"{shown(saw.longest(own), own)} is unlikely; add the unit to {saw.flag}",
+                line=lines[longest],
+            )
+        likely = [own]
+    else:
+        system = IMPERIAL if own in IMPERIAL else METRIC
+        likely = [u for u in system if 1 <= saw.longest(u) / (longest.value or 1) <= _MOST_TO_A_BAR]
+        is_too_long = 1 < longest.value / saw.longest(own) < 2  # a mistake, not another unit
+        likely = [own] if own in likely or is_too_long or longest.value <= 0 else likely
+    if len(likely) != 1:
+        examples = " or ".join(shown(saw.longest(u), u).replace(" ", "") for u in likely)
+        raise InputError(
+            f"the lengths have no unit, and the longest, {shown(longest.value)}, is unlikely to be "
+            f"in {own}; give {saw.flag} in the lengths' unit"
+            + (f", as in {examples}" if likely else ", as a bare number"),
+            line=lines[longest],
+        )
+    notes.add(f"The lengths have no unit, and are taken to be in {likely[0]}.")
+    return likely[0]
+
+
+def _from_cells(stated: list[Measure], lines: dict[Measure, int], saw: Saw, notes: Notes) -> str:
+    named = {size.unit for size in stated} | {"ft" for size in stated if size.has_feet}
+    units = [unit for unit in sorted(MILLIMETRES, key=MILLIMETRES.__getitem__) if unit in named]
+    if len(units) == 1 or saw.stock_unit:
+        return units[0]
+    bar = saw.longest(None)
+    fitting = [unit for unit in units if max(size.to(unit) for size in stated) <= bar]
+    real = [unit for unit in fitting if _REAL_BAR[0] <= bar * MILLIMETRES[unit] <= _REAL_BAR[1]]
+    likely = real or fitting
+    if len(likely) != 1:
+        examples = " or ".join(shown(bar, unit).replace(" ", "") for unit in likely or units)
+        raise InputError(
+            f"lengths come in {' and '.join(units)}; add the unit to {saw.flag}, as in {examples}",
+            line=max(
+                min(lines[s] for s in stated if s.unit == u) for u in {s.unit for s in stated}
+            ),
+        )
+    notes.add(f"Lengths come in {' and '.join(units)}; flags without a unit are in {likely[0]}.")
+    return likely[0]
+
+
+def _of_bare_cells(
+    stated: list[Measure], lines: dict[Measure, int], unit: str, saw: Saw, notes: Notes
+) -> str:
+    """`850` beside `1200 mm` is in millimetres, but not in metres beside `1.2 m`."""
+    others = [size.to(unit) for size in stated]
+    most = max(others) * (100 if unit in ("mm", "in") else 3)
+    odd = [s for s in lines if not s.unit and not min(others) / 100 <= s.value <= most]
+    if odd and saw.stock_unit is None:
+        first = min(odd, key=lines.__getitem__)
+        raise InputError(
+            f"the length {shown(first.value)} has no unit, and others are in {unit}; write its "
+            f"unit, or add it to {saw.flag}, as in {saw.flag} 6000mm",
+            line=lines[first],
+        )
+    unit = str(saw.stock_unit) if odd else unit
+    notes.add(f"Lengths without a unit are taken to be in {unit}.")
+    return unit
+
+
+def _check_bare_flags(longest: Fraction, unit: str | None, saw: Saw, notes: Notes) -> None:
+    bar = saw.longest(unit)
+    is_unreal = unit is not None and bar * MILLIMETRES[unit] > 5 * _REAL_BAR[1]
+    if saw.stock_unit is None and (is_unreal or bar > _MOST_TO_A_BAR * longest):
+        notes.add(
+            f"The stock is read as {shown(bar, unit)}, and the longest piece is "
+            f"{shown(longest, unit)}; if their units differ, add one, as in {saw.flag} 6m."
+        )
+    if saw.stock_unit in (None, unit):
+        return
+    for name, size in saw.measures.items():
+        flag = f"--{name.replace('_', '-')}"
+        if size.unit or not size.value:
+            continue
+        reading = f"{flag} has no unit, so it is {shown(size.value, unit)}, like the lengths"
+        if size.value > bar / (1 if name == "keep_offcuts" else 20):
+            raise InputError(f"{reading}; add a unit, as in {flag} {shown(size.value)}mm")
+        notes.add(f"{reading}.")

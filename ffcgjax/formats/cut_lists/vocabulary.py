@@ -1,0 +1,122 @@
+"""The words of cut lists. They suggest a meaning; the table's shape and sums confirm it."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i", "đ": "d"})
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """In lower case, without accents, digits and punctuation."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:80]).casefold()
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", text.translate(_LETTERS))
+        text = "".join(sign for sign in text if not unicodedata.combining(sign))
+    return tuple(re.findall(r"[^\W\d_]+", re.sub(r"\bq['’.]t", "qt", text)))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(word for each in text.split() for word in words(each))
+
+
+LENGTH = _set(
+    "length lengths len lgth lg l länge laenge längen longueur longueurs long longitud largo"
+    " lunghezza lungh lengte comprimento längd længde lengde pituus długość délka dĺžka hossz"
+    " hosszúság lungime dolžina duljina dužina uzunluk boy длина довжина μήκος 长度 長さ 길이"
+    " zuschnitt zuschnittlänge zuschnittslänge schnittlänge einzellänge zaaglengte kaplängd"
+    " cutlength fertiglänge"
+)
+RAW = _set("raw rough brut brute bruto roh rohmaß grezza ruw gross cutting rohlänge")
+WIDTH = _set(
+    "width widths breite largeur laize ancho anchura larghezza breedte largura bredd bredde"
+    " leveys szerokość šířka ширина rollenbreite schnittbreite"
+)
+HEIGHT = _set("height depth höhe hoehe hauteur altura alto altezza hoogte höjd wysokość высота")
+SIZE = _set("size sizes dimension dimensions größe abmessung maß taille medida misura maat размер")
+QUANTITY = _set(
+    "quantity quantities qty qtys qnty quant qte qta qtd qtde cant count demand anzahl anz menge"
+    " stück stueck stk stückzahl quantité cantidad quantità quantidade aantal antal antall määrä"
+    " kpl ilość liczba szt sztuk počet množství ks darab db mennyiség cantitate količina adet"
+    " miktar количество кол кількість шт ποσότητα 数量 수량 pieces pcs piezas pezzi pz peças stuks"
+)
+COUNTED = _set(
+    "amount copies rolls reels bars parts items cuts off required reqd req needed ordered"
+    " rollen stäbe rouleaux bobines bobinas rollos rotoli barres barras barre"
+)
+NUMBER = _set("number num no nos n nr nb nbr nbre nombre numero nummer")
+MULTIPLIER = _set("members mbrs memb sets assemblies multiplier bauteile sätze")
+EACH = _set("each per je pro par por")
+PROGRESS = _set(
+    "done made complete completed delivered shipped received produced finished remaining left"
+    " spare scrap rejected erledigt geliefert fertig fait livrée"
+)
+TOTAL = _set(
+    "total totals tot subtotal subtotals sum summe gesamt insgesamt zwischensumme gesamtsumme"
+    " endsumme teilsumme ergebnis gesamtergebnis teilergebnis somme totale totales totaux totali"
+    " subtotale somma suma soma totaal subtotaal eindtotaal som summa totalt delsumma ialt"
+    " yhteensä välisumma razem ogółem łącznie celkem součet mezisoučet spolu összesen összeg"
+    " skupaj ukupno toplam итого итог всего сумма разом всього σύνολο 合计 总计 小计 合計 小計 합계"
+    " gesamtlänge gesamtanzahl gesamtmenge gesamtstückzahl"
+)
+STOCK = _set(
+    "stock stocks inventory offcut offcuts remnant remnants leftovers yard available hand lager"
+    " lagerbestand bestand vorrat lagerlänge stangenlänge reste reststücke chutes voorraad"
+    " existencias magazzino scorte estoque magazyn склад остатки"
+)
+SAW = _set(
+    "kerf blade schnittfuge sägeblatt sägeschnitt zaagsnede settings parameters einstellungen"
+)
+PRICE = _set(
+    "price prices cost costs preis kosten prix coût precio coste costo prezzo prijs preço custo"
+    " pris hinta cena ár цена eur usd gbp chf einzelpreis stückpreis"
+)
+MATERIAL = _set(
+    "material materials mat matl werkstoff matériau matière materiale materiaal materiaali"
+    " materiał anyag malzeme материал 材料 材质 species timber wood lumber alloy holzart essence"
+    " profile profiles profil perfil profilo profiel profiili профиль section sections"
+    " querschnitt sección sezione seção przekrój сечение grade güte stahlgüte sorte nuance"
+    " calidad qualità kwaliteit gatunek"
+)
+GAUGE = _set(
+    "diameter dia diam durchmesser diamètre diámetro średnica průměr диаметр thickness thick thk"
+    " dicke stärke wandstärke épaisseur espesor grosor spessore dikte espessura tjocklek tykkelse"
+    " paksuus grubość tloušťka толщина gauge gsm grammage caliper"
+)
+KIND = _set("type typ tipo family shape colour color farbe couleur colore kleur ral finish quality")
+NAME = (  # in falling order of preference
+    _set(
+        "name names label bezeichnung benennung designation nom nombre nome naam namn navn nimi"
+        " nazwa název név denominación наименование название 名称"
+    ),
+    _set("description desc descr beschreibung descripción descrizione descrição omschrijving opis"),
+    _set("mark tag repère marca merk"),
+    _set("part piece item teil bauteil pieza pezzo peça onderdeel component member деталь"),
+    _set("id ref reference pos position posición posizione poz order customer auftrag"),
+)
+UNIT = _set("unit units uom einheit unité unidad unità eenheid")
+ENABLED = _set("enabled enable active include included aktiv actif activo attivo")
+NO = _set("false no n off falsch nein faux non falso nee")
+ASIDE = _set(
+    "weight wt mass kg lb lbs gewicht masse poids peso vikt waga вес масса angle angles mitre miter"
+    " bevel deg degrees winkel gehrung ángulo angolo hoek area fläche surface volume volumen code"
+    " index idx row line lfd seq date due year week datum job project drawing dwg rev revision"
+    " level floor phase room sku priority tolerance radius holes note notes comment comments"
+    " remark remarks bemerkung waste pattern spacing"
+)
+FILLER = _set(
+    "cut cutting piece part item finished net required reqd req needed ordered of to d de di da"
+    " del della des du van der la the in en and coupe corte taglio во"
+)
+BAR = _set("bar bars each per rebar member stab barre barra roll reel slit full s")
+PROFILE = _set(
+    "shs rhs chs hss ipe ipn hea heb hem upn upe unp ub uc pfc rsa sch dia od dn nb qr rr"
+)
+SHAPE = _set(
+    "x w l c t u i h s mc wt hp fl pl ea ua tube tubing pipe square sq rectangular rect round rod"
+    " flat bar angle channel beam box section equal unequal hollow tee hex plate strip wall mm in"
+    " ga steel stainless aluminium aluminum alu oak pine spruce spf pt timber lumber iso ansi din"
+    " en aisc rohr quadratrohr rechteckrohr rundrohr vierkantrohr flach flachstahl winkel rund"
+    " stahl carré rond plat cornière tubo cuadrado quadro piatto koker buis profile profil o"
+)
