@@ -77,14 +77,13 @@ def found_materials(
         if is_first_name or _kinds([*chosen, source]) > _kinds(chosen):
             chosen.append(source)
     for column in free:
-        if column.role == "kind" and all(column is not source.column for source in chosen):
-            if _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
-                both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
-                flag = f"{both},{column.index + 1}" if both else column.flag
-                notes.add(
-                    f"Pieces that differ in {column} share bars; to keep them apart, "
-                    f"give --material-column {flag}."
-                )
+        if column.role == "kind" and _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
+            both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
+            flag = f"{both},{column.index + 1}" if both else column.flag
+            notes.add(
+                f"Pieces that differ in {column} share bars; to keep them apart, "
+                f"give --material-column {flag}."
+            )
     found = _combined(chosen, sources)
     if len(found.parts) > 1:
         by = " and ".join(str(column or "the sections' titles") for column, _ in chosen)

@@ -23,7 +23,7 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
     given = {key: size.to(unit) for key, size in saw.measures.items()}
     lengths = _lengths(pieces, unit, saw, given.pop("round_up", None), notes)
     stocks = [
-        Stock(offer.length.to(unit), offer.count, offer.price, material)
+        Stock(offer.length.to(unit), offer.bars, offer.price, material)
         for offer in saw.offers
         for material in _materials_of(offer, saw, pieces.materials, notes)
     ]
@@ -107,7 +107,7 @@ def _materials_of(offer: Offer, saw: Saw, order: Materials, notes: Notes) -> lis
         for label, parts in order.parts.items()
         if own in parts or (offer.parts and parts and parts <= offer.parts)
     ]
-    if served[1:] and offer.count is not None:
+    if served[1:] and offer.bars is not None:
         raise InputError(
             f"the limited stock of {quote(offer.material)} could be "
             f"{some([quote(label) for label in served])}; name one of those in --stocks, "

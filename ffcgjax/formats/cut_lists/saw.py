@@ -17,7 +17,7 @@ class Offer(NamedTuple):
     """A stock whose length may still be in any unit."""
 
     length: Measure
-    count: int | None = None
+    bars: int | None = None
     price: Fraction | None = None
     material: str | None = None
     parts: frozenset[str] = frozenset()  # the cells of a file that describe the material

@@ -59,7 +59,7 @@ def read_stocks(stocks: Stocks, encoding: str | None) -> tuple[list[Offer], list
             raise InputError(error.cause + hint, path, error.line) from None
         offers += found
         notes += [f"In {path.name}: {remark[0].lower()}{remark[1:]}" for remark in remarks]
-    offers = [offer for offer in offers if offer.count != 0]
+    offers = [offer for offer in offers if offer.bars != 0]
     if not offers:
         raise InputError("--stocks holds no bar to cut from")
     unpriced = [offer for offer in offers if offer.price is None]
