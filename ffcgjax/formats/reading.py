@@ -76,7 +76,7 @@ def read(
     )
     named = Named(length, quantity, [str(given) for given in materials or ()], label)
     cutting = {"stock": stock, "stocks": stocks, "max_pieces": max_pieces, **measures}
-    name, wanted = Path(path).stem, tables.Wanted(length)
+    name, wanted = Path(path).stem, tables.Wanted(length, needs_cells=(quantity or "").isdigit())
     problem: CuttingStock
     try:
         data = read_bytes(Path(path))

@@ -87,5 +87,10 @@ def only_unit(cell: str) -> str | None:
     return UNIT_NAMES.get(cell.strip("()[]. ").lower())
 
 
+def spelt(unit: str) -> str:
+    """For a sentence, where `in` would read as a preposition."""
+    return {"in": "inches", "ft": "feet"}.get(unit, unit)
+
+
 def shown(length: Fraction, unit: str | None = None) -> str:
     return f"{float(length):.12g} {unit or ''}".strip()

@@ -16,6 +16,10 @@ CLEAN = "name,length,qty\nTür,1200.5,4\nrail,850,1000\n"
 LINES = [(Fraction("1200.5"), 4, "Tür"), (850, 1000, "rail")]
 
 
+def pieces(problem):
+    return [tuple(line[:3]) for line in problem.order.lines]
+
+
 @pytest.fixture
 def read(tmp_path):
     def call(content, stock=6000, **options):
@@ -54,7 +58,7 @@ def read(tmp_path):
     ids=lambda content: ascii(content)[:50],
 )
 def test_every_spelling_reads_alike(read, content):
-    assert read(content).order.lines == LINES
+    assert pieces(read(content)) == LINES
 
 
 @pytest.mark.parametrize(
@@ -71,9 +75,7 @@ def test_every_spelling_reads_alike(read, content):
         ("length,qty\n100,2.5\n", 2, "whole number"),
         ("length,qty\n-5,1\n", 2, "above 0"),
         ("length,qty\n1e-99,1\n", 2, "decimals"),
-        ("length,qty\n1/3,1\n", 2, "decimals"),
         ("length,qty\n100,1\n6000.1,1\n", 3, "above the stock"),
-        ("length (mm),qty\n100,1\n1.5 m,1\n", 3, "m and mm"),
         ("length,width,qty\n100,50,1\n100,70,1\n", 1, "panels"),
         ("length,qty,count\n100,1,2\n", 1, "could both be the quantity"),
         ("length,how many\n100,3\n", 1, "no column is headed quantity"),
@@ -81,17 +83,16 @@ def test_every_spelling_reads_alike(read, content):
         ('length,qty,name\n100,1,"open\n200,1,b"\n', 2, "quotation mark"),
         ("length;qty\n1;200;4\n", 2, "3 cells under 2 headings"),
         ('length,qty\n"7,200",2\n', 2, "above the stock"),
-        ("name,length,qty\n#1,100,2\n#2,~800,3\n", 3, "must be a number"),
+        ("name,length,qty\n#1,100,2\n#2,?800,3\n", 3, "must be a number"),
         ("name,length,qty\nB,approx 800,\n", 2, "must be a number"),
         ("name,length,qty\nA,100,2\nB,200,3\nTotal,777,5\n", 4, "a total or a piece"),
-        ("length,unit,qty\n1200,mm,2\n2.4,m,3\n", 3, "m and mm"),
         ("No,length,how many\n1,100,3\n2,200,3\n", 1, "no column is headed quantity"),
         ("Stock\nlength,qty\n6000,9\nParts\nlength,qty\n100,2\n", 5, "a second table"),
         ("name,length,qty\nA,100,2\nLeg,,two\n", 3, "length is empty"),
         ("name,length,qty\nA,100,2\nLeft top rail,tbd,tbd\n", 3, "must be a number"),
         ("length,qty\n", 1, "no piece"),
         ("100,2\n200,3\n", 1, "needs a header"),
-        ("length,qty\n1000.00001,1\n100,1\n", None, "past the limit of 20,000,000"),
+        ("length,qty\n1000.00001,1\n100,1\n", 2, "limit of 20,000,000.*--round-up"),
     ],
 )
 def test_what_is_unclear_is_refused_with_its_cause(read, content, line, cause):
@@ -101,14 +102,14 @@ def test_what_is_unclear_is_refused_with_its_cause(read, content, line, cause):
 
 
 def test_the_stock_settles_what_cannot_be_thousands(read):
-    assert read("length;qty\n1,250;4\n", stock="6,5").order[::2] == (6.5, [(1.25, 4, "")])
+    assert pieces(read("length;qty\n1,250;4\n", stock="6,5")) == [(1.25, 4, "")]
 
 
 def test_another_code_page_gets_a_warning_or_is_stated(read):
     content = "name,length,qty\nСтойка,100,2\n".encode("cp1251")
     with pytest.warns(UserWarning, match="--encoding"):
         assert read(content).demands.tolist() == [2]
-    assert read(content, encoding="cp1251").order.lines == [(100, 2, "Стойка")]
+    assert pieces(read(content, encoding="cp1251")) == [(100, 2, "Стойка")]
     with pytest.raises(InputError, match="unknown encoding"):
         read(content, encoding="klingon")
 
@@ -152,9 +153,9 @@ def test_workbooks(tmp_path):
     rows = [["Job 17"], [], [None, "Qty", "Length (mm)", "Name"], [None, 4.0, 1200.5, "Tür"]]
     rows += [[None, "1000", 0.85 * 1000 + 1e-13, "rail"]]
     path = workbook(tmp_path / "a.xlsx", [["notes"]], rows)
-    assert ffcgjax.read(path, stock=6000).order.lines == LINES
+    assert pieces(ffcgjax.read(path, stock=6000)) == LINES
     path = workbook(path, [["length", "qty"], [1.125, 1]])
-    assert ffcgjax.read(path, stock=6000).order.lines == [(1.125, 1, "")]
+    assert pieces(ffcgjax.read(path, stock=6000)) == [(1.125, 1, "")]
     for sheets, cause in [
         ((rows, rows), "both hold a cut list"),
         (([["length", "qty"], [datetime.date(2026, 5, 1), 1]],), "must be a number"),

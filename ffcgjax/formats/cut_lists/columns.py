@@ -92,6 +92,11 @@ class Columns(list[Column]):
             heading, cells = header.at(index), [row.at(index) for row in sample]
             is_repeated = len(headed(header.cells, heading)) > 1
             self.append(Column(index, heading, *meaning(heading, of_stocks), cells, is_repeated))
+        letters = {column.heading[:2].strip().upper(): column for column in self}
+        if letters.keys() >= {"L", "W", "T"}:  # apart, these letters could be anything
+            letters["W"].role, letters["T"].role = "width", "gauge"
+        for column in self.of("each"):
+            column.role = "length" if column.unit else "quantity"
 
     def of(self, *roles: str) -> list[Column]:
         """The best ranked first."""

@@ -30,11 +30,17 @@ def meaning(heading: str, of_stocks: bool = False) -> Meaning:
         return Meaning("quantity", WEAK)
     if heading[:1] in ("Ø", "ø", "⌀", "φ", "Φ") and len(core) < 2:
         return Meaning("gauge")
+    if said in ({"g", "l"}, {"b", "l"}):  # Inventor's frame generator
+        return Meaning("length")
+    if said in ({"unit", "qty"}, {"base", "qty"}):  # a length there, if its cells have a unit
+        return Meaning("each", QUALIFIED)
     if only_unit(heading):
         return Meaning("length", WEAK)
     if every & v.PRICE or (not core and re.search("[€$£]", heading)):
         return Meaning("aside" if every & v.TOTAL else "price")
     if every & v.STOCK:
+        if not of_stocks and said & v.QUANTITY:
+            return Meaning("progress")
         if not of_stocks:
             return Meaning("material" if said & v.MATERIAL and not said & v.LENGTH else "aside")
         if not (core := core - v.STOCK - {"on"}):
@@ -75,7 +81,7 @@ def _count(core: set[str], said: set[str]) -> Meaning | None:
         is_total = said & v.TOTAL and (said - v.TOTAL or any("zahl" in w for w in said))
         if core & v.QUANTITY or (is_total and core & v.NUMBER) or "gesamtanzahl" in core:
             return Meaning("quantity")
-        if said & v.COUNTED:
+        if said & v.COUNTED or said in ({"nombre"}, {"nb"}, {"nbre"}):
             return Meaning("quantity", PLAIN if core & (v.NUMBER | v.TOTAL) else LOOSE)
         if core and core <= v.NUMBER and said == core:
             return Meaning("quantity", WEAK)
@@ -89,7 +95,7 @@ def _description(core: set[str], said: set[str]) -> Meaning | None:
         return Meaning("aside")
     if core & v.GAUGE:
         return Meaning("gauge")
-    if core & v.MATERIAL:
+    if core & v.MATERIAL or core >= {"family", "type"}:
         return Meaning("material", LOOSE if core & v.KIND else PLAIN)
     if core & v.SIZE:
         return Meaning("size", PLAIN if core <= v.SIZE else QUALIFIED)
@@ -101,5 +107,5 @@ def _description(core: set[str], said: set[str]) -> Meaning | None:
             return Meaning(role)
     if said & _NAMES and len(core - _NAMES - v.NUMBER - v.BAR) <= ("name" in core):
         rank = next(rank for rank, names in enumerate(v.NAME) if said & names)
-        return Meaning("name", rank + 5 * bool(core - _NAMES))
+        return Meaning("name", rank + 5 * bool(core - _NAMES - v.BAR))
     return None

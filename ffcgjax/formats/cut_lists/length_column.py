@@ -38,7 +38,8 @@ def choose_length(columns: Columns, given: str | None, bar: Bar, notes: Notes) -
             continue
         is_run = other.role == "width" and length.unit == "m" and other.unit != "m"
         is_too_long = median(length.numbers) > bar(length.unit)
-        is_stock = set(length.numbers) == {bar(length.unit)}
+        is_fixed = len(set(length.numbers)) == 1 < len(set(other.numbers))
+        is_stock = is_fixed or set(v.words(length.heading)) & {"roll", "reel", "run", "web"}
         if length.rank > PLAIN and other.rank == PLAIN and (is_run or is_too_long or is_stock):
             notes.add(f"{length} is not cut; if it should be, give --length-column {length.flag}.")
             return [other]

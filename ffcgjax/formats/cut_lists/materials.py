@@ -68,8 +68,17 @@ def found_materials(
 ) -> Materials:
     """`used` starts with the length."""
     free = [column for column in columns if column not in used and any(column.cells)]
-    _refuse_panels(columns, [c for c in free if c.role in ("width", "height")], used[0], bar)
-    sources = _stated(columns, entries, used) + _profiles(free, entries, used[0], notes)
+    sides = [column for column in free if column.role in ("width", "height")]
+    aside = [side for side in sides if _makes_panels(side, used[0], bar)]
+    for side in aside:
+        doubt = (
+            f"pieces differ in {side} as well as in {used[0]}, as panels do, and those are not "
+            f"supported; for bars of each size give --material-column {side.flag}"
+        )
+        if side.role == "width" or used[0].role != "length":
+            raise columns.error(f"{doubt}, or --material-column none to ignore it")
+        notes.add(f"The {doubt}.")  # a height may be where a piece is fixed
+    sources = _stated(columns, entries, used + aside) + _profiles(free, entries, used[0], notes)
     chosen: list[_Source] = []
     for source in sources:
         source = _without_blanks(source, chosen, sources, entries, notes)
@@ -220,22 +229,16 @@ def _profiles(
     return sources
 
 
-def _refuse_panels(columns: Columns, sides: list[Column], length: Column, bar: Bar) -> None:
+def _makes_panels(side: Column, length: Column, bar: Bar) -> bool:
     """Boards come in a few widths, all far below their lengths."""
-    for side in sides:
-        widths = set(side.numbers)
-        if len(widths) < 2 or side.rank == QUALIFIED or not length.numbers:
-            continue
-        scale = float(Measure(Fraction(1), side.unit).to(length.unit))
-        if length.unit is None or side.unit is None:  # metres beside millimetres, feet by inches
-            scale = 1 if bar(length.unit) > 45 else 0.001 if max(widths) > 24 else 1 / 12
-        pairs = zip(length.values, side.values, strict=True)
-        aspect = median([a / (b * scale) for a, b in pairs if a and b] or [0])
-        is_narrow = max(widths) * scale <= bar(length.unit) / 8 and aspect >= 4
-        is_few = len(widths) <= max(4, len(side.numbers) // 3)
-        if length.role in ("width", "height") or not (is_narrow and is_few):
-            raise columns.error(
-                f"pieces differ in {side} as well as in {length}, as panels do, and those are not "
-                f"supported; for bars of each size give --material-column {side.flag} (with any "
-                "other such columns), or --material-column none to ignore it"
-            )
+    widths = set(side.numbers)
+    if len(widths) < 2 or side.rank == QUALIFIED or not length.numbers:
+        return False
+    scale = float(Measure(Fraction(1), side.unit).to(length.unit))
+    if length.unit is None or side.unit is None:  # metres beside millimetres, feet beside inches
+        scale = 1 if bar(length.unit) > 45 else 0.001 if max(widths) > 24 else 1 / 12
+    pairs = zip(length.values, side.values, strict=True)
+    aspect = median([a / (b * scale) for a, b in pairs if a and b] or [0])
+    is_narrow = max(widths) * scale <= bar(length.unit) / 8 and aspect >= 4
+    is_few = len(widths) <= max(4, len(side.numbers) // 3)
+    return length.role in ("width", "height") or not (is_narrow and is_few)

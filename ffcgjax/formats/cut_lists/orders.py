@@ -10,7 +10,7 @@ from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Offer, Saw
 from ffcgjax.formats.cut_lists.table_unit import settle_unit
 from ffcgjax.formats.text import quote
-from ffcgjax.formats.units import Measure, shown
+from ffcgjax.formats.units import Measure, shown, spelt
 from ffcgjax.problems.cutting_stock.cut_list import CutList, exact
 from ffcgjax.problems.cutting_stock.order import Stock
 
@@ -29,7 +29,7 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
     ]
     if is_table:
         total, rows = counted(sum(pieces.counts), "piece"), counted(len(lengths), "row")
-        notes.add(f"Read {total} from {rows}{f', in {unit}' if unit else ''}.")
+        notes.add(f"Read {total} from {rows}{f', in {spelt(unit)}' if unit else ''}.")
     try:
         return CutList(
             stocks[0].length if saw.is_single else None,

@@ -19,6 +19,10 @@ from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
 from ffcgjax.formats.numerals import without_noise
 from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, terms
 
+_WAYS_ON = {
+    "the quantity is empty": "; fill it in, or give --quantity-column none for one piece a row",
+    "the length is empty": "; fill it in, or make the quantity 0 if nothing is to be cut",
+}
 _PLAN = ["pattern", "bars", "length", "per bar", "quantity", "name", "offcut"]
 
 
@@ -74,6 +78,8 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
     name = None if name in counts else name
 
     cells = Cells(columns, entries, lengths, counts, table.delimiter)
+    if len(columns) == 1 and cells.marks == {","}:
+        notes.add("Commas are decimal marks; if they part two cells, give --quantity-column 2.")
     if not is_plan:
         label = name or _name_column(columns, None, lengths)
         entries = wanted_entries(table, columns, entries, cells, label, notes, bar(lengths[0].unit))
@@ -107,12 +113,14 @@ def wanted_entries(
     """Without totals, rows that are switched off, and those that plainly hold no length."""
     for row in table.above:
         notes.skip(row, "above the header")
-    texts = [c.index for c in columns if any(c.cells) and not c.is_numeric and not c.unit]
-    labels = [name.index] if name else texts[:1]
+    labels = [
+        column.index
+        for column in columns
+        if column not in cells.lengths + cells.counts
+        and (column is name or sum(map(bool, column.cells)) > 0.6 * len(column.cells))
+    ]
     figures = [
-        cells.figures(
-            row, not labels or bool(row.at(labels[0]) or (row.merged or {}).get(labels[0]))
-        )
+        cells.figures(row, all(row.at(c) or c in (row.merged or ()) for c in labels))
         for row, _, _ in entries
     ]
     if by_sums:
@@ -152,15 +160,17 @@ def account(columns: Columns, roles: Mapping[str, list[Column]], cells: Cells) -
 def _read(
     entries: list[Entry], cells: Cells, bar: Bar, notes: Notes
 ) -> tuple[list[Entry], list[Measure], list[int]]:
-    kept, sizes, counts = [], [], []
+    kept, sizes, counts, is_set_off = list[Entry](), [], [], False
     is_empty_order = all(cells.count_text(row) == "0" for row, _, _ in entries)
     for entry in entries:
         try:
             size, count = cells.size(entry.row, bar), cells.count(entry.row)
         except InputError as error:
-            is_unnumbered = "quantity is empty" in error.cause
-            hint = "; fill it in, or give --quantity-column none for one piece a row"
-            raise InputError(error.cause + hint * is_unnumbered, line=entry.row.number) from None
+            cause = error.cause + _WAYS_ON.get(error.cause, "")
+            raise InputError(cause, line=entry.row.number) from None
+        is_set_off |= entry.opens_block and bool(kept)
+        if is_set_off and float(size.value) == bar(size.unit):
+            notes.doubt(entry.row, "as long as the stock; remove its block if that lists stock")
         if not count and not (is_empty_order and 0 < size.value <= bar(size.unit)):
             notes.skip(entry.row, "a quantity of 0")
             continue
@@ -174,6 +184,7 @@ def _name_column(columns: Columns, given: str | None, lengths: list[Column]) -> 
     if given is not None:
         return None if is_none(given) else columns.named(given, "--name-column")
     names = [column for column in columns.of("name") if column not in lengths]
+    names[:0] = [c for c in columns if v.words(c.heading) == ("nombre",) and not c.numbers]
     marks = [c for c in columns.of("quantity") if c.rank == WEAK and not c.numbers]
     unknown = [c for c in columns.of("") if not c.numbers and not c.index]
     return next((column for column in names + marks + unknown if any(column.cells)), None)

@@ -8,6 +8,7 @@ from ffcgjax.formats.cut_lists.headings import LOOSE, QUALIFIED, WEAK
 from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.numerals import readings
 
+_OPEN_ROLES = "", "quantity", "multiplier", "progress", "unit", "total", "length"
 _SCALES = 1, 1000, 100, 12, 0.001  # a total length may be in another unit
 
 
@@ -23,6 +24,7 @@ def choose_quantity(
     free = [column for column in columns if column.index not in taken]
     numeric = [column for column in free if column.is_numeric][:24]
     headed = [c for c in columns.of("quantity") if c in free and c.rank < WEAK]
+    headed = [c for c in headed if not c.unit] or headed
     # An empty or wordy `Qty` is still the quantity, so that its cells are refused.
     headed = [c for c in headed if c.is_numeric] or [c for c in headed if c.rank != LOOSE]
     if headed:
@@ -53,7 +55,8 @@ def _among_headed(
             continue
         if other.rank == best.rank or (other.rank == QUALIFIED and "qty" in _said(other)):
             raise columns.either([best, other], "quantity")
-        notes.add(f"If {other} is the quantity, give --quantity-column {other.flag}.")
+        if not any(is_product(other, best, price) for price in columns.of("price")):
+            notes.add(f"If {other} is the quantity, give --quantity-column {other.flag}.")
     is_total = _said(best) & v.TOTAL
     if factors and not is_total and factors[0].values != best.values:
         both = f"{best.index + 1}*{factors[0].index + 1}"
@@ -78,7 +81,7 @@ def _among_unknown(
     could_be = [
         column
         for column in free
-        if column.role in ("", "quantity", "multiplier", "progress", "unit", "total", "length")
+        if (column.role in _OPEN_ROLES or _may_count(column, length))
         and (column.is_numeric or (column.numbers and not column.role))
         and column.is_whole
         and not (column.unit and column.role in ("", "length", "total"))
@@ -118,6 +121,14 @@ def _among_unknown(
             f"give --quantity-column {column.flag}."
         )
     return []
+
+
+def _may_count(column: Column, length: Column) -> bool:
+    """`Piece` or `Order` above small numbers in no order."""
+    if column.role != "name" or column.rank < 3 or _said(column) & (v.NUMBER | {"id", "pos"}):
+        return False
+    is_rising = all(a < b for a, b in pairwise(column.numbers))
+    return min(column.numbers, default=0) < 1000 and not (is_rising and column.index < length.index)
 
 
 def _counts_rows(column: Column, length: Column) -> bool:

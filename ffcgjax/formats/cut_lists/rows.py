@@ -16,6 +16,7 @@ from ffcgjax.formats.text import quote
 from ffcgjax.formats.units import UNIT_NAMES, only_unit, terms
 
 _FAULT = re.compile(rf"#N/A|#[A-Z/0]{{3,5}}[!?]|{UNCOMPUTED}")
+_SETTING = re.compile(r"((saw |blade )?kerf( width)?|stock length)\W*(mm|in)?\W*", re.IGNORECASE)
 _AROUND_STOCK = v.LENGTH | v.FILLER | v.BAR | v.WIDTH | v.SIZE | frozenset(UNIT_NAMES)
 _AROUND_STOCK |= {"material", "materials", "list", "on", "saw", "thickness", "raw"}
 
@@ -116,23 +117,23 @@ def _refuse_unparted(row: Row, text: str, table: Table, length: int) -> None:
 
 def _without_settings(entries: list[Entry], length: int, notes: Notes) -> list[Entry]:
     """`Kerf, 3` below the pieces. A piece may be named Stock or Trim, so those need company."""
+    plain = {id(e): e for e in entries if length and _SETTING.fullmatch(e.row.cells[0])}
     start = len(entries)
     while start > 1 and _may_be_setting(entries[start - 1].row.at(0)):
         start -= 1
     footer = entries[start:]
     for place, entry in enumerate(footer):
-        said = set(v.words(entry.row.at(0)))
         is_set_off = entry.opens_block and any(is_about_stock(e.row.at(0)) for e in footer[place:])
-        is_plain = "kerf" in said or (said & v.STOCK and said & v.LENGTH)
-        if length and (is_set_off or is_plain):
-            for each in footer[place:]:
-                notes.skip(each.row, _STOCK_BLOCK)
-            footer, entries = footer[:place], entries[: start + place]
+        if length and (is_set_off or id(entry) in plain):
+            plain |= {id(each): each for each in footer[place:]}
+            footer = footer[:place]
             break
+    for entry in plain.values():
+        notes.skip(entry.row, _STOCK_BLOCK)
     for entry in footer:
         if is_about_stock(entry.row.at(0)):
             notes.doubt(entry.row, "read as a piece; remove it if it is stock or a setting")
-    return entries
+    return [entry for entry in entries if id(entry) not in plain]
 
 
 def _may_be_setting(label: str) -> bool:

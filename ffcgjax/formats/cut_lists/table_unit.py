@@ -6,7 +6,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Saw
-from ffcgjax.formats.units import IMPERIAL, METRIC, MILLIMETRES, Measure, shown
+from ffcgjax.formats.units import IMPERIAL, METRIC, MILLIMETRES, Measure, shown, spelt
 
 _REAL_BAR = 500, 20_000  # millimetres
 _MOST_TO_A_BAR = 200  # of the longest piece; any more suggest a wrong unit
@@ -48,11 +48,11 @@ def _from_flags(lines: dict[Measure, int], saw: Saw, notes: Notes) -> str | None
         examples = " or ".join(shown(saw.longest(u), u).replace(" ", "") for u in likely)
         raise InputError(
             f"the lengths have no unit, and the longest, {shown(longest.value)}, is unlikely to be "
-            f"in {own}; give {saw.flag} in the lengths' unit"
+            f"in {spelt(own)}; give {saw.flag} in the lengths' unit"
             + (f", as in {examples}" if likely else ", as a bare number"),
             line=lines[longest],
         )
-    notes.add(f"The lengths have no unit, and are taken to be in {likely[0]}.")
+    notes.add(f"The lengths have no unit, and are taken to be in {spelt(likely[0])}.")
     return likely[0]
 
 
@@ -68,12 +68,14 @@ def _from_cells(stated: list[Measure], lines: dict[Measure, int], saw: Saw, note
     if len(likely) != 1:
         examples = " or ".join(shown(bar, unit).replace(" ", "") for unit in likely or units)
         raise InputError(
-            f"lengths come in {' and '.join(units)}; add the unit to {saw.flag}, as in {examples}",
+            f"lengths come in {' and '.join(map(spelt, units))}; add the unit to {saw.flag}, as in {examples}",
             line=max(
                 min(lines[s] for s in stated if s.unit == u) for u in {s.unit for s in stated}
             ),
         )
-    notes.add(f"Lengths come in {' and '.join(units)}; flags without a unit are in {likely[0]}.")
+    notes.add(
+        f"Lengths come in {' and '.join(map(spelt, units))}; flags without a unit are in {spelt(likely[0])}."
+    )
     return likely[0]
 
 
@@ -87,12 +89,12 @@ def _of_bare_cells(
     if odd and saw.stock_unit is None:
         first = min(odd, key=lines.__getitem__)
         raise InputError(
-            f"the length {shown(first.value)} has no unit, and others are in {unit}; write its "
+            f"the length {shown(first.value)} has no unit, and others are in {spelt(unit)}; write its "
             f"unit, or add it to {saw.flag}, as in {saw.flag} 6000mm",
             line=lines[first],
         )
     unit = str(saw.stock_unit) if odd else unit
-    notes.add(f"Lengths without a unit are taken to be in {unit}.")
+    notes.add(f"Lengths without a unit are taken to be in {spelt(unit)}.")
     return unit
 
 

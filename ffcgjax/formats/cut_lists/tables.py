@@ -26,6 +26,7 @@ class Table(NamedTuple):
 class Wanted(NamedTuple):
     length_column: str | None = None
     of_stocks: bool = False
+    needs_cells: bool = False  # flags name two columns, whatever the header holds
 
     def lengths(self, row: Row) -> dict[int, int]:
         """The columns that this row would head as lengths, each with its rank."""
@@ -33,7 +34,8 @@ class Wanted(NamedTuple):
         if self.length_column is not None:
             return dict.fromkeys(headed(cells, self.length_column), PLAIN)
         found = ((column, meaning(cell, self.of_stocks)) for column, cell in enumerate(cells))
-        return {c: rank for c, (role, rank) in found if role in ("length", "width", "size")}
+        roles = "length", "width", "size", "each"
+        return {column: rank for column, (role, rank) in found if role in roles}
 
 
 def headed(cells: list[str], heading: str) -> list[int]:
@@ -56,7 +58,7 @@ def in_text(text: str, wanted: Wanted) -> Table | None:
     for attempt in _attempts(wanted):
         for delimiter in (*order, " "):
             table = _table(text_sheet(text, delimiter), wanted, attempt)
-            if table and _is_parted(table):
+            if table and (_is_parted(table) or (wanted.needs_cells and shapes.get(delimiter))):
                 return table
         table = _table(text_sheet(text, "\t"), wanted, attempt)
         if table and _is_one_heading(table.header, attempt):
@@ -117,7 +119,7 @@ def _is_parted(table: Table) -> bool:
     if not cells:
         return True
     if table.delimiter == " ":
-        whole = " ".join(cells)
+        whole = re.sub(r"[(\[].*?[)\]]", "", " ".join(cells))
         if re.search("^#|[\t;,|]", whole) or meaning(whole) in _ONE_HEADING:
             return False
         return len(cells) > 1 and (len(cells) < 4 or sum(bool(meaning(c).role) for c in cells) > 1)
@@ -132,6 +134,8 @@ def _is_one_heading(header: Row, attempt: Wanted | None) -> bool:
     if attempt is None or attempt.length_column is not None:
         return True
     heading = header.at(0)
+    if any(not only_unit(rest) for rest in re.split("[;,|]", re.sub(r"\(.*?\)", "", heading))[1:]):
+        return False
     is_stock = attempt.of_stocks and not re.search(r"[\d,;|]", heading)
     return is_stock or meaning(heading, attempt.of_stocks) in _ONE_HEADING
 

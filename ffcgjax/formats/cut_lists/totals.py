@@ -1,6 +1,7 @@
 """Tells totals from pieces. A piece may be named Total and a total nothing, so the sums decide."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,11 +13,13 @@ from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.sheets import Row
 
+_WORD = re.compile(r"[^\W\d]{2}|[Σ∑]")
+
 
 class Figures(NamedTuple):
     sizes: tuple[float, ...]  # each way to read the length; none if it is no number
     counts: tuple[float, ...]
-    is_named: bool
+    is_named: bool  # it has a name, and what else most rows have
 
 
 @dataclass
@@ -44,7 +47,7 @@ class _Sums:
 
 
 def is_labelled(row: Row) -> bool:
-    return any(_says_total(cell) for cell in row.cells if not cell.isdigit())
+    return any(_says_total(cell) for cell in row.cells if _WORD.search(cell))
 
 
 @lru_cache(maxsize=4096)
@@ -68,7 +71,7 @@ def find_totals(
         counting = any(sums.rows > 1 and sums.count in own.counts for sums in spans)
         above = max(matching, key=lambda sums: sums.rows) if matching else _Sums()
         if not own.sizes:
-            is_total = is_labelled(entry.row) or (counting and not own.is_named)
+            is_total = is_labelled(entry.row) or (counting and (place > last or not own.is_named))
         elif is_labelled(entry.row):
             is_total = bool(matching) or _heads_its_rows(place, entries, figures)
             if counting and not is_total:
