@@ -42,7 +42,8 @@ def meaning(heading: str, of_stocks: bool = False) -> Meaning:
         if not of_stocks and said & v.QUANTITY:
             return Meaning("progress")
         if not of_stocks:
-            return Meaning("material" if said & v.MATERIAL and not said & v.LENGTH else "aside")
+            is_profile = said & v.MATERIAL or said == {"stock", "number"}  # Inventor's
+            return Meaning("material" if is_profile and not said & v.LENGTH else "aside")
         if not (core := core - v.STOCK - {"on"}):
             is_count = said & {"in", "hand", "available", "bestand", "lagerbestand"}
             is_length = any(map(_LENGTH_ENDING.search, said))
