@@ -176,8 +176,14 @@ def _without_blanks(
     if "" not in cells or not values or column is None:
         return source
     blanks = [place for place, cell in enumerate(cells) if not cell]
-    is_name = column.role == "material" and not chosen
-    unknown = [p for p in blanks if is_name or not any(other.cells[p] for other in every)]
+    groups = list(zip(*(other.cells for other in chosen), strict=True)) or [()] * len(cells)
+    named = {group for group, cell in zip(groups, cells, strict=True) if cell}
+    unknown = [
+        place
+        for place in blanks
+        if (column.role == "material" and groups[place] in named)
+        or not any(other.cells[place] for other in every)
+    ]
     if unknown and len(values) > 1:
         raise InputError(
             f"{column} is empty here, and differs elsewhere; fill it in, or give --material-column "
@@ -188,14 +194,15 @@ def _without_blanks(
         for place in blanks:
             notes.doubt(entries[place].row, f"{column} is empty, which counts as a value")
         return source
-    (value,) = values
-    for place in blanks:
+    (value,), cells = values, list(cells)
+    for place in unknown:
+        cells[place] = value
         notes.doubt(
             entries[place].row,
             f"{column} is empty and taken as {quote(value)}, the only one named; "
             f"--material-column {column.flag} keeps such rows apart",
         )
-    return _Source(column, [value] * len(cells))
+    return _Source(column, cells)
 
 
 def _profiles(

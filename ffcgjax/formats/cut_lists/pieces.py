@@ -14,7 +14,7 @@ from ffcgjax.formats.cut_lists.notes import Notes, some
 from ffcgjax.formats.cut_lists.quantity_column import choose_quantity
 from ffcgjax.formats.cut_lists.rows import Entry, Sorting, check_width, sort_rows, why_no_piece
 from ffcgjax.formats.cut_lists.saw import Saw
-from ffcgjax.formats.cut_lists.tables import Table
+from ffcgjax.formats.cut_lists.tables import Table, numbered
 from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
 from ffcgjax.formats.numerals import without_noise
 from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, terms
@@ -63,7 +63,7 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
         entries = [Entry(row, "", False) for row in rows]
     else:
         entries = sort_rows(table, rows, indices, notes, Sorting(False, bool(named.material)))
-    check_width(table, entries)
+    check_width(table, entries, (numbered(named.quantity or "") or 0) + 1)
 
     sample = [entry.row for entry in entries[:: len(entries) // 400 + 1]]
     body = [row for row in sample if terms(row.at(indices[0])) and not is_labelled(row)]

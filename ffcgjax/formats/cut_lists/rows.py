@@ -138,7 +138,7 @@ def _without_settings(entries: list[Entry], length: int, notes: Notes) -> list[E
 
 def _may_be_setting(label: str) -> bool:
     said = set(v.words(label))
-    return is_about_stock(label) or (bool(said) and said <= _AROUND_STOCK | {"trim", "end"})
+    return is_about_stock(label) or said in ({"trim"}, {"end", "trim"}, {"bar", "length"})
 
 
 def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
@@ -157,9 +157,9 @@ def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
     return "no length" if not size or len(row.cells[0].split()) > 2 else None
 
 
-def check_width(table: Table, entries: list[Entry]) -> None:
-    """A number past the last heading means that a cell was cut in two."""
-    width = len(table.header.cells)
+def check_width(table: Table, entries: list[Entry], named: int = 0) -> None:
+    """A number past the last heading, or the columns that flags name, means that a cell was cut in two."""
+    width = max(len(table.header.cells), named) if table.header.cells else 0
     for row, _, _ in entries if table.delimiter and width else ():
         if any(map(readings, row.cells[width:])):
             raise InputError(

@@ -74,7 +74,8 @@ def find_totals(
             is_total = is_labelled(entry.row) or (counting and (place > last or not own.is_named))
         elif is_labelled(entry.row):
             is_total = bool(matching) or _heads_its_rows(place, entries, figures)
-            if counting and not is_total:
+            opens_so = any(v.TOTAL.intersection(v.words(cell)[:1]) for cell in entry.row.cells)
+            if counting and opens_so and not is_total:
                 cause = "this may be a total or a piece; remove it, or rename it"
                 raise InputError(cause, line=entry.row.number)
             if not is_total:
