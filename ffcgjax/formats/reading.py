@@ -86,10 +86,9 @@ def read(
         else:
             text = decode(data, encoding)
             table = tables.in_text(text, wanted)
-            is_sure = table and saw.offers and table.header.cells and not table.above
-            lines = [] if is_sure else split_lines(text)
+            lines = [] if _is_plain(table, saw) else split_lines(text)
             for form in (vrplib, solomon):
-                if lines and form.recognises(lines) and not _is_plain(table, saw):
+                if lines and form.recognises(lines):
                     _refuse(cutting | _column_options(named), "routing")
                     return form.parse(lines).instance(name, customers, rounding, vehicles)
             problem = _cutting_stock(lines, table, named, saw, name)
@@ -133,8 +132,9 @@ _MEASURES = {
 
 
 def _is_plain(table: tables.Table | None, saw: Saw) -> bool:
-    """A cut list's title may look like a routing file's keyword."""
-    return bool(table and saw.offers and table.header.cells and table.delimiter not in " \t")
+    """Whether no other format need be tried. VRPLIB's `DIMENSION : 9` looks like a header too."""
+    heading = "".join(table.header.cells) if table and saw.offers else ""
+    return bool(heading) and not heading.upper().startswith("DIMENSION")
 
 
 def _cutting_stock(

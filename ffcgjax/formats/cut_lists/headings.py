@@ -48,6 +48,8 @@ def meaning(heading: str, of_stocks: bool = False) -> Meaning:
             is_count = said & {"in", "hand", "available", "bestand", "lagerbestand"}
             is_length = any(map(_LENGTH_ENDING.search, said))
             return Meaning("quantity" if is_count else "length", PLAIN if is_length else QUALIFIED)
+    if re.search(r"\d", re.sub(r"[(\[].*", "", heading)) and core & (v.LENGTH | v.WIDTH):
+        core |= {"1"}  # `L1` is a leg of a piece, and `Bar length 6000` a title
     return (
         _dimension(core, every)
         or _count(core, said)

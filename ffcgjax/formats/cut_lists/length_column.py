@@ -34,9 +34,9 @@ def choose_length(columns: Columns, given: str | None, bar: Bar, notes: Notes) -
         return [_across(columns, others, bar, notes)]
     length = _best(columns, lengths, notes)
     for other in others:
-        if not _spans_a_bar(other, bar):
-            continue
         is_run = other.role == "width" and length.unit == "m" and other.unit != "m"
+        if not _spans_a_bar(other, bar) and not (is_run and min(length.numbers) > 30):
+            continue
         is_too_long = median(length.numbers) > bar(length.unit)
         is_fixed = len(set(length.numbers)) == 1 < len(set(other.numbers))
         is_stock = is_fixed or set(v.words(length.heading)) & {"roll", "reel", "run", "web"}

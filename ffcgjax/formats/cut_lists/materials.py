@@ -1,5 +1,6 @@
 """Which pieces may share a bar."""
 
+import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 from statistics import median
@@ -136,7 +137,8 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
     spellings = {}
     for cell in dict.fromkeys(cells):
         parts = terms(cell)
-        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else folded(cell)
+        text = folded(unicodedata.normalize("NFKC", cell)).rstrip(".")
+        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else text
         spellings[cell] = first.setdefault(key, tidy(cell))
     return _Source(column, [spellings[cell] for cell in cells])
 

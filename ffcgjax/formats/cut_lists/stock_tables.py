@@ -32,6 +32,8 @@ def _bare(price: str) -> str:
 
 def table_offers(table: Table) -> tuple[list[Offer], list[str]]:
     notes, rows = Notes(), list(table.rest)
+    if not rows:
+        raise InputError("no stock follows the header", line=table.header.number)
     columns = Columns(table.header, rows, of_stocks=True)
     length = _only(columns, "length", "length") or _only(columns, "length", "width", "size")
     if length is None:

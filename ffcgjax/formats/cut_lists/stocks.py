@@ -108,6 +108,8 @@ def _from_file(path: Path, encoding: str | None) -> tuple[list[Offer], list[str]
         rows = [] if table else list(sheets.text_sheet(text, "\t").rows)
     if table:
         return table_offers(table)
+    if not rows:
+        raise InputError("the file is empty", line=1)
     offers = []
     for row in (row for row in rows if not row.cells[0].startswith("#")):
         try:

@@ -106,10 +106,10 @@ ASIDE = _set(
     " remark remarks bemerkung waste pattern spacing"
 )
 FILLER = _set(
-    "cut cutting piece part item finished net required reqd req needed ordered of to d de di da"
+    "cut cutting piece part item finished required reqd req needed ordered of to d de di da"
     " del della des du van der la the in en and coupe corte taglio во"
 )
-BAR = _set("bar bars each per rebar member stab barre barra roll reel slit full s")
+BAR = _set("bar bars each per rebar member stab barre barra roll reel slit full net s")
 PROFILE = _set(
     "shs rhs chs hss ipe ipn hea heb hem upn upe unp ub uc pfc rsa sch dia od dn nb qr rr"
 )
