@@ -51,6 +51,9 @@ def notes(problem):
         "Pos;Nom;Longueur;Nombre / 1;A;640;5 / 2;B;410;3 / ;Jumla;1050;8",
         "Name,Length,Qty / Total,1050,8 / Post,640,5 / Rung,410,3",
         "Name,Length,Qty / Post,640,5 / Rung,410,3 / ,1050,8 / Jumla,4430,",
+        BASE + " / Jumla,1050,8 / Zote,1050,8",
+        BASE + " / Total (m),4.43,8",
+        "Name,Length,Qty,Kg / A,640,5,7 / B,410,3,4 / Jumla,1050,8,11",
         BASE + " /  / Offcuts / Shelf,2000,1",
         BASE + " /  / Stock length,Count / 6000,10",
         BASE + " /  / Kerf,3 / Stock,6000",
@@ -134,6 +137,8 @@ def test_notes_account_for_rows_and_columns(table):
 def test_a_piece_may_be_the_sum_of_two_by_chance(table):
     problem = table(BASE + " / Beam,1050,8")
     assert order(problem) == [*PAIR, (1050, 8)] and "Kept line 4" in notes(problem)
+    assert len(order(table(BASE + " / Xx,1050,8 / C,50,1 / D,60,1 / Yy,110,2"))) == 4
+    assert len(order(table("Length,Qty / 100,1 / 100,1 / 200,2 / 400,4"))) == 4
     assert len(order(table(BASE + " / Peg,50,1 / Jumla,1100,9"))) == 3
 
 
@@ -150,6 +155,8 @@ def test_a_piece_may_be_the_sum_of_two_by_chance(table):
         ("Name,Length,Qty / Kitchen / A,640,5 / Hall / B,410,3", 1, "--material-column titles"),
         ("Name,Length,Qty / Leg 40x40,640,5 / Rail 20x20,410,3", 1, "--material-column Name"),
         ("Length,Qty,Type / 640,5,Leg / 410,3,Rail", 1, "--material-column Type"),
+        ("Length,Qty,Type / 640,5,H16 / 410,3,H8", 2, "kept apart"),
+        ("Length,Mti / 640,a / 410,b / 9,a / 8,b", 1, "--material-column Mti"),
         ("Name,Length,Qty / L1,640,5 / W2,410,3", 1, "8 pieces"),
         ("Length,Qty,Material / 640,5,Oak / 410,3,", 1, "empty and taken as 'Oak'"),
     ],

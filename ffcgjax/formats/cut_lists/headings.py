@@ -42,6 +42,8 @@ def meaning(heading: str, of_stocks: bool = False) -> Meaning:
         if not of_stocks and said & v.QUANTITY:
             return Meaning("progress")
         if not of_stocks:
+            if said == {"stock"}:
+                return Meaning("kind")
             is_profile = said & v.MATERIAL or said == {"stock", "number"}  # Inventor's
             return Meaning("material" if is_profile and not said & v.LENGTH else "aside")
         if not (core := core - v.STOCK - {"on"}):

@@ -11,7 +11,7 @@ from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough
 from ffcgjax.formats.cut_lists.headings import QUALIFIED
 from ffcgjax.formats.cut_lists.length_column import Bar
 from ffcgjax.formats.cut_lists.notes import Notes, some
-from ffcgjax.formats.cut_lists.profiles import cross_section, is_profile
+from ffcgjax.formats.cut_lists.profiles import cross_section, is_kind_of_bar, is_profile
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.sheets import UNCOMPUTED
 from ffcgjax.formats.text import quote
@@ -87,7 +87,9 @@ def found_materials(
         if is_first_name or _kinds([*chosen, source]) > _kinds(chosen):
             chosen.append(source)
     for column in free:
-        if column.role == "kind" and _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
+        groups_rows = not column.role and 2 * len(set(column.cells)) <= len(column.cells)
+        may_be = column.role == "kind" or (groups_rows and not column.numbers)
+        if may_be and _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
             both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
             flag = f"{both},{column.index + 1}" if both else column.flag
             notes.add(
@@ -216,7 +218,8 @@ def _profiles(
         if column.role not in ("name", "kind", "") or column.is_numeric:
             continue
         pairs = [pair for pair in zip(column.cells, length.cells, strict=True) if pair[0]]
-        plain = [c for c, size in pairs if is_profile(c) and not c.endswith(f"x{size}")]
+        is_plain = is_kind_of_bar if column.role == "kind" else is_profile
+        plain = [c for c, size in pairs if is_plain(c) and not c.endswith(f"x{size}")]
         if 2 * len(plain) > len(pairs) and len(set(column.cells) - {""}) > 1:
             sources.append(_source(column, entries))
         elif len({cross_section(cell) for cell in column.cells} - {""}) > 1 or len(set(plain)) > 1:

@@ -6,6 +6,7 @@ from ffcgjax.formats.cut_lists import vocabulary as v
 
 _CROSS_SECTION = re.compile(r"\d[\d./]*+\s?(?:mm|\")?\s?[x×*]\s?\.?\d[\d./]*", re.IGNORECASE)
 _DIAMETER = re.compile(r"[Øø⌀]\s?\d+")
+_SUBSTANCES = {"steel", "stainless", "aluminium", "aluminum", "oak", "pine", "spruce", "stahl"}
 _WORDS = v.PROFILE | v.SHAPE
 
 
@@ -13,6 +14,13 @@ def cross_section(text: str) -> str:
     """The measures that the text holds, if any."""
     match = _CROSS_SECTION.search(text[:80]) or _DIAMETER.search(text[:80])
     return "".join(match[0].lower().split()) if match else ""
+
+
+def is_kind_of_bar(text: str) -> bool:
+    """Under `Type`, where no mark would stand: a profile, a material, or rebar such as `H16`."""
+    said = set(v.words(text))
+    is_rebar = re.fullmatch(r"[HYRN#] ?(6|8|10|12|16|20|25|32|40|50)", text)
+    return is_profile(text) or bool(is_rebar) or (bool(said) and said <= _SUBSTANCES)
 
 
 def is_profile(text: str) -> bool:

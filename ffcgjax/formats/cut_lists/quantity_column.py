@@ -138,6 +138,8 @@ def _counts_rows(column: Column, length: Column) -> bool:
         return False
     if numbers and numbers == list(range(1, len(numbers) + 1)):
         return True
+    if not column.heading and numbers == list(range(len(numbers))):  # as pandas writes them
+        return True
     steps = [b - a for a, b in pairwise(numbers)]
     if not is_headed or column.index > length.index or len(steps) < 2 or min(steps) < 1:
         return False

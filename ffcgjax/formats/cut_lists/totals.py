@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ffcgjax.errors import InputError
 from ffcgjax.formats.cut_lists import vocabulary as v
+from ffcgjax.formats.cut_lists.columns import rough
 from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.sheets import Row
@@ -39,7 +40,8 @@ class _Sums:
         self.count += count
 
     def has_size(self, figures: Figures) -> bool:
-        return any(math.isclose(a, b) for a in figures.sizes for b in (self.length, self.run))
+        sums = self.length, self.run, self.run / 1000  # millimetres add up to metres
+        return any(math.isclose(a, b) for a in figures.sizes for b in sums)
 
     def explains(self, figures: Figures) -> bool:
         has_count = not figures.counts or self.count in figures.counts
@@ -61,60 +63,72 @@ def find_totals(
 ) -> set[int]:
     """The places of the totals."""
     totals: set[int] = set()
-    unsure: list[int] = []
-    whole, section, block, since_unsure = _Sums(), _Sums(), _Sums(), _Sums()
+    unsure: dict[int, bool] = {}  # by place, whether it sums just the rows since the last such
+    whole, sure, section, block, stretch = (_Sums() for _ in range(5))
     last = max((place for place, own in enumerate(figures) if own.sizes), default=0)
     has_counts = any(own.counts for own in figures)
     for place, (entry, own) in enumerate(zip(entries, figures, strict=True)):
-        spans = whole, section, block, since_unsure
-        matching = [sums for sums in spans if sums.explains(own)]
+        spans = whole, sure, section, block, stretch
         counting = any(sums.rows > 1 and sums.count in own.counts for sums in spans)
-        above = max(matching, key=lambda sums: sums.rows) if matching else _Sums()
+        above = next((sums for sums in spans if sums.explains(own)), None)
+        is_total = False
         if not own.sizes:
             is_total = is_labelled(entry.row) or (counting and (place > last or not own.is_named))
         elif is_labelled(entry.row):
-            is_total = bool(matching) or _heads_its_rows(place, entries, figures)
-            opens_so = any(v.TOTAL.intersection(v.words(cell)[:1]) for cell in entry.row.cells)
-            if counting and opens_so and not is_total:
-                cause = "this may be a total or a piece; remove it, or rename it"
-                raise InputError(cause, line=entry.row.number)
+            is_total = bool(above) or _heads_its_rows(place, entries, figures)
             if not is_total:
-                notes.doubt(entry.row, "named like a total, but not the sum of other rows")
-        elif above.rows:
+                _doubt_label(entry.row, counting, notes)
+        elif above:
             lacks_name = not own.is_named and above.named == above.rows
-            is_no_piece = min(own.sizes) > longest or (has_counts and not own.counts)
-            is_run = above.run != above.length and any(
-                math.isclose(above.run, s) for s in own.sizes
-            )
+            is_run = not math.isclose(above.length, own.sizes[0])
             if above.rows == 1:
                 is_total = has_counts and lacks_name and (bool(totals) or is_run)
-            else:
-                is_past_chance = place == last and (above.rows > 2 or is_run) and own.is_named
-                is_total = is_no_piece or (has_counts and (lacks_name or is_past_chance))
+            elif has_counts:
+                ends_a_list = place == last and (is_run or (above.rows > 2 and not unsure))
+                is_total = lacks_name or ends_a_list or not own.counts
+                is_total |= _sums_another_column(entries[place - above.rows : place + 1])
+            is_total |= above.rows > 1 and min(own.sizes) > longest
             if not is_total and (above.rows > 1 or lacks_name) and (has_counts or place == last):
-                unsure.append(place)
-        else:
-            is_total = False
+                unsure[place] = stretch.rows > 1 and stretch.explains(own)
+        elif counting and not own.is_named and whole.named == whole.rows:
+            notes.doubt(entry.row, "its quantity is that of the rows above; remove it if a total")
+        is_grand = is_total or (place == last and len(unsure) > 1)
+        if is_grand and has_counts and sure.rows < whole.rows and sure.explains(own):
+            totals |= unsure.keys()  # since the grand total leaves them out
         if is_total:
             totals.add(place)
-            notes.skip(entry.row, "a total")
-            section, block, since_unsure = _Sums(), _Sums(), _Sums()
+            section, block, stretch = _Sums(), _Sums(), _Sums()
+        elif place in unsure:
+            for sums in whole, section, block:
+                sums.add(own)
+            stretch = _Sums()
         elif own.sizes:
             block = _Sums() if entry.opens_block else block
-            for sums in whole, section, block, since_unsure:
+            for sums in whole, sure, section, block, stretch:
                 sums.add(own)
-            since_unsure = _Sums() if unsure[-1:] == [place] else since_unsure
-    if len(unsure) > 1 and unsure[-1] == last and len({_label(entries[p]) for p in unsure}) == 1:
-        for place in unsure:  # every section ends in its sum, under the same word
-            notes.skip(entries[place].row, "a total")
-        return totals | set(unsure)
-    for place in unsure:
+    if len(unsure) > 1 and last in unsure and all(unsure.values()):
+        totals |= unsure.keys()  # every section ends in its sum
+    for place in sorted(totals):
+        notes.skip(entries[place].row, "a total")
+    for place in sorted(unsure.keys() - totals):
         notes.doubt(entries[place].row, "the sum of the rows above; remove it if it is a total")
     return totals
 
 
-def _label(entry: Entry) -> tuple[str, ...]:
-    return v.words(" ".join(entry.row.cells)) or (str(entry.row.number),)
+def _doubt_label(row: Row, has_their_count: bool, notes: Notes) -> None:
+    if has_their_count and any(v.TOTAL.intersection(v.words(cell)[:1]) for cell in row.cells):
+        cause = "this may be a total or a piece; remove it, or rename it"
+        raise InputError(cause, line=row.number)
+    notes.doubt(row, "named like a total, but not the sum of other rows")
+
+
+def _sums_another_column(entries: Sequence[Entry]) -> bool:
+    """Whether the last row adds up a third column too. A mark or a row's number does not count."""
+    summed = 0
+    for column in range(len(entries[-1].row.cells) if entries else 0):
+        *above, total = (rough(entry.row.at(column)) or 0 for entry in entries)
+        summed += total > len(entries) and all(above) and math.isclose(sum(above), total)
+    return summed > 2
 
 
 def _heads_its_rows(place: int, entries: Sequence[Entry], figures: Sequence[Figures]) -> bool:

@@ -82,9 +82,11 @@ MATERIAL = _set(
 GAUGE = _set(
     "diameter dia diam durchmesser diamètre diámetro średnica průměr диаметр thickness thick thk"
     " dicke stärke wandstärke épaisseur espesor grosor spessore dikte espessura tjocklek tykkelse"
-    " paksuus grubość tloušťka толщина gauge gsm grammage caliper"
+    " paksuus grubość tloušťka толщина od gauge gsm grammage caliper"
 )
-KIND = _set("type typ tipo family shape colour color farbe couleur colore kleur ral finish quality")
+KIND = _set(
+    "type typ tipo family shape colour color farbe couleur colore kleur ral finish quality wall"
+)
 NAME = (  # in falling order of preference
     _set(
         "name names label bezeichnung benennung designation nom nombre nome naam namn navn nimi"
