@@ -158,7 +158,7 @@ def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
 
 
 def check_width(table: Table, entries: list[Entry], named: int = 0) -> None:
-    """A number past the last heading, or the columns that flags name, means that a cell was cut in two."""
+    """A number past the columns that have a heading or a flag means a cell cut in two."""
     width = max(len(table.header.cells), named) if table.header.cells else 0
     for row, _, _ in entries if table.delimiter and width else ():
         if any(map(readings, row.cells[width:])):

@@ -61,21 +61,19 @@ def _from_cells(stated: list[Measure], lines: dict[Measure, int], saw: Saw, note
     units = [unit for unit in sorted(MILLIMETRES, key=MILLIMETRES.__getitem__) if unit in named]
     if len(units) == 1 or saw.stock_unit:
         return units[0]
-    bar = saw.longest(None)
+    bar, both = saw.longest(None), " and ".join(map(spelt, units))
     fitting = [unit for unit in units if max(size.to(unit) for size in stated) <= bar]
     real = [unit for unit in fitting if _REAL_BAR[0] <= bar * MILLIMETRES[unit] <= _REAL_BAR[1]]
     likely = real or fitting
     if len(likely) != 1:
         examples = " or ".join(shown(bar, unit).replace(" ", "") for unit in likely or units)
         raise InputError(
-            f"lengths come in {' and '.join(map(spelt, units))}; add the unit to {saw.flag}, as in {examples}",
+            f"lengths come in {both}; add the unit to {saw.flag}, as in {examples}",
             line=max(
                 min(lines[s] for s in stated if s.unit == u) for u in {s.unit for s in stated}
             ),
         )
-    notes.add(
-        f"Lengths come in {' and '.join(map(spelt, units))}; flags without a unit are in {spelt(likely[0])}."
-    )
+    notes.add(f"Lengths come in {both}; flags without a unit are in {spelt(likely[0])}.")
     return likely[0]
 
 
@@ -89,8 +87,8 @@ def _of_bare_cells(
     if odd and saw.stock_unit is None:
         first = min(odd, key=lines.__getitem__)
         raise InputError(
-            f"the length {shown(first.value)} has no unit, and others are in {spelt(unit)}; write its "
-            f"unit, or add it to {saw.flag}, as in {saw.flag} 6000mm",
+            f"the length {shown(first.value)} has no unit, and others are in {spelt(unit)}; "
+            f"write its unit, or add it to {saw.flag}, as in {saw.flag} 6000mm",
             line=lines[first],
         )
     unit = str(saw.stock_unit) if odd else unit

@@ -37,7 +37,8 @@ HEIGHT = _set("height depth höhe hoehe hauteur altura alto altezza hoogte höjd
 SIZE = _set("size sizes dimension dimensions größe abmessung maß taille medida misura maat размер")
 QUANTITY = _set(
     "quantity quantities qty qtys qnty quant qte qta qtd qtde cant count demand anzahl anz menge"
-    " bestellmenge stück stueck stk stückzahl quantité cantidad quantità quantidade aantal antal antall määrä"
+    " bestellmenge"
+    " stück stueck stk stückzahl quantité cantidad quantità quantidade aantal antal antall määrä"
     " kpl ilość liczba szt sztuk počet množství ks darab db mennyiség cantitate količina adet"
     " miktar количество кол кількість шт ποσότητα 数量 수량 pieces pcs piezas pezzi pz peças stuks"
 )
