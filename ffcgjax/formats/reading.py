@@ -19,8 +19,9 @@ from ffcgjax.formats.cut_lists.saw import Offer, Saw, measure, stock_length
 from ffcgjax.formats.cut_lists.stocks import Stocks, read_stocks
 from ffcgjax.formats.text import Line, decode, quote, read_bytes, split_lines
 from ffcgjax.formats.units import Measure
-from ffcgjax.problems.cutting_stock.cut_list import CutList, Length
+from ffcgjax.problems.cutting_stock.cut_list import CutList
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
+from ffcgjax.problems.cutting_stock.order import Length
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 _NO_HEADER = (

@@ -189,7 +189,12 @@ def test_several_columns_make_a_material_by_flag(table):
 )
 def test_units(table, text, stock, lengths, unit):
     problem = table(text, stock=stock)
-    assert [length for length, _ in order(problem)] == lengths and problem.order.unit == unit
+    assert [length for length, _ in order(problem)] == lengths and problem.unit == unit
+
+
+def test_rounding_up_spares_noise(table):
+    problem = table("Length / 1200.0000000000002 / 1272.2 / 500", round_up="0.1cm", stock="6000mm")
+    assert order(problem) == [(1200, 1), (1273, 1), (500, 1)] and "1272.2 to 1273" in notes(problem)
 
 
 def test_doubts_about_units(table):

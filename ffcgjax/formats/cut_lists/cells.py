@@ -13,8 +13,8 @@ from ffcgjax.formats.numerals import decimal_marks, read_number, readings
 from ffcgjax.formats.sheets import UNCOMPUTED, Number, Row
 from ffcgjax.formats.text import quote
 from ffcgjax.formats.units import Measure, only_unit, read_measure, terms, unit_in
-from ffcgjax.problems.cutting_stock.cut_list import MAX_LENGTH
 from ffcgjax.problems.cutting_stock.instance import MAX_DEMAND
+from ffcgjax.problems.cutting_stock.order import MAX_LENGTH
 
 
 class Cells:

@@ -9,10 +9,11 @@ from ffcgjax.formats.cut_lists.notes import Notes, counted, some
 from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Offer, Saw
 from ffcgjax.formats.cut_lists.table_unit import settle_unit
+from ffcgjax.formats.numerals import without_noise
 from ffcgjax.formats.text import quote
-from ffcgjax.formats.units import Measure, shown, spelt
-from ffcgjax.problems.cutting_stock.cut_list import CutList, exact
-from ffcgjax.problems.cutting_stock.order import Stock
+from ffcgjax.formats.units import shown, spelt
+from ffcgjax.problems.cutting_stock.cut_list import CutList
+from ffcgjax.problems.cutting_stock.order import Stock, exact
 
 _FINEST = 10**9  # a finer length is a float's noise
 _ROUND_UP = "give --round-up STEP, as in --round-up 1 or --round-up 0.1"
@@ -25,7 +26,7 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
     stocks = [
         Stock(offer.length.to(unit), offer.bars, offer.price, material)
         for offer in saw.offers
-        for material in _materials_of(offer, saw, pieces.materials, notes)
+        for material in _materials_of(offer, pieces.materials)
     ]
     if is_table:
         total, rows = counted(sum(pieces.counts), "piece"), counted(len(lengths), "row")
@@ -47,19 +48,16 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
             notes=[*notes.sentences(), *saw.notes],
         )
     except InputError as error:
-        if "steps of" not in error.cause or "--round-up" in error.cause:
+        if "steps of" not in error.cause:
             raise
         finest = max(range(len(lengths)), key=lambda place: lengths[place].denominator)
-        raise InputError(
-            f"{error.cause}, or {_ROUND_UP}", line=pieces.lines[finest] or None
-        ) from None
+        raise InputError(error.cause, line=pieces.lines[finest] or None) from None
 
 
 def _lengths(
     pieces: Pieces, unit: str | None, saw: Saw, step: Fraction | None, notes: Notes
 ) -> list[Fraction]:
     bar, found, rounded = saw.longest(unit), dict[int, Fraction](), []
-    size: Measure
     for size, line in zip(pieces.sizes, pieces.lines, strict=True):
         if id(size) in found:  # cells spelt alike share one Measure, and Fractions hash slowly
             continue
@@ -68,6 +66,8 @@ def _lengths(
                 cause = f"the length {float(size.value):.15g} has more than 9 decimals"
                 raise InputError(f"{cause}; {_ROUND_UP}")
             length = size.to(unit)
+            if size.value.denominator > _FINEST:  # 1200.0000000000002 is not to become 1201
+                length = size._replace(value=without_noise(size.value)).to(unit)
             if step and length > 0 and length % step:
                 rounded.append(f"{shown(length)} to {shown(math.ceil(length / step) * step)}")
                 length = math.ceil(length / step) * step
@@ -85,19 +85,9 @@ def _lengths(
     return [found[id(size)] for size in pieces.sizes]
 
 
-def _materials_of(offer: Offer, saw: Saw, order: Materials, notes: Notes) -> list[str | None]:
+def _materials_of(offer: Offer, order: Materials) -> list[str | None]:
     """The order's materials that a stock serves: `Oak` serves `Oak 45` and `Oak 20`."""
-    if offer.material is None:
-        return [None]
-    if not any(order.parts):
-        if len({folded(each.material) for each in saw.offers if each.material}) > 1:
-            if order.is_mixed:
-                return [None]
-            raise InputError(
-                "the stocks differ in material, and the pieces name none; give "
-                "--material-column, or --material-column none to cut any piece from any stock"
-            )
-        notes.add(f"The pieces name no material, and are cut from {quote(offer.material)} too.")
+    if offer.material is None or order.is_mixed:
         return [None]
     own = folded(offer.material)
     served = [label for label, parts in order.parts.items() if offer.parts and offer.parts <= parts]
@@ -113,6 +103,4 @@ def _materials_of(offer: Offer, saw: Saw, order: Materials, notes: Notes) -> lis
             f"{some([quote(label) for label in served])}; name one of those in --stocks, "
             "or choose fewer columns with --material-column"
         )
-    if not served:
-        notes.add(f"No piece is of {quote(offer.material)}, so that stock is not used.")
     return [*served] or [offer.material]

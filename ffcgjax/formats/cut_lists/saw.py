@@ -8,7 +8,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.formats.numerals import without_noise
 from ffcgjax.formats.text import quote
 from ffcgjax.formats.units import Measure, read_measure, terms
-from ffcgjax.problems.cutting_stock.cut_list import Length, exact
+from ffcgjax.problems.cutting_stock.order import Length, exact
 
 _SEVERAL = re.compile(r"\d{3},[1-9]\d{2}|,\s|,.*,|\d[x×@;+]|\d{4}\s\d{3}|\d\s\d{4}|[a-z'\"],")
 

@@ -16,7 +16,7 @@ from ffcgjax.formats.cut_lists.saw import Offer
 from ffcgjax.formats.cut_lists.tables import Table
 from ffcgjax.formats.numerals import decimal_marks, read_number
 from ffcgjax.formats.units import Measure, unit_in
-from ffcgjax.problems.cutting_stock.cut_list import MAX_LENGTH, exact
+from ffcgjax.problems.cutting_stock.order import MAX_LENGTH, exact
 
 _CURRENCY = re.compile(r"[€$£¥₹]|\b(eur|usd|gbp|chf|kr|zł|kč)\b\.?|(?<=\d)[.,]-$", re.IGNORECASE)
 _UNLIMITED = {"", "unlimited", "inf", "infinite", "∞", "any", "unbegrenzt", "illimité"}

@@ -14,8 +14,7 @@ from ffcgjax.formats.cut_lists.saw import Offer, measure, stock_length
 from ffcgjax.formats.cut_lists.stock_tables import read_price, table_offers
 from ffcgjax.formats.text import decode, quote, read_bytes
 from ffcgjax.formats.units import terms
-from ffcgjax.problems.cutting_stock.cut_list import Length, exact
-from ffcgjax.problems.cutting_stock.order import Stock
+from ffcgjax.problems.cutting_stock.order import Length, Stock, exact
 
 OneStock = Stock | Length | PathLike[str]
 Stocks = OneStock | Iterable[OneStock]
@@ -71,8 +70,8 @@ def read_stocks(stocks: Stocks, encoding: str | None) -> tuple[list[Offer], list
 def _offer(given: OneStock) -> Offer:
     if isinstance(given, Stock):
         price = None if given.price is None else measure(given.price, "a price", True).value
-        count = None if given.count is None else whole_count(str(given.count), {"."})
-        return Offer(stock_length(given.length), count, price, given.material)
+        bars = None if given.count is None else whole_count(str(given.count), {"."})
+        return Offer(stock_length(given.length), bars, price, given.material)
     if not isinstance(given, str):
         assert not isinstance(given, PathLike)
         return Offer(stock_length(given))
