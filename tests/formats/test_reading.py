@@ -4,6 +4,7 @@ import gzip
 import os
 import subprocess
 import sys
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -77,11 +78,15 @@ def save(tmp_path_factory):
     return write
 
 
+def state(problem):
+    return {name: vars(own) if is_dataclass(own) else own for name, own in vars(problem).items()}
+
+
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_a_spelling_reads_like_the_clean_file(save, sample, spelling):
     clean = read(save(SAMPLES[sample]))
-    np.testing.assert_equal(vars(read(save(SPELLINGS[spelling](SAMPLES[sample])))), vars(clean))
+    np.testing.assert_equal(state(read(save(SPELLINGS[spelling](SAMPLES[sample])))), state(clean))
 
 
 @pytest.mark.parametrize(
@@ -171,7 +176,7 @@ def test_the_examples_load_without_heavy_imports():
 @given(st.dictionaries(st.integers(1, 10**6), st.integers(0, 10**9), min_size=1, max_size=8))
 def test_cutting_stock_round_trips(save, items):
     problem = CuttingStock(10**6, list(items), list(items.values()), "sample")
-    np.testing.assert_equal(vars(read(save(bpplib.to_text(problem)))), vars(problem))
+    np.testing.assert_equal(state(read(save(bpplib.to_text(problem)))), state(problem))
 
 
 DAMAGE = st.binary(max_size=3) | st.sampled_from(
