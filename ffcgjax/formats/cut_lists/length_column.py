@@ -96,7 +96,8 @@ def _across(columns: Columns, others: list[Column], bar: Bar, notes: Notes) -> C
         if other is chosen or not other.is_numeric or not other.numbers:
             continue
         if median(chosen.numbers) < median(other.numbers) <= bar(other.unit):
-            is_narrow = not _spans_a_bar(chosen, bar) and other.role != "total"
+            is_dwarfed = other.role != "total" and median(other.numbers) > 3 * max(chosen.numbers)
+            is_narrow = is_dwarfed and not _spans_a_bar(chosen, bar)
             if is_narrow or (is_constant and other.unit):
                 raise columns.either([chosen, other], "length")
             if not other.role:
