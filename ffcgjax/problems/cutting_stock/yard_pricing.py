@@ -110,7 +110,8 @@ def _filled(
 
     def trace_counted(wanted: np.ndarray) -> list[_Sparse]:
         stocks, firsts = np.nonzero(wanted)
-        return [(stocks, *counted.traced(widths, layers, firsts, capacities[stocks]))]
+        starts, items, copies = counted.traced(widths, layers, firsts, capacities[stocks])
+        return [(stocks, starts, items, copies)]
 
     def trace_capped(wanted: np.ndarray) -> list[_Sparse] | None:
         stocks, firsts = np.nonzero(wanted)
