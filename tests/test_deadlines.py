@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ffcg_kernels.knapsack import per_item
-from ffcg_kernels.knapsack.bounded import capped_patterns
+from ffcg_kernels.knapsack import bounded, counted, listing, per_item
 from ffcg_kernels.simplex import Ending, Simplex, factor
 from ffcgjax import CuttingStock, VehicleRouting
 from ffcgjax.colgen.columns import Columns
@@ -77,8 +76,14 @@ def test_tracing_and_capped_patterns_stop():
     widths = np.arange(1000, 6000)
     profits = widths / 11_000
     fills = per_item.step_off(12_000, widths, profits, 1.0, math.inf)
-    assert per_item.patterns_through_each(widths, profits, fills, 1.0, 0.15, PASSED) is None
-    assert capped_patterns(10**6, widths[:9], profits[:9], widths[:9], PASSED) is None
+    assert (
+        per_item.patterns_through_each(widths, profits, widths > 0, fills, 1.0, 0.15, PASSED)
+        is None
+    )
+    assert bounded.filled(10**6, widths[:9], profits[:9], widths[:9], PASSED) is None
+    assert counted.filled(10**6, widths[:9], profits[:9], 3, PASSED) is None
+    endless = 10**5, widths, profits * 0, widths, 99, 0.0, widths - 1000, 10**7, 10**12
+    assert listing.all_patterns(*endless, PASSED) is None
 
 
 def test_what_a_signal_handler_raises_leaves_a_kernel(monkeypatch):
@@ -86,10 +91,10 @@ def test_what_a_signal_handler_raises_leaves_a_kernel(monkeypatch):
         raise KeyboardInterrupt
 
     widths = np.arange(1000, 1009)
-    capped_patterns(2000, widths, widths / 1e6, widths, math.inf)
+    bounded.filled(2000, widths, widths / 1e6, widths, math.inf)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(time, "perf_counter", interrupted)
-        capped_patterns(10**6, widths, widths / 1e6, widths, math.inf)
+        bounded.filled(10**6, widths, widths / 1e6, widths, math.inf)
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
@@ -163,7 +168,11 @@ def large_cover():
 
 def test_a_large_integer_master_answers_from_its_own_process(monkeypatch, large_cover):
     monkeypatch.delattr(integer, "_search")
-    assert integer.best_whole_values(*large_cover, 600, 0, is_strict=True).tolist() == [1, 1, 0]
+    assert integer.best_whole_values(*large_cover, 600, 0, is_strict=True).values.tolist() == [
+        1,
+        1,
+        0,
+    ]
 
 
 def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking):
@@ -174,7 +183,7 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    assert integer.best_whole_values(*large_cover, 0.5, 0, is_strict=True) is None
+    assert integer.best_whole_values(*large_cover, 0.5, 0, is_strict=True).values is None
     assert started[0].returncode not in (None, 0)
 
 
@@ -189,6 +198,6 @@ def test_a_dive_sets_up_no_lp_that_would_outlast_its_budget(monkeypatch):
     run = Run(problem, Options())
     run.finish(lambda state: [0])
     monkeypatch.delattr(diving, "Run")
-    lp = Relaxation(*run.in_use(), run.master.columns, 0.0, first_round=1e9)
+    lp = Relaxation(*run.in_use(), run.master.columns, 0.0, run.master.duals, first_round=1e9)
     routes = diving.best_routes(problem, lp, 0.0, Budget.of(600))
     assert sorted(itertools.chain(*routes)) == list(range(1, 10))

@@ -16,11 +16,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 import ffcgjax
-from ffcg_kernels.knapsack.bounded import capped_patterns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.errors import RunError
-from ffcgjax.problems.cutting_stock import plans as cutting
-from ffcgjax.problems.cutting_stock import remainder
+from ffcgjax.problems.cutting_stock import yard_pricing
+from ffcgjax.problems.cutting_stock.plans import check as cutting
 from ffcgjax.problems.vrptw import plans as routing
 from tests.support import DELIVERIES, ROOT, all_patterns, random_rolls
 
@@ -42,19 +41,6 @@ def assert_cuts_the_order(instance, plan):
     assert sum(pattern["count"] for pattern in plan.patterns) == plan.objective
 
 
-@given(st.integers(0, 10**6))
-def test_capped_patterns_against_enumeration(seed):
-    rng = np.random.default_rng(seed)
-    widths, caps = np.sort(rng.integers(3, 31, 5)), rng.integers(1, 5, 5)
-    profits = rng.integers(0, 5, 5) / 4
-    every, found = (
-        np.array(all_patterns(30, widths.tolist())),
-        capped_patterns(30, widths, profits, caps, np.inf),
-    )
-    assert (found <= caps).all() and (found @ widths <= 30).all() and found.diagonal().all()
-    assert found[-1] @ profits == (every[(every <= caps).all(axis=1)] @ profits).max()
-
-
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(6, 30), st.integers(0, 5)), min_size=1, max_size=8))
 def test_a_cutting_plan_is_the_integer_optimum(order):
@@ -63,12 +49,12 @@ def test_a_cutting_plan_is_the_integer_optimum(order):
     plan = ffcgjax.solve(instance, integer=True).plan
     assert_cuts_the_order(instance, plan)
     optimum = whole_optimum(lines, np.ones(len(lines)), instance.demands, np.inf)
-    assert plan.lower_bound <= plan.objective == round(optimum)
+    assert plan.lower_bound == plan.objective == round(optimum)
 
 
-@pytest.mark.parametrize("cells", [remainder.CAPPED_CELLS, 0])
+@pytest.mark.parametrize("cells", [yard_pricing.CAPPED_CELLS, 0])
 def test_diving_finds_rolls_that_are_exactly_full(monkeypatch, cells):
-    monkeypatch.setattr(remainder, "CAPPED_CELLS", cells)
+    monkeypatch.setattr(yard_pricing, "CAPPED_CELLS", cells)
     first, second = np.random.default_rng(0).integers(
         (38, 25), (49, 26), (12, 2)
     ).T * 10 + np.arange(12)
@@ -78,11 +64,11 @@ def test_diving_finds_rolls_that_are_exactly_full(monkeypatch, cells):
     assert (plan.objective, plan.gap, plan.optimal) == (12, 0, True)
 
 
-def test_an_optimum_above_the_rounded_bound_is_not_called_optimal():
+def test_an_optimum_above_the_rounded_bound_is_proved():
     # Halves, thirds and fifths: the LP needs 59/30 rolls, and any plan 3.
     result = ffcgjax.solve(ffcgjax.CuttingStock(30, [15, 10, 6], [1, 2, 4]), integer=True)
     assert result.objective == pytest.approx(59 / 30) and result.plan.objective == 3
-    assert result.plan.optimal == (result.plan.lower_bound == 3)
+    assert result.plan.optimal and result.plan.lower_bound == 3
     assert replace(result.plan, lower_bound=2).gap == pytest.approx(1 / 3)
     assert not replace(result.plan, lower_bound=2).optimal
 
@@ -141,6 +127,9 @@ def test_routing_plans_against_enumeration_without_the_triangle_inequality(seed,
         ({"pieces": [6, 4], "names": ["a", "b"]}, "does not fit"),
         ({"count": 2}, "not those ordered"),
         ({"names": ["b"]}, "not those ordered"),
+        ({"material": "oak"}, "not those ordered"),
+        ({"stock": 11}, "does not fit"),
+        ({"price": 0}, "not in stock"),
     ],
 )
 def test_a_broken_cutting_plan_is_caught(changes, fault):

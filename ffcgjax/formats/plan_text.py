@@ -58,7 +58,7 @@ def length(size: float) -> str:
 
 
 def _bars(count: int, price: float, details: dict[str, Any]) -> str:
-    return f"{count} bars" + f", price {price:.15g}" * ("stocks" in details)
+    return f"{count} bar" + "s" * (count != 1) + f", price {price:.15g}" * ("stocks" in details)
 
 
 def _pattern(pattern: dict[str, Any]) -> str:

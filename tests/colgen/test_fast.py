@@ -40,7 +40,7 @@ def test_a_pattern_through_each_item_against_enumeration(seed, spread, has_ties)
     every = np.array(all_patterns(capacity, widths.tolist()))
     fills = per_item.step_off(capacity, widths, profits, threshold, math.inf)
     *entries, waste, values = per_item.patterns_through_each(
-        widths, profits, fills, threshold, spread, math.inf
+        widths, profits, widths > 0, fills, threshold, spread, math.inf
     )
     lines = dense(*entries, len(widths))
     assert len(np.unique(lines, axis=0)) == len(lines) and (values > threshold).all()

@@ -126,7 +126,7 @@ def _filled(
 
     def trace_free(wanted: np.ndarray) -> list[_Sparse] | None:
         assert fills is not None
-        patterns = []
+        patterns: list[_Sparse] = []
         for stock in np.flatnonzero(wanted.any(axis=1)):
             own = fills[0][: capacities[stock] + 1], fills[1][: capacities[stock] + 1]
             found = per_item.patterns_through_each(
@@ -134,7 +134,8 @@ def _filled(
             )
             if found is None:
                 return None
-            patterns.append((np.full(len(found[-1]), stock), *found[:3]))
+            starts, items, copies, _, values = found
+            patterns.append((np.full(len(values), stock), starts, items, copies))
         return patterns
 
     if max_pieces:

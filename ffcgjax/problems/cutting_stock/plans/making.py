@@ -16,7 +16,7 @@ from ffcgjax.problems.cutting_stock.plans.spelling import shortage, spelt
 from ffcgjax.problems.cutting_stock.plans.tidying import Keeping, with_fewer_patterns, with_offcuts
 from ffcgjax.problems.cutting_stock.yard import ANY, Bar, Cuts, Part, Yard
 
-SECONDS = 40.0
+SECONDS = 25.0
 """For the search, without a time limit."""
 _TIDYING_SHARE, _OFFCUT_SHARE = 0.03, 0.3
 _STEPS_FOR_A_SAW, _STEPS_PER_BAR = 20_000_000, 1_000  # of regrouping: a cut list, or a benchmark
