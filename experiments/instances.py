@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from experiments.common import TEST_SETS, references
-from ffcgjax import InputError, atomic, read
+from ffcgjax import CutList, InputError, Stock, atomic, read
 from ffcgjax.formats import bpplib
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.formats.solomon import to_text
@@ -52,6 +52,46 @@ def thousands_of_lengths() -> dict[str, list[Any]]:
     rng = np.random.default_rng([10, _TEST_STREAM])
     sizes = (3000, 6000, 0.05, 0.5), (3000, 12000, 0.1, 0.7), (4000, 8000, 0.2, 0.45)
     return {"1,500 to 2,500 lengths": [generate(rng, *size) for size in sizes]}
+
+
+def small_orders(count: int, seed: int = 11) -> Iterator[CutList]:
+    """Of 2 to 10 lengths. Three in four have several stocks, and one in four offcuts too."""
+    rng = np.random.default_rng([seed, _TEST_STREAM])
+    for number in range(count):
+        kinds, span = rng.integers(2, 11), [(100, 800), (200, 3000), (1000, 4000)][rng.integers(3)]
+        sizes = rng.integers(*span, kinds), rng.integers(1, rng.choice([4, 12, 60, 900]), kinds)
+        others = rng.choice(
+            [2400, 3000, 4200, 4800, 7000, 12000], rng.integers(1, 4), replace=False
+        )
+        stocks = [
+            Stock(
+                length,
+                int(rng.integers(1, 12)) if length != 6000 and rng.random() < 0.4 else None,
+                round(length * rng.uniform(0.8, 1.2) / 300, 2) if number % 4 > 1 else None,
+            )
+            for length in (6000, *others.tolist())
+        ]
+        stocks += [Stock(int(n), 1, 0) for n in rng.integers(300, 3000, 5 * (number % 4 == 3))]
+        most = int(rng.integers(2, 9)) if rng.random() < 0.15 else None
+        saw: dict[str, Any] = {"kerf": int(rng.choice([0, 3, 4])), "max_pieces": most}
+        yield (
+            CutList(None, *sizes, stocks=stocks, **saw)
+            if number % 4
+            else CutList(6000, *sizes, **saw)
+        )
+
+
+def long_orders(rows: int) -> dict[str, CutList]:
+    rng = np.random.default_rng([12, _TEST_STREAM])
+    sizes = rng.integers(200, 3000, rows), rng.integers(1, 10, rows)
+    stocks = [Stock(6000, price=20), Stock(4800, price=16.3), Stock(7200, 50, 23)]
+    materials = [f"profile {row % 40}" for row in range(rows)]
+    return {
+        "one stock": CutList(6000, *sizes, kerf=3),
+        "three stocks": CutList(None, *sizes, stocks=stocks, kerf=3),
+        "40 materials": CutList(6000, *sizes, materials=materials, kerf=3),
+        "at most 4 pieces": CutList(6000, *sizes, max_pieces=4, kerf=3),
+    }
 
 
 def homberger_plans(data: Path, customers: int) -> dict[Path, float]:

@@ -1,5 +1,6 @@
 """Integer plans against the proven optima of BPPLIB and of Solomon's type-1 instances."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import mean, median
@@ -10,7 +11,7 @@ from tqdm import tqdm
 import ffcgjax
 from experiments import common
 from experiments.common import TEST_SETS, Line
-from experiments.instances import solomon_bounds, solomon_type_one
+from experiments.instances import long_orders, small_orders, solomon_bounds, solomon_type_one
 from ffcgjax.cli.running import run
 
 
@@ -43,6 +44,20 @@ def cutting(data: Path, groups: dict[str, tuple[str, ...]], limit: float | None)
         }
 
 
+def proofs(count: int) -> Iterator[Line]:
+    results = [ffcgjax.solve(order, integer=True) for order in small_orders(count)]
+    seconds = list(map(common.seconds, results))
+    proved = sum(bool(result.plan and result.plan.optimal) for result in results)
+    yield {"proved": f"{proved}/{count}", "median, s": median(seconds), "slowest, s": max(seconds)}
+
+
+def long_lists(rows: int, limit: float) -> Iterator[Line]:
+    for name, order in long_orders(rows).items():
+        result = ffcgjax.solve(order, time_limit=limit, integer=True)
+        gap = 100 * result.plan.gap if result.plan else math.inf
+        yield {"order": name, "gap, %": gap, "s": common.seconds(result)}
+
+
 def routing(data: Path, limit: float) -> Iterator[Line]:
     files, optima = solomon_type_one(data), solomon_bounds(data, 100, "integer_optimum")
     runs = dict(zip(files, zip(*planned(files, limit), strict=True), strict=True))
@@ -63,12 +78,14 @@ def routing(data: Path, limit: float) -> Iterator[Line]:
 
 @click.command(help=__doc__)
 @common.data_option
-@common.parts_option("cutting", "hard", "routing")
+@common.parts_option("cutting", "hard", "orders", "long-orders", "routing")
 @common.out_option("plan-benchmark")
 def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
     tables = {
         "cutting": cutting(data, {"the four test sets": TEST_SETS}, None),
         "hard": cutting(data, {name: (name,) for name in ("large", "classic")}, 10),
+        "orders": proofs(400),
+        "long-orders": long_lists(5000, 10),
         "routing": routing(data, 60),
     }
     for part in parts:

@@ -9,6 +9,7 @@ Solving, training and batch evaluation all drive a `Run`:
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -130,6 +131,13 @@ class Run:
 
     def in_use(self) -> tuple[Columns, np.ndarray]:
         """The problem's own columns that have a positive value, and those values."""
+        return self._now_in_use() if self.status is None else self._last_in_use
+
+    @cached_property
+    def _last_in_use(self) -> tuple[Columns, np.ndarray]:
+        return self._now_in_use()
+
+    def _now_in_use(self) -> tuple[Columns, np.ndarray]:
         primal, cuts = self.master.solution.primal, self.master.fixed
         used = cuts + np.flatnonzero(primal[cuts:] > 1e-9)
         columns, values = self.master.columns.take(used), primal[used]

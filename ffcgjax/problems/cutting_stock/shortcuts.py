@@ -25,18 +25,22 @@ def shortcuts(yard: Yard) -> Shortcuts:
         unlimited = stocks[yard.counts[stocks] == np.inf]
         is_ample &= len(unlimited) > 0
         pairs.append(rows.repeat(2)[1:-1])
-        if len(unlimited) and not yard.limits_pieces:
+        if len(unlimited):
             stock = unlimited[(yard.costs[unlimited] / yard.capacities[unlimited]).argmin()]
             offsets, items, copies, _ = first_fit(int(yard.capacities[stock]), widths, demands)
             starts.append(yard.columns(np.full(len(rows), stock), offsets, rows[items], copies))
-    if len(starts) < len(yard.groups):
-        starts.append(yard.single_kind_columns())
+    start = reduce(Columns.followed_by, starts) if starts else Columns.empty()
+    if yard.limits_pieces:
+        pieces = start.worth(np.ones(len(yard.widths)))
+        start = start.take(np.flatnonzero(pieces <= yard.most_pieces))
+    if yard.limits_pieces or not is_ample:
+        start = start.followed_by(yard.single_kind_columns())
     entries = np.concatenate(pairs)
     count = len(entries) // 2
     signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
     cuts = Columns(2 * np.arange(count + 1, dtype=np.int32), entries, signs, nothing, nothing)
     return Shortcuts(
-        start=reduce(Columns.followed_by, starts),
+        start=start,
         cuts=cuts if is_ample else None,  # they would pass a shortage on to the wrong piece
         without_cuts=partial(true_patterns, yard),
         lower_bound=yard.material_bound,

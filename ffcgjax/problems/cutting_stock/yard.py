@@ -253,15 +253,22 @@ class Part:
         self._stock_places = {key: place for place, key in enumerate(served)}
 
     def in_whole(self, bar: Bar) -> Bar:
-        return self.stocks[bar[0]], tuple((self.rows[row], copies) for row, copies in bar[1])
+        return self.stocks[bar[0]], tuple([(self.rows[row], copies) for row, copies in bar[1]])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its rows and stocks keep their numbers."""
+        return self.rows[-1] < len(self.rows) and self.stocks == list(range(len(self.stocks)))
 
     def cuts_in_whole(self, cuts: Cuts) -> Cuts:
+        if self.is_whole:
+            return cuts
         return Cuts({self.in_whole(bar): count for bar, count in cuts.items()})
 
     def within(self, bar: Bar) -> Bar | None:
         """With no more of a piece than is wanted here; None if that leaves nothing."""
         rows, stocks, caps = self._row_places, self._stock_places, self._caps
-        pattern = tuple((rows[r], min(n, caps[rows[r]])) for r, n in bar[1] if r in rows)
+        pattern = tuple([(rows[r], min(n, caps[rows[r]])) for r, n in bar[1] if r in rows])
         if not pattern:
             return None
         stock = stocks.get((bar[0], ANY), stocks.get((bar[0], self._materials[pattern[0][0]])))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcg_kernels.knapsack import bounded, counted, per_item
-from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.cutting_stock.pricing import SPREAD
@@ -18,6 +18,8 @@ from ffcgjax.problems.cutting_stock.yard import Yard
 
 CAPPED_CELLS = 20_000_000
 """Above this many kinds × (capacity + kinds), patterns are not capped by the demands."""
+
+_SIGNS = np.random.default_rng(0).integers(2**40, size=2**15)  # by row, to tell patterns apart
 
 _Sparse = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The stocks [K], starts [K + 1], items and copies of some patterns."""
@@ -54,6 +56,7 @@ class YardPricer:
             is_small = len(rows) * (capacities.max() + len(rows)) <= CAPPED_CELLS
             caps = yard.demands[rows] if is_capped and is_small and not limit else None
             self._materials[number] = _Material(rows, stocks, widths, capacities, caps, limit)
+        self._signs = _SIGNS[: len(yard.widths) + len(yard.limited)]
         self.has_caps = any(material.caps is not None for material in self._materials.values())
 
     def __call__(self, request: PricingRequest) -> Pricing:
@@ -61,21 +64,23 @@ class YardPricer:
         profits = np.maximum(request.duals[:count], 0.0)
         thresholds = request.cost_weight * yard.costs + request.tolerance
         thresholds[yard.limited] += np.maximum(-request.duals[count:], 0.0)
-        most, found = np.zeros((len(yard.groups), len(thresholds))), [Columns.empty()]
+        most, found = np.zeros((len(yard.groups), len(thresholds))), list[Columns]()
         for number, material in self._materials.items():
             own_profits, own_thresholds = profits[material.rows], thresholds[material.stocks]
             best, trace = _filled(material, own_profits, own_thresholds, request.deadline)
             if best is None:
-                return Pricing(Columns.empty(), yard.material_bound, Status.TIME_LIMIT)
+                return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
             values = best[-1][material.capacities]
             most[number, material.stocks] = np.maximum(values, own_thresholds)
             if (values <= own_thresholds).all():
                 continue
             if (patterns := trace(_wanted(material, own_profits, own_thresholds, best[0]))) is None:
-                return Pricing(Columns.empty(), yard.material_bound, Status.TIME_LIMIT)
+                return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
             found.append(self._columns(material, patterns))
         bound = max(yard.bound_at(profits, most)[0], yard.material_bound)
-        return Pricing(_distinct(reduce(Columns.followed_by, found), len(request.duals)), bound)
+        columns = reduce(Columns.followed_by, found) if found else NO_COLUMNS
+        firsts = np.unique(columns.worth(self._signs), return_index=True)[1]
+        return Pricing(columns.take(np.sort(firsts)), bound)
 
     def most(self, profits: np.ndarray, deadline: float) -> np.ndarray | None:
         """[G, S] of the yard: the best value of a pattern. None if time runs out."""
@@ -159,8 +164,3 @@ def _wanted(
     wanted, (stocks, items) = np.zeros(margins.shape, bool), map(np.arange, margins.shape)
     wanted[margins.argmax(axis=0), items] = wanted[stocks, margins.argmax(axis=1)] = True
     return np.asarray(wanted & (margins > 0))
-
-
-def _distinct(columns: Columns, rows: int) -> Columns:
-    signatures = columns.worth(np.random.default_rng(0).integers(2**28, size=rows))
-    return columns.take(np.sort(np.unique(signatures, return_index=True)[1]))

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from fractions import Fraction
+from itertools import groupby
 
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import RunError
@@ -21,9 +22,8 @@ def check(order: Order, plan: Plan) -> None:
     bought: Counter[tuple[float, float, str]] = Counter()
     for pattern in plan.patterns or ():
         count, material, used = pattern["count"], pattern["material"], 0
-        for (length, name), copies in Counter(
-            zip(pattern["pieces"], pattern["names"], strict=True)
-        ).items():
+        for (length, name), run in groupby(zip(pattern["pieces"], pattern["names"], strict=True)):
+            copies = len(list(run))
             used += (sizes.get(length, 0) + kerf) * copies
             cut[length, name, material] += copies * count
         bought[pattern["stock"], pattern["price"], material] += count
@@ -36,7 +36,7 @@ def check(order: Order, plan: Plan) -> None:
     wanted: Counter[tuple[float, str, str]] = Counter()
     for length, line in zip(shown, order.lines, strict=True):
         wanted[length, line.name, line.material] += line.quantity
-    _require(cut == wanted, "its pieces are not those ordered")
+    _require(dict(cut) == dict(+wanted), "its pieces are not those ordered")
 
     left, price = {key: s.count_at_hand or math.inf for key, s in supplies.items()}, Fraction(0)
     for (stock, each, material), missing in bought.items():

@@ -38,9 +38,13 @@ class Diver:
         self.best: Cuts | None = None
         self.price, self.bound = math.inf, 0.0
         self.target = 0.0  # among billions of bars, tolerances keep the bound below it
-        self.budget, began = budget, time.perf_counter()
-        self.offer(first_fit(yard, Cuts(), yard.demands))
-        self.budget = budget.less(_WRAP_UP * (time.perf_counter() - began))
+        self.budget = budget
+
+    def start_greedily(self) -> None:
+        """A plan without the LP. Its time tells how much to keep back for the end."""
+        began = time.perf_counter()
+        self.offer(first_fit(self.yard, Cuts(), self.yard.demands))
+        self.budget = self.budget.less(_WRAP_UP * (time.perf_counter() - began))
 
     @property
     def is_over(self) -> bool:
@@ -101,7 +105,8 @@ class Diver:
         bars = list(map(part.in_whole, part.yard.bars_in(columns)))
         self.met |= dict.fromkeys(bars)
         least = paid + self.rounded_up(columns.costs @ values / float(part.yard.price_unit))
-        return node._replace(mixture=mixture_of(bars, values), least=least, profits=profits)
+        mixture = sorted(zip(values.tolist(), bars, strict=True), reverse=True)
+        return node._replace(mixture=mixture, least=least, profits=profits)
 
     def complete(self, node: Node) -> None:
         """Round the node down and finish it greedily, in case that is the best plan so far."""
@@ -122,10 +127,6 @@ class Diver:
                 cuts[stock, pattern] += alike
                 count, at_hand[stock] = count - alike, at_hand[stock] - alike
         return node._replace(cuts=cuts, left=np.array(left, np.int64))
-
-
-def mixture_of(bars: Iterable[Bar], values: np.ndarray) -> Mixture:
-    return sorted(zip(values.tolist(), bars, strict=True), reverse=True)
 
 
 def _roundings(

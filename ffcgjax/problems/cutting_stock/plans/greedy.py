@@ -1,7 +1,6 @@
 """Finishing a plan at once, widest piece first. R is the number of kinds of piece."""
 
 from bisect import bisect_left, bisect_right
-from itertools import islice
 
 import numpy as np
 
@@ -14,10 +13,11 @@ def first_fit(yard: Yard, cuts: Cuts, left: np.ndarray) -> Cuts | None:
     """The cuts, and then bars for the pieces `left`, [R]. None if the stocks run out."""
     cuts, wanted, widths = cuts.copy(), left.tolist(), yard.widths.tolist()
     at_hand, capacities, prices = yard.left_by(cuts).tolist(), yard.capacities.tolist(), yard.prices
+    most_pieces = yard.most_pieces
 
     def filled(rows: list[int], stock: int) -> tuple[float, int, int, Pattern]:
         """First the price for each length that it cuts, then the waste."""
-        room, place, pieces, pattern = capacities[stock], len(rows), yard.most_pieces, []
+        room, place, pieces, pattern = capacities[stock], len(rows), most_pieces, []
         while pieces and (place := bisect_right(rows, room, hi=place, key=widths.__getitem__)):
             row, place = rows[place - 1], place - 1
             pattern.append((row, copies := min(room // widths[row], wanted[row], pieces)))
@@ -30,11 +30,16 @@ def first_fit(yard: Yard, cuts: Cuts, left: np.ndarray) -> Cuts | None:
             every_stock.tolist(), key=lambda s: (prices[s] / capacities[s], capacities[s])
         )
         while rows:
-            usable = (s for s in stocks if at_hand[s] and capacities[s] >= widths[rows[-1]])
-            if not (options := [filled(rows, s) for s in islice(usable, _STOCKS_TRIED)]):
+            options = []
+            for stock in stocks:
+                if at_hand[stock] and capacities[stock] >= widths[rows[-1]]:
+                    options.append(filled(rows, stock))
+                    if len(options) == _STOCKS_TRIED:
+                        break
+            if not options:
                 return None
             *_, stock, pattern = min(options)
-            bars = int(min(at_hand[stock], *(wanted[row] // copies for row, copies in pattern)))
+            bars = int(min([at_hand[stock]] + [wanted[row] // copies for row, copies in pattern]))
             cuts[stock, pattern] += bars
             at_hand[stock] -= bars
             for row, copies in pattern:

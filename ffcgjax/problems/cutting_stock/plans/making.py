@@ -1,7 +1,7 @@
 """A checked cutting plan. Materials that share no limited stock are planned one by one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ffcgjax.problems.cutting_stock.cut_list import CutList
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.cutting_stock.order import Order
 from ffcgjax.problems.cutting_stock.plans.check import check
-from ffcgjax.problems.cutting_stock.plans.diving import Diver, Node, mixture_of
+from ffcgjax.problems.cutting_stock.plans.diving import Diver, Mixture, Node
 from ffcgjax.problems.cutting_stock.plans.search import prove_by_duals, search
 from ffcgjax.problems.cutting_stock.plans.spelling import shortage, spelt
 from ffcgjax.problems.cutting_stock.plans.tidying import Keeping, with_fewer_patterns, with_offcuts
@@ -18,37 +18,39 @@ from ffcgjax.problems.cutting_stock.yard import ANY, Bar, Cuts, Part, Yard
 
 SECONDS = 25.0
 """For the search, without a time limit."""
-_TIDYING_SHARE, _OFFCUT_SHARE = 0.03, 0.3
-_STEPS_FOR_A_SAW, _STEPS_PER_BAR = 20_000_000, 1_000  # of regrouping: a cut list, or a benchmark
+_TIDYING_SHARE, _OFFCUT_SHARE = 0.06, 0.3
+_STEPS_FOR_A_SAW, _STEPS_PER_BAR = 20_000_000, 300  # of regrouping: a cut list, or a benchmark
 
 
 def cutting_plan(instance: CuttingStock, lp: Relaxation, budget: Budget) -> Plan:
     yard, order = instance.yard, instance.order
     budget = budget if budget.left < math.inf else budget.at_most(SECONDS)
     searching = budget.share(1 - (_OFFCUT_SHARE if order.keep_offcuts else _TIDYING_SHARE))
-    parts, in_use = list(_parts(yard)), yard.bars_in(lp.in_use)
-    cuts, bound, unit = Cuts(), 0.0, float(yard.price_unit)
+    parts = list(_parts(yard))
+    mixtures = _by_part(yard, parts, zip(yard.bars_in(lp.in_use), lp.values.tolist(), strict=True))
+    found, paid, bound, unit = [], 0.0, 0.0, float(yard.price_unit)
     for done, part in enumerate(parts):
-        paid = yard.price_of(cuts)
 
-        def report(price: float, least: float, paid: int = paid, bound: float = bound) -> None:
+        def report(price: float, least: float, paid: float = paid, bound: float = bound) -> None:
             budget.report((paid + price) * unit, (bound + least) * unit)
 
         share = min(3 / (len(parts) - done + 2), 1)
-        diver = _searched(yard, part, lp, in_use, searching.share(share)._replace(report=report))
+        diver = _searched(
+            yard, part, lp, mixtures[done], searching.share(share)._replace(report=report)
+        )
         if diver.best is None:
             why = shortage(order, part, diver.bound == math.inf)
             raise NoPlanError(why if diver.bound == math.inf else f"{NONE_FOUND}: {why}")
         steps = _STEPS_PER_BAR * min(diver.best.total(), 1_000)
         steps = _STEPS_FOR_A_SAW // len(parts) if isinstance(instance, CutList) else steps
-        cuts.update(part.cuts_in_whole(with_fewer_patterns(part.yard, diver.best, steps, budget)))
-        bound += diver.bound
-    for done, part in enumerate(parts if order.keep_offcuts else ()):
-        own = Cuts({inner: n for bar, n in cuts.items() if (inner := part.within(bar))})
-        better = with_offcuts(
-            part.yard, own, _keeping(order, part), budget.share(1 / (len(parts) - done))
-        )
-        cuts = cuts - part.cuts_in_whole(own) + part.cuts_in_whole(better)
+        found.append(with_fewer_patterns(part.yard, diver.best, steps, budget))
+        paid, bound = paid + diver.price, bound + diver.bound
+    cuts = Cuts()
+    for done, (part, own) in enumerate(zip(parts, found, strict=True)):
+        if order.keep_offcuts:
+            turn = budget.share(0.9 / (len(parts) - done))
+            own = with_offcuts(part.yard, own, _keeping(order, part), turn)
+        cuts.update(part.cuts_in_whole(own))
     # The LP's tolerance has a floor, which matters where bars cost next to nothing.
     of_the_lp = (lp.lower_bound - 1e-8 * yard.demands.sum() * (not yard.is_plain)) / unit
     least = min(math.ceil(max(bound, of_the_lp)), yard.price_of(cuts))
@@ -65,11 +67,20 @@ def _parts(yard: Yard) -> Iterator[Part]:
             yield yard.part(demands, yard.counts)
 
 
-def _searched(whole: Yard, part: Part, lp: Relaxation, in_use: list[Bar], budget: Budget) -> Diver:
+def _by_part(whole: Yard, parts: list[Part], in_use: Iterable[tuple[Bar, float]]) -> list[Mixture]:
+    if whole.is_plain and whole.demands.all():
+        return [sorted(((value, bar) for bar, value in in_use), reverse=True)]
+    owners = {row: number for number, part in enumerate(parts) for row in part.rows}
+    mixtures: list[Mixture] = [[] for _ in parts]
+    for bar, value in in_use:
+        number = next((owners[row] for row, _ in bar[1] if row in owners), None)
+        if number is not None and (inner := parts[number].within(bar)):
+            mixtures[number].append((value, inner))
+    return [sorted(mixture, reverse=True) for mixture in mixtures]
+
+
+def _searched(whole: Yard, part: Part, lp: Relaxation, mixture: Mixture, budget: Budget) -> Diver:
     yard, diver, unit = part.yard, Diver(part.yard, budget), float(whole.price_unit)
-    pairs = zip(map(part.within, in_use), lp.values.tolist(), strict=True)
-    own = [(bar, value) for bar, value in pairs if bar]
-    mixture = mixture_of([bar for bar, _ in own], np.array([value for _, value in own]))
     profits = np.maximum(lp.duals[part.rows], 0) / unit if len(lp.duals) else None
     root = Node(Cuts(), yard.demands, mixture, 0, profits)
     diver.prove(yard.material_bound * (1 - 1e-12) / float(yard.price_unit))

@@ -35,6 +35,7 @@ def try_mixes(diver: Diver, root: Node, budget: Budget) -> None:
         part, earlier = mixes.with_only(counts), counts
         inner = Diver(part.yard, budget)
         inner.target = float(part.yard.counts @ np.array(part.yard.prices, np.float64))
+        inner.start_greedily()
         bars = (part.within(bar) for bar in diver.met)
         node = Node(Cuts(), yard.demands, [(0.0, bar) for bar in bars if bar], 0)
         if not inner.is_over:

@@ -18,14 +18,16 @@ from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
 _DIVES = 8
 _FEW, _MANY = 2_000, 40_000  # patterns for HiGHS, before the later dives and after them
 _BRIEF_SECONDS, _MIP_SECONDS = 2.0, 10.0
+_QUICK_KINDS = 500  # up to here, finishing a plan takes no time worth keeping back
 _NOISE = 1e-12
 
 
 def search(diver: Diver, root: Node, known: Callable[[], Iterable[Bar]]) -> None:
     """`root` holds the LP's solution, and `known` gives the other bars of its master."""
     diver.met |= dict.fromkeys(bar for _, bar in root.mixture)
-    if root.mixture:
-        diver.complete(root)
+    if diver.yard.has_choice or len(diver.yard.widths) > _QUICK_KINDS:
+        diver.start_greedily()
+    diver.complete(root)
     patience = diver.budget.share(0.6)
     if diver.yard.has_choice and not diver.is_over:
         try_mixes(diver, root, diver.budget.share(0.3))

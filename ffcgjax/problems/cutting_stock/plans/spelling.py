@@ -81,13 +81,13 @@ def shortage(order: Order, part: Part, is_proved: bool) -> str:
 
 def _kinds(order: Order) -> tuple[list[tuple[str, Fraction]], _Names]:
     """By row: its material and length, and its names."""
-    totals: dict[tuple[str, int, int], Counter[str]] = defaultdict(Counter)
+    totals: dict[tuple[str, int, int], dict[str, int]] = defaultdict(dict)
     kinds = {}
     for length, quantity, name, material in order.lines:
-        key = material, length.numerator, length.denominator  # a fraction is slow to hash
+        key = material, *length.as_integer_ratio()  # a fraction is slow to hash
         kinds[key] = material, length
-        totals[key][name] += quantity
-    names = [deque([name, n] for name, n in own.items() if n) for own in totals.values()]
+        totals[key][name] = totals[key].get(name, 0) + quantity
+    names = [deque([[name, n] for name, n in own.items() if n]) for own in totals.values()]
     return list(kinds.values()), names
 
 
