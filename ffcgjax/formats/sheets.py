@@ -23,6 +23,7 @@ class Row(NamedTuple):
     number: int
     cells: list[str]  # stripped, without the empty ones at the end
     merged: dict[int, str] | None = None  # by column, what a merged cell above spreads over it
+    is_struck: bool = False  # a number in it is struck through
 
     def at(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -126,6 +127,7 @@ def _workbook_rows(sheet: Any, with_formulas: Any, is_stale: bool) -> Iterator[R
             each.reset_dimensions()  # some writers state them wrongly
         typed = with_formulas.iter_rows() if re.search(rb"[<:]f[ >/]", xml) else None
         saved = sheet.iter_rows()
+        has_strikes = any(font.strike for font in sheet.parent._fonts)
         spreading: dict[int, tuple[str, int]] = {}  # by column: text and bottom row
         for number in range(1, 2**20 + 1):
             with warnings.catch_warnings(action="ignore"):
@@ -135,6 +137,10 @@ def _workbook_rows(sheet: Any, with_formulas: Any, is_stale: bool) -> Iterator[R
             if row := _row(number, [_cell(*pair, is_stale) for pair in pairs]):
                 merged = {c: text for c, (text, bottom) in spreading.items() if number <= bottom}
                 spreading |= {c: (row.at(c), bottom) for c, bottom in merges.get(number, ())}
+                if has_strikes and any(
+                    c.data_type == "n" and c.value and c.font.strike for c in cells
+                ):
+                    row = row._replace(is_struck=True)
                 yield row._replace(merged=merged) if merged else row
     except InputError:
         raise

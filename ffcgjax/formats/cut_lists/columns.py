@@ -9,6 +9,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.formats.cut_lists import vocabulary as v
 from ffcgjax.formats.cut_lists.headings import meaning
 from ffcgjax.formats.cut_lists.notes import some
+from ffcgjax.formats.cut_lists.profiles import cross_section
 from ffcgjax.formats.cut_lists.tables import headed, numbered
 from ffcgjax.formats.numerals import readings
 from ffcgjax.formats.sheets import MAX_COLUMNS, UNCOMPUTED, Row
@@ -97,6 +98,12 @@ class Columns(list[Column]):
             letters["W"].role, letters["T"].role = "width", "gauge"
         for column in self.of("each"):
             column.role = "length" if column.unit else "quantity"
+        for column in self.of("kind"):
+            said = v.words(column.heading)[:1]
+            if said == ("wall",) and column.is_numeric and self.of("gauge", "size"):  # of a tube
+                column.role = "gauge"
+            elif said == ("stock",) and any(map(cross_section, column.cells)):
+                column.role = "material"
 
     def of(self, *roles: str) -> list[Column]:
         """The best ranked first."""
@@ -134,6 +141,12 @@ class Columns(list[Column]):
 
 def is_none(given: str | None) -> bool:
     return given is not None and given.strip().lower() == "none"
+
+
+def shadows(column: Column, length: Column) -> bool:
+    """Whether it follows the lengths closely, as raw and finished ones do."""
+    pairs = [(a, b) for a, b in zip(column.values, length.values, strict=True) if a and b]
+    return len({a for a, _ in pairs}) > 1 and all(abs(a - b) <= b / 8 for a, b in pairs)
 
 
 def is_product(total: Column, a: Column, b: Column, scales: Iterable[float] = (1,)) -> bool:

@@ -68,6 +68,8 @@ def _dimension(core: set[str], every: set[str]) -> Meaning | None:
             continue
         if every & v.TOTAL:
             return Meaning("total")
+        if others & v.EACH:  # `Länge je Stück`
+            others = others - v.QUANTITY - v.EACH | {"each"}
         if others & (v.ASIDE | v.SAW) or others & v.QUANTITY:
             return None
         if not others and own <= v.LENGTH | v.RAW | v.WIDTH | v.HEIGHT:
@@ -79,7 +81,7 @@ def _dimension(core: set[str], every: set[str]) -> Meaning | None:
 def _count(core: set[str], said: set[str]) -> Meaning | None:
     if core & v.MULTIPLIER:
         return Meaning("multiplier")
-    if said & v.QUANTITY and said & v.PROGRESS:
+    if (said & v.QUANTITY and said & v.PROGRESS) or (core and core <= v.SPARE):
         return Meaning("progress")
     rest = core - v.TOTAL - v.NUMBER - v.COUNTED - v.QUANTITY
     if not rest:
@@ -98,6 +100,8 @@ def _count(core: set[str], said: set[str]) -> Meaning | None:
 def _description(core: set[str], said: set[str]) -> Meaning | None:
     if core & v.ASIDE - {"code"} or core & v.SAW:
         return Meaning("aside")
+    if core & v.FEATURE and core & (v.GAUGE | v.SIZE):  # a hole's diameter is not the bar's
+        return Meaning("aside")
     if core & v.GAUGE:
         return Meaning("gauge")
     if core & v.MATERIAL or core >= {"family", "type"}:
@@ -107,7 +111,7 @@ def _description(core: set[str], said: set[str]) -> Meaning | None:
     for role, own in ("aside", v.ASIDE), ("kind", v.KIND):
         if core & own:
             return Meaning(role)
-    for role, own in ("unit", v.UNIT), ("enabled", v.ENABLED):
+    for role, own in ("unit", v.UNIT), ("enabled", v.ENABLED), ("disabled", v.DISABLED):
         if core and core <= own:
             return Meaning(role)
     if said & _NAMES and len(core - _NAMES - v.NUMBER - v.BAR) <= ("name" in core):

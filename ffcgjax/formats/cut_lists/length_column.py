@@ -1,10 +1,11 @@
 """Chooses the column to cut, where nothing else could be meant."""
 
+import re
 from collections.abc import Callable
 from statistics import median
 
 from ffcgjax.formats.cut_lists import vocabulary as v
-from ffcgjax.formats.cut_lists.columns import Column, Columns
+from ffcgjax.formats.cut_lists.columns import Column, Columns, shadows
 from ffcgjax.formats.cut_lists.headings import PLAIN, QUALIFIED, WEAK
 from ffcgjax.formats.cut_lists.notes import Notes
 
@@ -19,6 +20,13 @@ def choose_length(columns: Columns, given: str | None, bar: Bar, notes: Notes) -
         if named[1:] and [column.unit for column in named] != ["ft", "in"]:
             raise columns.error("--length-column adds only a column in ft and one in inches")
         return named
+    found = _found(columns, bar, notes)
+    if found:
+        _refuse_fractions(columns, found)
+    return found
+
+
+def _found(columns: Columns, bar: Bar, notes: Notes) -> list[Column]:
     lengths, others = (
         [column for column in columns.of(*roles) if column.numbers]
         for roles in (["length"], ["width", "size"])
@@ -44,9 +52,31 @@ def choose_length(columns: Columns, given: str | None, bar: Bar, notes: Notes) -
             notes.add(f"{length} is not cut; if it should be, give --length-column {length.flag}.")
             return [other]
         is_roll = set(v.words(other.heading)) & {"roll", "reel", "slit", "rollenbreite", "laize"}
+        is_roll |= {"rolls", "reels"} & {w for c in columns for w in v.words(c.heading)}
         if is_run or is_too_long or is_roll or length.rank >= QUALIFIED:
             raise columns.either([other, length], "length")
+    if not set(v.words(length.heading)) & (v.RAW | {"cut"}):
+        for other in columns.of("", "size", "length"):
+            if shadows(other, length) and _exceeds(other, length):  # an allowance for the saw
+                raise columns.either([length, other], "length")
     return [length]
+
+
+def _exceeds(column: Column, length: Column) -> bool:
+    gaps = [a - b for a, b in zip(column.values, length.values, strict=True) if a and b]
+    return min(gaps) >= 0 and max(gaps) > 0
+
+
+def _refuse_fractions(columns: Columns, lengths: list[Column]) -> None:
+    """Sixteenths of an inch may have a column of their own."""
+    for column in columns[lengths[-1].index + 1 :][:1]:
+        is_headed = re.fullmatch(r"(?i)frac\w*\.?|(1/)?(8|16|32)(th|nd)s?|1/\d+", column.heading)
+        is_bare = not column.heading and any(re.fullmatch(r"\d+/\d+", c) for c in column.cells)
+        if any(column.numbers) and (is_headed or is_bare):
+            raise columns.error(
+                f"{column} may be part of the length; write each in one cell, as in 92 5/8, or "
+                f"leave it out with --length-column {'+'.join(str(c.index + 1) for c in lengths)}"
+            )
 
 
 def _feet_and_inches(lengths: list[Column]) -> list[Column]:

@@ -1,5 +1,6 @@
 """Which pieces may share a bar."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
@@ -7,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ffcgjax.errors import InputError
-from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough
+from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough, shadows
 from ffcgjax.formats.cut_lists.headings import QUALIFIED
 from ffcgjax.formats.cut_lists.length_column import Bar
 from ffcgjax.formats.cut_lists.notes import Notes, some
@@ -20,6 +21,9 @@ from ffcgjax.spreadsheet import as_text, from_text
 
 TITLES = "titles"
 """What `--material-column` calls the titles of sections."""
+
+_TIMES = re.compile(r"(?<=\d) ?[x×*] ?(?=\d)")
+_DITTO = frozenset({'"', "''", "〃", '-"-', "ditto", "dito", "dto", "dto.", "do.", "idem"})
 
 
 class Materials(NamedTuple):
@@ -35,7 +39,7 @@ class _Source(NamedTuple):
 
 
 def folded(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return _TIMES.sub("x", " ".join(text.casefold().split()))
 
 
 def tidy(cell: str) -> str:
@@ -79,6 +83,7 @@ def found_materials(
         if side.role == "width" or used[0].role != "length":
             raise columns.error(f"{doubt}, or --material-column none to ignore it")
         notes.add(f"The {doubt}.")  # a height may be where a piece is fixed
+    aside += [column for column in columns.of("size") if shadows(column, used[0])]
     sources = _stated(columns, entries, used + aside) + _profiles(free, entries, used[0], notes)
     chosen: list[_Source] = []
     for source in sources:
@@ -132,6 +137,9 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
     else:
         index = column.index
         cells = [row.at(index) or (row.merged or {}).get(index, "") for row, _, _ in entries]
+    for place in range(1, len(cells)):
+        if cells[place].lower() in _DITTO:
+            cells[place] = cells[place - 1]
     if UNCOMPUTED in cells:
         cause = f"the material is {UNCOMPUTED}; open the workbook and save it first"
         raise InputError(cause, line=entries[cells.index(UNCOMPUTED)].row.number)

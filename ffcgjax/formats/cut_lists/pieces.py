@@ -1,5 +1,6 @@
 """A table's rows as pieces. Every row and every column is used, noted or refused."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,12 +13,19 @@ from ffcgjax.formats.cut_lists.length_column import Bar, choose_length
 from ffcgjax.formats.cut_lists.materials import Materials, found_materials, named_materials, tidy
 from ffcgjax.formats.cut_lists.notes import Notes, some
 from ffcgjax.formats.cut_lists.quantity_column import choose_quantity
-from ffcgjax.formats.cut_lists.rows import Entry, Sorting, check_width, sort_rows, why_no_piece
+from ffcgjax.formats.cut_lists.rows import (
+    Entry,
+    Sorting,
+    check_thousands,
+    check_width,
+    sort_rows,
+    why_no_piece,
+)
 from ffcgjax.formats.cut_lists.saw import Saw
 from ffcgjax.formats.cut_lists.tables import Table, numbered
 from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
 from ffcgjax.formats.numerals import without_noise
-from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, terms
+from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, only_unit, terms
 
 _WAYS_ON = {
     "the quantity is empty": "; fill it in, or give --quantity-column none for one piece a row",
@@ -64,6 +72,8 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
     else:
         entries = sort_rows(table, rows, indices, notes, Sorting(False, bool(named.material)))
     check_width(table, entries, (numbered(named.quantity or "") or 0) + 1)
+    if not is_plan and named.quantity is None:
+        check_thousands(table, entries, indices[0])
 
     sample = [entry.row for entry in entries[:: len(entries) // 400 + 1]]
     body = [row for row in sample if terms(row.at(indices[0])) and not is_labelled(row)]
@@ -78,6 +88,8 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
     name = None if name in counts else name
 
     cells = Cells(columns, entries, lengths, counts, table.delimiter)
+    if not any(column.unit for column in lengths) and not cells.unit_column:
+        cells.heading_unit = _unit_above(table)
     if len(columns) == 1 and cells.marks == {","}:
         notes.add("Commas are decimal marks; if they part two cells, give --quantity-column 2.")
     if not is_plan:
@@ -129,21 +141,38 @@ def wanted_entries(
         totals = {place for place, entry in enumerate(entries) if is_labelled(entry.row)}
         for place in sorted(totals):
             notes.skip(entries[place].row, "a total")
-    switches, kept = columns.of("enabled"), []
+    switches, kept = columns.of("enabled", "disabled"), []
+    states = [column for column in columns.of("", "aside") if not column.is_numeric]
+    has_plain_rows = not all(entry.row.cells[0].startswith("#") for entry in entries)
     for place, (entry, own) in enumerate(zip(entries, figures, strict=True)):
         row = entry.row
         if place in totals:
             continue
         why = None if own.sizes else why_no_piece(row, cells.size_text(row), cells.count_text(row))
         for switch in switches:
-            said = row.at(switch.index)
-            if said == "0" or (said and set(v.words(said)) & v.NO and " " not in said):
+            if _switches_off(switch, row.at(switch.index)):
                 why = f"switched off in {switch}"
+        for state in states:
+            if _says_cancelled(row.at(state.index)):
+                why = f"cancelled in {state}"
         if why:
             notes.skip(row, why)
-        else:
-            kept.append(entry)
+            continue
+        if row.is_struck:
+            notes.doubt(row, "struck through; remove it if it is not to be cut")
+        elif has_plain_rows and re.match(r"(#|//) ?[^\W\d]", row.cells[0]):
+            notes.doubt(row, "it starts like a comment; remove it if it is not to be cut")
+        kept.append(entry)
     return kept
+
+
+def _switches_off(switch: Column, cell: str) -> bool:
+    digit, said = ("0", v.NO) if switch.role == "enabled" else ("1", v.YES)
+    return cell == digit or (" " not in cell and not said.isdisjoint(v.words(cell)))
+
+
+def _says_cancelled(cell: str) -> bool:
+    return len(said := v.words(cell)) == 1 and said[0] in v.CANCELLED
 
 
 def account(columns: Columns, roles: Mapping[str, list[Column]], cells: Cells) -> list[str]:
@@ -152,7 +181,8 @@ def account(columns: Columns, roles: Mapping[str, list[Column]], cells: Cells) -
     used = [f"{' and '.join(map(str, own))} as the {role}" for role, own in roles.items() if own]
     each = "" if roles.get("quantity", True) else "; each row is one piece"
     taken = {column for own in roles.values() for column in own}
-    others = [str(c) for c in columns if c not in taken and any(c.cells) and c.role != "enabled"]
+    taken.update(columns.of("enabled", "disabled"))
+    others = [str(c) for c in columns if c not in taken and any(c.cells)]
     ignored = [f"Ignored {some(others, 16)}."] if others else []
     return [f"Used {', '.join(used)}{each}.", *ignored]
 
@@ -178,6 +208,15 @@ def _read(
         sizes.append(size)
         counts.append(count)
     return kept, sizes, counts
+
+
+def _unit_above(table: Table) -> str | None:
+    """As in `All dimensions in cm`."""
+    texts = [" ".join(row.cells).strip() for row in table.above]
+    about = v.LENGTH | v.SIZE | v.UNIT | {"measurements", "masse", "cotes", "medidas"}
+    stating = [t for t in texts if about.intersection(v.words(t)) and not re.search(r"\d", t)]
+    units = {only_unit(text.split()[-1]) for text in stating} - {None}
+    return units.pop() if len(units) == 1 else None
 
 
 def _name_column(columns: Columns, given: str | None, lengths: list[Column]) -> Column | None:

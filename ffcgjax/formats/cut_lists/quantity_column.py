@@ -57,6 +57,13 @@ def _among_headed(
             raise columns.either([best, other], "quantity")
         if not any(is_product(other, best, price) for price in columns.of("price")):
             notes.add(f"If {other} is the quantity, give --quantity-column {other.flag}.")
+    for other in numeric:
+        is_handed = {"left", "right"} <= _said(best) ^ _said(other) and "qty" in _said(other)
+        if is_handed or (_is_batch(other, best, length) and not columns.of("price")):
+            raise columns.either([best, other], "quantity")
+    if _said(best) & v.EACH:  # `Qty per frame` beside `Frames`
+        plurals = {f"{word}s" for word in _said(best)}
+        factors += [c for c in numeric if c is not best and _said(c) & plurals and c.is_whole]
     is_total = _said(best) & v.TOTAL
     if factors and not is_total and factors[0].values != best.values:
         both = f"{best.index + 1}*{factors[0].index + 1}"
@@ -67,8 +74,16 @@ def _among_headed(
     if _said(best) & v.EACH:
         notes.add(f'{best} is taken as the whole quantity; --quantity-column "A*B" multiplies.')
     for column in columns.of("progress"):
-        notes.add(f"{column} is not taken off the quantity.")
+        notes.add(f"{column} does not change the quantity.")
     return [best]
+
+
+def _is_batch(total: Column, count: Column, length: Column) -> bool:
+    """Whether a bare `Total` is the same multiple of the count on every row."""
+    if total.role != "total" or not _said(total) <= v.TOTAL or len(set(length.numbers)) < 2:
+        return False
+    ratios = {a / b for a, b in zip(total.values, count.values, strict=True) if a and b}
+    return len(ratios) == 1 and min(ratios) > 1 and min(ratios).is_integer()
 
 
 def _said(column: Column) -> set[str]:

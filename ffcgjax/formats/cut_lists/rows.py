@@ -138,7 +138,7 @@ def _without_settings(entries: list[Entry], length: int, notes: Notes) -> list[E
 
 def _may_be_setting(label: str) -> bool:
     said = set(v.words(label))
-    return is_about_stock(label) or said in ({"trim"}, {"end", "trim"}, {"bar", "length"})
+    return is_about_stock(label) or said in ({"trim"}, {"end", "trim"}, {"bar", "length"}, {"bar"})
 
 
 def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
@@ -155,6 +155,22 @@ def why_no_piece(row: Row, size: str, count: str | None) -> str | None:
     if count is not None:
         return None if count else "no length and no quantity"
     return "no length" if not size or len(row.cells[0].split()) > 2 else None
+
+
+def check_thousands(table: Table, entries: list[Entry], length: int) -> None:
+    """`1,200` without quotes shifts its row, and an empty last column hides that."""
+    if table.delimiter != ",":
+        return
+    rows = [entry.row for entry in entries]
+    split = [r for r in rows if re.fullmatch(r"\d,\d{3}", ",".join(r.cells[length : length + 2]))]
+    numbers = {row.number for row in split}
+    others = [row for row in rows if row.number not in numbers] if split else []
+    for row in split[:20] if any(re.match(r"\d{3}", r.at(length)) for r in others) else ():
+        last = len(row.cells) - 1
+        if last > length + 1 and terms(row.at(last)) and not any(terms(r.at(last)) for r in others):
+            whole = ",".join(row.cells[length : length + 2])
+            way_on = "write it without the comma, or else give --quantity-column"
+            raise InputError(f"{whole} may be one number; {way_on}", line=row.number)
 
 
 def check_width(table: Table, entries: list[Entry], named: int = 0) -> None:

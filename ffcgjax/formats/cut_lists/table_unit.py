@@ -52,7 +52,8 @@ def _from_flags(lines: dict[Measure, int], saw: Saw, notes: Notes) -> str | None
             + (f", as in {examples}" if likely else ", as a bare number"),
             line=lines[longest],
         )
-    notes.add(f"The lengths have no unit, and are taken to be in {spelt(likely[0])}.")
+    if likely[0] != saw.stock_unit:
+        notes.add(f"The lengths have no unit, and are taken to be in {spelt(likely[0])}.")
     return likely[0]
 
 
@@ -106,11 +107,16 @@ def _check_bare_flags(longest: Fraction, unit: str | None, saw: Saw, notes: Note
         )
     if saw.stock_unit in (None, unit):
         return
+    bare = []
     for name, size in saw.measures.items():
         flag = f"--{name.replace('_', '-')}"
         if size.unit or not size.value:
             continue
-        reading = f"{flag} has no unit, so it is {shown(size.value, unit)}, like the lengths"
         if size.value > bar / (1 if name == "keep_offcuts" else 20):
-            raise InputError(f"{reading}; add a unit, as in {flag} {shown(size.value)}mm")
-        notes.add(f"{reading}.")
+            raise InputError(
+                f"{flag} has no unit, so it is {shown(size.value, unit)}, like the lengths; "
+                f"add a unit, as in {flag} {shown(size.value)}mm"
+            )
+        bare.append(f"{flag} {shown(size.value, unit)}")
+    if bare:
+        notes.add(f"Flags without a unit take that of the lengths: {', '.join(bare)}.")

@@ -41,11 +41,17 @@ class _Sums:
 
     def has_size(self, figures: Figures) -> bool:
         sums = self.length, self.run, self.run / 1000  # millimetres add up to metres
-        return any(math.isclose(a, b) for a in figures.sizes for b in sums)
+        return any(_is_rounded(a, b) for a in figures.sizes for b in sums)
 
     def explains(self, figures: Figures) -> bool:
         has_count = not figures.counts or self.count in figures.counts
         return has_count and self.rows > 0 and self.has_size(figures)
+
+
+def _is_rounded(shown: float, exact: float) -> bool:
+    if not math.isclose(shown, exact, rel_tol=0.002):
+        return False
+    return math.isclose(shown, exact) or any(shown == round(exact, places) for places in range(3))
 
 
 def is_labelled(row: Row) -> bool:
@@ -80,7 +86,7 @@ def find_totals(
                 _doubt_label(entry.row, counting, notes)
         elif above:
             lacks_name = not own.is_named and above.named == above.rows
-            is_run = not math.isclose(above.length, own.sizes[0])
+            is_run = not _is_rounded(own.sizes[0], above.length)
             if above.rows == 1:
                 is_total = has_counts and lacks_name and (bool(totals) or is_run)
             elif has_counts:
@@ -90,6 +96,13 @@ def find_totals(
             is_total |= above.rows > 1 and min(own.sizes) > longest
             if not is_total and (above.rows > 1 or lacks_name) and (has_counts or place == last):
                 unsure[place] = stretch.rows > 1 and stretch.explains(own)
+        elif not place and own.counts and last > 1 and _heads_its_rows(0, entries, figures):
+            is_total = last > 2 or (not own.is_named and figures[1].is_named)
+            if not is_total:
+                notes.doubt(entry.row, "the sum of the rows below; remove it if it is a total")
+        elif whole.rows > 1 and (said := v.words(entry.row.at(0))) and said[0] in v.AVERAGE:
+            means = whole.length / whole.rows, whole.run / (whole.count or 1)
+            is_total = any(_is_rounded(size, mean) for size in own.sizes for mean in means)
         elif counting and not own.is_named and whole.named == whole.rows:
             notes.doubt(entry.row, "its quantity is that of the rows above; remove it if a total")
         is_grand = is_total or (place == last and len(unsure) > 1)

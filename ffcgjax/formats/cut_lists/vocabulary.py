@@ -31,7 +31,7 @@ LENGTH = _set(
 RAW = _set("raw rough brut brute bruto roh rohmaß grezza ruw gross cutting rohlänge")
 WIDTH = _set(
     "width widths breite largeur laize ancho anchura larghezza breedte largura bredd bredde"
-    " leveys szerokość šířka ширина rollenbreite schnittbreite"
+    " leveys szerokość šířka ширина rollenbreite schnittbreite deckle"
 )
 HEIGHT = _set("height depth höhe hoehe hauteur altura alto altezza hoogte höjd wysokość высота")
 SIZE = _set("size sizes dimension dimensions größe abmessung maß taille medida misura maat размер")
@@ -53,6 +53,8 @@ PROGRESS = _set(
     "done made complete completed delivered shipped received produced finished remaining left"
     " spare scrap rejected erledigt geliefert fertig fait livrée"
 )
+SPARE = _set("spare spares extra extras reserve")
+AVERAGE = _set("average avg mean durchschnitt mittelwert moyenne promedio gemiddelde")
 TOTAL = _set(
     "total totals tot subtotal subtotals sum summe gesamt insgesamt zwischensumme gesamtsumme"
     " endsumme teilsumme ergebnis gesamtergebnis teilergebnis somme totale totales totaux totali"
@@ -78,13 +80,14 @@ MATERIAL = _set(
     " materiał anyag malzeme материал 材料 材质 species timber wood lumber alloy holzart essence"
     " profile profiles profil perfil profilo profiel profiili профиль section sections"
     " querschnitt sección sezione seção przekrój сечение grade güte stahlgüte sorte nuance"
-    " calidad qualità kwaliteit gatunek"
+    " calidad qualità kwaliteit gatunek extrusion"
 )
 GAUGE = _set(
     "diameter dia diam durchmesser diamètre diámetro średnica průměr диаметр thickness thick thk"
     " dicke stärke wandstärke épaisseur espesor grosor spessore dikte espessura tjocklek tykkelse"
-    " paksuus grubość tloušťka толщина od gauge gsm grammage caliper"
+    " paksuus grubość tloušťka толщина od gauge gsm grammage caliper dn nps"
 )
+FEATURE = _set("hole bore bolt screw drill pin thread weld bend mandrel core bohrung loch trou")
 KIND = _set(
     "type typ tipo family shape colour color farbe couleur colore kleur ral finish quality wall"
 )
@@ -100,6 +103,9 @@ NAME = (  # in falling order of preference
 )
 UNIT = _set("unit units uom einheit unité unidad unità eenheid")
 ENABLED = _set("enabled enable active include included aktiv actif activo attivo")
+DISABLED = _set("disabled disable exclude excluded skip ignore omit inactive suppressed")
+CANCELLED = _set("cancelled canceled deleted void obsolete storniert entfällt annulé anulado")
+YES = _set("true yes y x wahr ja vrai oui si sim")
 NO = _set("false no n off falsch nein faux non falso nee")
 ASIDE = _set(
     "weight wt mass kg lb lbs gewicht masse poids peso vikt waga вес масса angle angles mitre miter"
