@@ -137,15 +137,17 @@ def _workbook_rows(sheet: Any, with_formulas: Any, is_stale: bool) -> Iterator[R
             if row := _row(number, [_cell(*pair, is_stale) for pair in pairs]):
                 merged = {c: text for c, (text, bottom) in spreading.items() if number <= bottom}
                 spreading |= {c: (row.at(c), bottom) for c, bottom in merges.get(number, ())}
-                if has_strikes and any(
-                    c.data_type == "n" and c.value and c.font.strike for c in cells
-                ):
+                if has_strikes and any(map(_is_struck, cells)):
                     row = row._replace(is_struck=True)
                 yield row._replace(merged=merged) if merged else row
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"the workbook is corrupt ({type(error).__name__})") from error
+
+
+def _is_struck(cell: Any) -> bool:
+    return bool(cell.data_type == "n" and cell.value and cell.font.strike)
 
 
 def _cell(saved: Any, typed: Any, is_stale: bool) -> str:

@@ -12,6 +12,7 @@ MILLIMETRES = {
     "m": Fraction(1000),
     "in": Fraction(254, 10),
     "ft": Fraction(3048, 10),
+    "yd": Fraction(9144, 10),
 }
 METRIC, IMPERIAL = ("mm", "cm", "m"), ("in", "ft")
 _SPELLINGS = {
@@ -20,6 +21,7 @@ _SPELLINGS = {
     "m": "m м meter meters metre metres metri metros mtr",
     "in": "in ins inch inches zoll \" ″ ” '' ′′ ’’",
     "ft": "ft feet foot ' ′ ’",
+    "yd": "yd yds",
 }
 UNIT_NAMES = {name: unit for unit, names in _SPELLINGS.items() for name in names.split()}
 

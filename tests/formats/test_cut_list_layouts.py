@@ -61,6 +61,13 @@ def notes(problem):
         "Length,Qty / ~ 640 mm,5 / 41 cm,3",
         "Length (mm),Qty / 0.64 m,5 / 410,3",
         "Length,Unit,Qty / 0.64,m,5 / 410,mm,3",
+        "Teil;Länge je Stück;Stück;Gesamtlänge / A;640;5;3200 / B;410;3;1230",
+        "Length,Qty,Exclude / 640,5, / 99,1,x / 410,3,no",
+        "Length,Qty,Status / 640,5,open / 99,1,Cancelled / 410,3,not cancelled",
+        "Name,Length,Qty / ,1050,8 / Post,640,5 / Rung,410,3",
+        "Name,Length,Qty / Post,640,5 / Rung,410,3 / Average,525,4",
+        "Cut length,Qty,Overall / 640,5,660 / 410,3,430",
+        BASE + " /  / Blade thickness,3 / Bar,6000",
     ],
 )
 def test_layouts_of_one_order(table, text):
@@ -85,6 +92,13 @@ def test_one_piece_a_row(table, text):
         ("Length (mm),Foo / 640,5 / 410,3", 1, PAIR),
         ("Length,Piece / 640,5 / 410,3", 1, PAIR),
         ("Length,Qty,Qty / 640,5,1 / 410,3,2", 1, PAIR),
+        ("Length,Saw size,Qty / 620,640,5 / 390,410,3", 1, PAIR),
+        ("Length,Length with allowance,Qty / 620,640,5 / 390,410,3", 1, PAIR),
+        ("Deckle,Length,Reels / 640,2500,5 / 410,3000,3", 1, PAIR),
+        ("Length,Fraction,Qty / 640,1/2,5 / 410,,3", 1, PAIR),
+        ("Length,Qty,Gesamt / 640,5,15 / 410,3,9", 1, [(640, 15), (410, 9)]),
+        ("Length,Qty per door,Doors / 640,5,2 / 410,3,4", 1, [(640, 10), (410, 12)]),
+        ("Length,Qty left,Qty right / 640,5,1 / 410,3,2", 1, PAIR),
         ("Roll width (mm),Length (m),Qty / 640,2000,5 / 410,2000,3", 1, PAIR),
         ("Size,Qty,Urefu / 12,5,640 / 16,3,410", 1, PAIR),
         ("Length,Qty,Sets / 640,5,2 / 410,3,4", 1, [(640, 10), (410, 12)]),
@@ -157,6 +171,11 @@ def test_a_piece_may_be_the_sum_of_two_by_chance(table):
         ("Length,Qty,Type / 640,5,Leg / 410,3,Rail", 1, "--material-column Type"),
         ("Length,Qty,Type / 640,5,H16 / 410,3,H8", 2, "kept apart"),
         ("Length,Mti / 640,a / 410,b / 9,a / 8,b", 1, "--material-column Mti"),
+        ("Length,Qty,OD,Wall / 640,5,48.3,3.2 / 410,3,48.3,4", 2, "'Wall'"),
+        ("Length,Qty,DN / 640,5,50 / 410,3,80", 2, "kept apart"),
+        ("Length,Qty,Stock / 640,5,Flat 40x5 / 410,3,Round 20", 2, "kept apart"),
+        ("Length,Qty,Profile / 640,5,40x40 / 410,3,40 x 40 / 9,1,ditto", 1, "'Profile'"),
+        ("Length,Qty,Hole dia / 640,5,8 / 410,3,10", 1, "Ignored 'Hole dia'"),
         ("Name,Length,Qty / L1,640,5 / W2,410,3", 1, "8 pieces"),
         ("Length,Qty,Material / 640,5,Oak / 410,3,", 1, "empty and taken as 'Oak'"),
     ],
@@ -183,6 +202,8 @@ def test_several_columns_make_a_material_by_flag(table):
         ("Length / 8 ft 7 in / 3'", 20, [Fraction(103, 12), 3], "ft"),
         ("Length / 8' 6\" / 3'", 240, [102, 36], "in"),
         ("Length (m) / 1.2 / 2.85", "6000mm", [Fraction("1.2"), Fraction("2.85")], "m"),
+        ("All dimensions in cm / Length,Qty / 120,1 / 85,2", "6m", [120, 85], "cm"),
+        ("Length (yd) / 2 / 18 in", "20ft", [2, 0.5], "yd"),
         ("Length / 720 / 850", "6m", [720, 850], "mm"),
         ("Length (in) / 254 mm / 3 1/3", "6m", [10, Fraction(10, 3)], "in"),
     ],
@@ -300,3 +321,43 @@ def test_a_dressed_order_is_read_rightly_or_refused(tmp_path_factory, data):
     else:
         is_numbering = count == "Idadi" and "seems to number the rows" in notes(problem)
         assert order(problem) == pieces or is_numbering
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Name,Length,Qty / Jumla,1050,8 / A,640,5 / B,410,3", "sum of the rows below"),
+        (BASE + " / #Peg,50,1", "starts like a comment"),
+        ("Length,Qty,Spares / 640,5,1 / 410,3,1 / 50,1,0", "'Spares' does not change"),
+    ],
+)
+def test_a_doubtful_row_is_cut_with_a_note(table, text, note):
+    problem = table(text)
+    assert len(order(problem)) == 3 and note in notes(problem)
+
+
+def test_a_rounded_total_is_skipped(table):
+    assert len(order(table("Name,Length,Qty / A,640.4,5 / B,410.4,3 / C,90.4,1 / Zz,1141,9"))) == 3
+
+
+def test_an_empty_column_does_not_hide_a_thousands_comma(table):
+    text = "Name,Length,Qty,Notes / A,1,200,2 / B,700,3,"
+    with pytest.raises(InputError, match="1,200 may be one number"):
+        table(text)
+    assert order(table(text, quantity_column="Qty")) == [(1, 200), (700, 3)]
+
+
+def test_a_struck_row_gets_a_note(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ("Length", "Qty"), *PAIR:
+        book.active.append(row)
+    book.active["A3"].font = openpyxl.styles.Font(strike=True)
+    book.save(tmp_path / "list.xlsx")
+    said = notes(ffcgjax.read(tmp_path / "list.xlsx", stock=6000))
+    assert "Kept line 3 ('410, 3'): struck through" in said
+
+
+def test_flags_without_a_unit_share_one_note(table):
+    problem = table(BASE, stock="6m", kerf=3, trim=10)
+    assert sum("--kerf 3 mm, --trim 10 mm" in note for note in problem.notes) == 1
+    assert "no unit" not in notes(table(BASE, stock="6000mm", kerf=3))

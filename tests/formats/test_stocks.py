@@ -107,3 +107,33 @@ def test_other_formats():
     for path, option in (DELIVERIES, "stocks"), (DELIVERIES, "trim"), (ROLLS, "name_column"):
         with pytest.raises(InputError, match=f"'{option}' does not apply"):
             ffcgjax.read(path, **{option: "5"})
+
+
+def test_a_column_headed_stock_may_count_the_bars(tmp_path):
+    (tmp_path / "yard.csv").write_text("Length,Stock\n6000,4\n3000,2\n")
+    assert offers(tmp_path / "yard.csv") == [(6000, 4, None, None), (3000, 2, None, None)]
+
+
+@pytest.mark.parametrize("heading", ["Price per 100", "Price per pack"])
+def test_the_price_of_a_lot_is_refused(tmp_path, heading):
+    (tmp_path / "yard.csv").write_text(f"Length,Count,{heading}\n6000,4,200\n")
+    with pytest.raises(InputError, match="give that of a bar"):
+        offers(tmp_path / "yard.csv")
+
+
+def test_doubts_about_a_file(tmp_path):
+    (tmp_path / "yard.csv").write_text("Name,Length,Qty\nOak,6000,4\nAsh,3000,2\nZz,9000,6\n")
+    said = " ".join(read_stocks(tmp_path / "yard.csv", None)[1])
+    assert "kept line 4" in said and "each stock serves any" in said
+
+
+def test_a_count_before_the_length(table):
+    with pytest.raises(InputError, match="as in 6000x4"):
+        table(LIST, stocks="4x6000")
+    assert "as in 3000x2" in " ".join(table(LIST, stocks=[6000, "2x3000"]).notes)
+
+
+def test_an_offcut_serves_an_order_that_names_its_material_more_briefly(table):
+    text = "Length,Qty,Material,Thickness / 640,1,Oak,45"
+    problem = table(text, stocks=["900x1@0:Oak 45", "800x1@0:Oak 20"])
+    assert [stock.length for stock in problem.order.supplies if stock.material == "Oak"] == [900]

@@ -1,6 +1,7 @@
 """Joins a file's pieces and the flags into a problem."""
 
 import math
+import re
 from fractions import Fraction
 
 from ffcgjax.errors import InputError
@@ -16,17 +17,19 @@ from ffcgjax.problems.cutting_stock.cut_list import CutList
 from ffcgjax.problems.cutting_stock.order import Stock, exact
 
 _FINEST = 10**9  # a finer length is a float's noise
+_CROSS = re.compile(r"(?<=\d)x(?=\d)")
 _ROUND_UP = "give --round-up STEP, as in --round-up 1 or --round-up 0.1"
 
 
 def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool = True) -> CutList:
     unit = settle_unit(pieces, saw, notes)
     given = {key: size.to(unit) for key, size in saw.measures.items()}
+    _doubt_swapped(pieces, unit, saw, notes)
     lengths = _lengths(pieces, unit, saw, given.pop("round_up", None), notes)
     stocks = [
         Stock(offer.length.to(unit), offer.bars, offer.price, material)
         for offer in saw.offers
-        for material in _materials_of(offer, pieces.materials)
+        for material in _materials_of(offer, pieces.materials, notes)
     ]
     if is_table:
         total, rows = counted(sum(pieces.counts), "piece"), counted(len(lengths), "row")
@@ -52,6 +55,22 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
             raise
         finest = max(range(len(lengths)), key=lambda place: lengths[place].denominator)
         raise InputError(error.cause, line=pieces.lines[finest] or None) from None
+
+
+def _doubt_swapped(pieces: Pieces, unit: str | None, saw: Saw, notes: Notes) -> None:
+    """`4x6000` is 6000 bars of 4."""
+    for offer in saw.offers:
+        length, bars = offer.length.value, offer.bars or 0
+        if offer.length.unit or bars <= length:
+            continue
+        if length < min(size.to(unit) for size in pieces.sizes) <= bars:
+            doubt = (
+                f"{counted(bars, 'bar')} of {shown(length)} are shorter than every piece; "
+                f"--stocks takes the length first, as in {bars}x{shown(length)}"
+            )
+            if length == saw.longest(unit):
+                raise InputError(doubt)
+            notes.add(f"{doubt}.")
 
 
 def _lengths(
@@ -85,7 +104,7 @@ def _lengths(
     return [found[id(size)] for size in pieces.sizes]
 
 
-def _materials_of(offer: Offer, order: Materials) -> list[str | None]:
+def _materials_of(offer: Offer, order: Materials, notes: Notes) -> list[str | None]:
     """The order's materials that a stock serves: `Oak` serves `Oak 45` and `Oak 20`."""
     if offer.material is None or order.is_mixed:
         return [None]
@@ -97,6 +116,8 @@ def _materials_of(offer: Offer, order: Materials) -> list[str | None]:
         for label, parts in order.parts.items()
         if own in parts or (offer.parts and parts and parts <= offer.parts)
     ]
+    if not served and (served := [k for k, parts in order.parts.items() if _spells(own, parts)]):
+        notes.add(f"The stock of {quote(offer.material)} serves {some([*map(quote, served)])}.")
     if served[1:] and offer.bars is not None:
         raise InputError(
             f"the limited stock of {quote(offer.material)} could be "
@@ -104,3 +125,11 @@ def _materials_of(offer: Offer, order: Materials) -> list[str | None]:
             "or choose fewer columns with --material-column"
         )
     return [*served] or [offer.material]
+
+
+def _spells(name: str, parts: frozenset[str]) -> bool:
+    """Whether whole cells make up the name, as `Oak`, `45` and `95` do `Oak 45x95`."""
+    rest = f" {_CROSS.sub(' ', name)} "
+    for part in sorted(parts, key=len, reverse=True):
+        rest = rest.replace(f" {_CROSS.sub(' ', part)} ", " ", 1)
+    return not rest.strip()

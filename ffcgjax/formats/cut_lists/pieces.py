@@ -25,7 +25,7 @@ from ffcgjax.formats.cut_lists.saw import Saw
 from ffcgjax.formats.cut_lists.tables import Table, numbered
 from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
 from ffcgjax.formats.numerals import without_noise
-from ffcgjax.formats.units import IMPERIAL, MILLIMETRES, Measure, only_unit, terms
+from ffcgjax.formats.units import METRIC, MILLIMETRES, Measure, only_unit, terms
 
 _WAYS_ON = {
     "the quantity is empty": "; fill it in, or give --quantity-column none for one piece a row",
@@ -235,6 +235,6 @@ def _bar(saw: Saw, columns: Columns) -> Bar:
     own = saw.stock_unit
     sides = [n for column in columns.of("length", "width", "size") for n in column.numbers[:3]]
     if own and max(sides, default=0) > known[own] * 2:
-        own = "in" if own in IMPERIAL else "mm"
+        own = "mm" if own in METRIC else "in"
     bare = float(saw.longest(own))
     return lambda unit: known[unit] if unit else bare

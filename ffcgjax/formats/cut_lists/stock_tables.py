@@ -38,6 +38,10 @@ def table_offers(table: Table) -> tuple[list[Offer], list[str]]:
     length = _only(columns, "length", "length") or _only(columns, "length", "width", "size")
     if length is None:
         raise columns.error("no column is headed length")
+    for column in columns.of("length"):
+        is_stock = set(v.words(column.heading)) <= v.STOCK and column.rank > length.rank
+        if is_stock and column.is_numeric and not column.unit and not columns.of("quantity"):
+            column.role = "quantity"  # `Stock` beside `Length` tells how many there are
     count, price = _only(columns, "count", "quantity"), _only(columns, "price", "price")
     for column in columns.of("", "quantity", "multiplier", "unit"):
         runs = column.numbers == list(range(1, len(column.numbers) + 1))
@@ -70,10 +74,21 @@ def table_offers(table: Table) -> tuple[list[Offer], list[str]]:
         else:
             parts = materials.parts.get(label, frozenset())
             offers.append(Offer(size, number, cost, label or None, parts))
+    if len(offers) > 2 and _sums_the_rest(offers):
+        notes.doubt(entries[-1].row, "the sum of the rows above; remove it if it is a total")
+    has_text = any(any(c.cells) and not c.numbers for c in columns.of("", "name", "kind"))
+    if not materials.labels and (has_text or any(entry.title for entry in entries)):
+        notes.add("No column is headed material, so each stock serves any.")
     roles = {"length": [length], "count": cells.counts, "price": [price] if price else []}
     read = f"Read {counted(len(offers), 'stock')}{'' if count else ', each unlimited'}."
     notes.lead([*account(columns, roles | {"material": materials.columns}, cells), read])
     return offers, notes.sentences()
+
+
+def _sums_the_rest(offers: list[Offer]) -> bool:
+    *rest, last = offers
+    lengths = sum(o.length.value for o in rest), sum(o.length.value * (o.bars or 0) for o in rest)
+    return last.bars == sum(o.bars or 0 for o in rest) and last.length.value in lengths
 
 
 def _only(columns: Columns, what: str, *roles: str) -> Column | None:
@@ -90,7 +105,9 @@ def _only(columns: Columns, what: str, *roles: str) -> Column | None:
 
 def _rate(price: Column) -> str | None:
     """What a price is for, if not for a bar."""
-    measures = {"kg", "lb", "t", "ton", "tonne", "lfm", "lf", "lm", "ml", "bf"}
+    measures = {"kg", "lb", "t", "ton", "tonne", "lfm", "lf", "lm", "ml", "bf", "pack", "bundle"}
+    if lot := re.search(r"(?:per|je|pro|/)\s*(10+)\b", price.heading, re.IGNORECASE):
+        return lot[1]
     return next(iter(measures & set(v.words(price.heading))), None) or unit_in(price.heading)
 
 

@@ -40,7 +40,7 @@ def _from_flags(lines: dict[Measure, int], saw: Saw, notes: Notes) -> str | None
             )
         likely = [own]
     else:
-        system = IMPERIAL if own in IMPERIAL else METRIC
+        system = METRIC if own in METRIC else IMPERIAL
         likely = [u for u in system if 1 <= saw.longest(u) / (longest.value or 1) <= _MOST_TO_A_BAR]
         is_too_long = 1 < longest.value / saw.longest(own) < 2  # a mistake, not another unit
         likely = [own] if own in likely or is_too_long or longest.value <= 0 else likely

@@ -97,7 +97,7 @@ def find_totals(
             if not is_total and (above.rows > 1 or lacks_name) and (has_counts or place == last):
                 unsure[place] = stretch.rows > 1 and stretch.explains(own)
         elif not place and own.counts and last > 1 and _heads_its_rows(0, entries, figures):
-            is_total = last > 2 or (not own.is_named and figures[1].is_named)
+            is_total = not own.is_named and figures[1].is_named
             if not is_total:
                 notes.doubt(entry.row, "the sum of the rows below; remove it if it is a total")
         elif whole.rows > 1 and (said := v.words(entry.row.at(0))) and said[0] in v.AVERAGE:
