@@ -104,6 +104,7 @@ def test_one_piece_a_row(table, text):
         ("Length,Qty,Sets / 640,5,2 / 410,3,4", 1, [(640, 10), (410, 12)]),
         ("No,Length / 10,640 / 20,410 / 30,90", 1, [(640, 1), (410, 1), (90, 1)]),
         ("Length,Width,Qty / 640,400,5 / 410,300,3", 1, PAIR),
+        ("Breite;Lauflänge;Rollen / 640;4000;5 / 410;5000;3", 1, PAIR),
         ("Length,Qty,Material / 640,5,Oak / 410,3, / 9,1,Ash", 3, [*PAIR, (9, 1)]),
         ("Length,Qty / 0.64 m,5 / 410,3", 3, PAIR),
         ("Length,Qty / 639.2922061357861,5 / 410,3", 2, PAIR),
@@ -175,6 +176,7 @@ def test_a_piece_may_be_the_sum_of_two_by_chance(table):
         ("Length,Qty,DN / 640,5,50 / 410,3,80", 2, "kept apart"),
         ("Length,Qty,Stock / 640,5,Flat 40x5 / 410,3,Round 20", 2, "kept apart"),
         ("Length,Qty,Profile / 640,5,40x40 / 410,3,40 x 40 / 9,1,ditto", 1, "'Profile'"),
+        ("Length,Qty,Pack size / 640,5,8 / 410,3,10", 1, "Ignored 'Pack size'"),
         ("Length,Qty,Hole dia / 640,5,8 / 410,3,10", 1, "Ignored 'Hole dia'"),
         ("Name,Length,Qty / L1,640,5 / W2,410,3", 1, "8 pieces"),
         ("Length,Qty,Material / 640,5,Oak / 410,3,", 1, "empty and taken as 'Oak'"),
@@ -327,6 +329,10 @@ def test_a_dressed_order_is_read_rightly_or_refused(tmp_path_factory, data):
     ("text", "note"),
     [
         ("Name,Length,Qty / Jumla,1050,8 / A,640,5 / B,410,3", "sum of the rows below"),
+        (BASE + " / Jumla,1050,2", "sum of the rows above"),
+        (BASE + " / Peg,1.2,1", "check its unit"),
+        ("Length,Qty,Tumia / 640,5,true / 410,3,false / 90,1,true", "false in 'Tumia'"),
+        ("Length,Qty,Mti / 640,5,a / 410,3,b / 90,1,c", "--material-column Mti"),
         (BASE + " / #Peg,50,1", "starts like a comment"),
         ("Length,Qty,Spares / 640,5,1 / 410,3,1 / 50,1,0", "'Spares' does not change"),
     ],
@@ -361,3 +367,14 @@ def test_flags_without_a_unit_share_one_note(table):
     problem = table(BASE, stock="6m", kerf=3, trim=10)
     assert sum("--kerf 3 mm, --trim 10 mm" in note for note in problem.notes) == 1
     assert "no unit" not in notes(table(BASE, stock="6000mm", kerf=3))
+
+
+def test_subtotals_of_lengths_alone_share_a_label(table):
+    text = "Name,Length / A,640 / B,410 / {},1050 / C,90 / D,70 / Jumla,160"
+    assert [length for length, _ in order(table(text.format("Jumla")))] == [640, 410, 90, 70]
+    assert len(order(table(text.format("Beam")))) == 6
+
+
+def test_a_column_without_lengths_names_the_flag(table):
+    with pytest.raises(InputError, match="--length-column"):
+        table("Size,Qty,Urefu / M12,5,640 / M12,3,410")

@@ -137,3 +137,8 @@ def test_an_offcut_serves_an_order_that_names_its_material_more_briefly(table):
     text = "Length,Qty,Material,Thickness / 640,1,Oak,45"
     problem = table(text, stocks=["900x1@0:Oak 45", "800x1@0:Oak 20"])
     assert [stock.length for stock in problem.order.supplies if stock.material == "Oak"] == [900]
+
+
+def test_a_stock_may_spell_its_material_otherwise(table):
+    problem = table(LIST, stocks=["6000:OAK.", "3000:\uff21sh"])
+    assert [stock.material for stock in problem.order.supplies] == ["Oak", "Ash"]

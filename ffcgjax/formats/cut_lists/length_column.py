@@ -52,7 +52,7 @@ def _found(columns: Columns, bar: Bar, notes: Notes) -> list[Column]:
             notes.add(f"{length} is not cut; if it should be, give --length-column {length.flag}.")
             return [other]
         is_roll = set(v.words(other.heading)) & {"roll", "reel", "slit", "rollenbreite", "laize"}
-        is_roll |= {"rolls", "reels"} & {w for c in columns for w in v.words(c.heading)}
+        is_roll |= v.ROLLS & {word for column in columns for word in v.words(column.heading)}
         if is_run or is_too_long or is_roll or length.rank >= QUALIFIED:
             raise columns.either([other, length], "length")
     if not set(v.words(length.heading)) & (v.RAW | {"cut"}):

@@ -39,7 +39,8 @@ class _Source(NamedTuple):
 
 
 def folded(text: str) -> str:
-    return _TIMES.sub("x", " ".join(text.casefold().split()))
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    return _TIMES.sub("x", " ".join(plain.split())).rstrip(".")
 
 
 def tidy(cell: str) -> str:
@@ -81,7 +82,10 @@ def found_materials(
             f"supported; for bars of each size give --material-column {side.flag}"
         )
         if side.role == "width" or used[0].role != "length":
-            raise columns.error(f"{doubt}, or --material-column none to ignore it")
+            raise columns.error(
+                f"{doubt}, --material-column none to ignore it, "
+                f"or --length-column {side.flag} to cut across it"
+            )
         notes.add(f"The {doubt}.")  # a height may be where a piece is fixed
     aside += [column for column in columns.of("size") if shadows(column, used[0])]
     sources = _stated(columns, entries, used + aside) + _profiles(free, entries, used[0], notes)
@@ -92,7 +96,9 @@ def found_materials(
         if is_first_name or _kinds([*chosen, source]) > _kinds(chosen):
             chosen.append(source)
     for column in free:
-        groups_rows = not column.role and 2 * len(set(column.cells)) <= len(column.cells)
+        is_too_short_to_tell = len(column.cells) < 4 and column.index and not chosen
+        repeats = 2 * len(set(column.cells)) <= len(column.cells)
+        groups_rows = not column.role and (repeats or is_too_short_to_tell)
         may_be = column.role == "kind" or (groups_rows and not column.numbers)
         if may_be and _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
             both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
@@ -147,8 +153,7 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
     spellings = {}
     for cell in dict.fromkeys(cells):
         parts = terms(cell)
-        text = folded(unicodedata.normalize("NFKC", cell)).rstrip(".")
-        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else text
+        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else folded(cell)
         spellings[cell] = first.setdefault(key, tidy(cell))
     return _Source(column, [spellings[cell] for cell in cells])
 

@@ -143,6 +143,7 @@ def wanted_entries(
             notes.skip(entries[place].row, "a total")
     switches, kept = columns.of("enabled", "disabled"), []
     states = [column for column in columns.of("", "aside") if not column.is_numeric]
+    booleans = [c for c in columns.of("") if {x.lower() for x in c.cells} == {"true", "false"}]
     has_plain_rows = not all(entry.row.cells[0].startswith("#") for entry in entries)
     for place, (entry, own) in enumerate(zip(entries, figures, strict=True)):
         row = entry.row
@@ -162,6 +163,9 @@ def wanted_entries(
             notes.doubt(row, "struck through; remove it if it is not to be cut")
         elif has_plain_rows and re.match(r"(#|//) ?[^\W\d]", row.cells[0]):
             notes.doubt(row, "it starts like a comment; remove it if it is not to be cut")
+        for column in booleans:
+            if row.at(column.index).lower() == "false":
+                notes.doubt(row, f"false in {column}; head that Enabled to skip such rows")
         kept.append(entry)
     return kept
 
@@ -197,6 +201,8 @@ def _read(
             size, count = cells.size(entry.row, bar), cells.count(entry.row)
         except InputError as error:
             cause = error.cause + _WAYS_ON.get(error.cause, "")
+            if cause.startswith("the length must") and not cells.lengths[0].numbers:
+                cause += "; --length-column names another column"
             raise InputError(cause, line=entry.row.number) from None
         is_set_off |= entry.opens_block and bool(kept)
         if is_set_off and float(size.value) == bar(size.unit):
@@ -207,7 +213,17 @@ def _read(
         kept.append(entry)
         sizes.append(size)
         counts.append(count)
+    _doubt_slivers(kept, sizes, bar, notes)
     return kept, sizes, counts
+
+
+def _doubt_slivers(entries: list[Entry], sizes: list[Measure], bar: Bar, notes: Notes) -> None:
+    """A kerf in a footer, or metres among millimetres."""
+    shares = [float(size.value) / bar(size.unit) for size in sizes]
+    if max(shares, default=0) > 1 / 20:
+        for entry, share in zip(entries, shares, strict=True):
+            if share < 1 / 1000:
+                notes.doubt(entry.row, "very short; check its unit, and that it is a piece")
 
 
 def _unit_above(table: Table) -> str | None:

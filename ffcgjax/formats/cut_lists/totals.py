@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.sheets import Row
 
+_SUM = "the sum of the rows above; remove it if it is a total"
 _WORD = re.compile(r"[^\W\d]{2}|[Σ∑]")
 
 
@@ -94,7 +95,7 @@ def find_totals(
                 is_total = lacks_name or ends_a_list or not own.counts
                 is_total |= _sums_another_column(entries[place - above.rows : place + 1])
             is_total |= above.rows > 1 and min(own.sizes) > longest
-            if not is_total and (above.rows > 1 or lacks_name) and (has_counts or place == last):
+            if not is_total and (above.rows > 1 or lacks_name):
                 unsure[place] = stretch.rows > 1 and stretch.explains(own)
         elif not place and own.counts and last > 1 and _heads_its_rows(0, entries, figures):
             is_total = not own.is_named and figures[1].is_named
@@ -105,6 +106,8 @@ def find_totals(
             is_total = any(_is_rounded(size, mean) for size in own.sizes for mean in means)
         elif counting and not own.is_named and whole.named == whole.rows:
             notes.doubt(entry.row, "its quantity is that of the rows above; remove it if a total")
+        elif place == last > 1 and {1, whole.rows} & set(own.counts) and whole.has_size(own):
+            notes.doubt(entry.row, _SUM)  # a total may count the rows, or itself
         is_grand = is_total or (place == last and len(unsure) > 1)
         if is_grand and has_counts and sure.rows < whole.rows and sure.explains(own):
             totals |= unsure.keys()  # since the grand total leaves them out
@@ -119,13 +122,24 @@ def find_totals(
             block = _Sums() if entry.opens_block else block
             for sums in whole, sure, section, block, stretch:
                 sums.add(own)
+    if not has_counts and not _share_a_label(unsure, entries):  # lengths alone add up by chance
+        unsure = {last: False} if last in unsure else {}
     if len(unsure) > 1 and last in unsure and all(unsure.values()):
         totals |= unsure.keys()  # every section ends in its sum
     for place in sorted(totals):
         notes.skip(entries[place].row, "a total")
     for place in sorted(unsure.keys() - totals):
-        notes.doubt(entries[place].row, "the sum of the rows above; remove it if it is a total")
+        notes.doubt(entries[place].row, _SUM)
     return totals
+
+
+def _share_a_label(places: Collection[int], entries: Sequence[Entry]) -> bool:
+    """Whether these rows, and no others, start with the same word."""
+    if len(places) < 2:
+        return False
+    labels = [v.words(" ".join(entry.row.cells))[:1] for entry in entries]
+    own = {labels[place] for place in places}
+    return len(own) == 1 and labels.count(own.pop()) == len(places)
 
 
 def _doubt_label(row: Row, has_their_count: bool, notes: Notes) -> None:

@@ -42,9 +42,10 @@ QUANTITY = _set(
     " kpl ilość liczba szt sztuk počet množství ks darab db mennyiség cantitate količina adet"
     " miktar количество кол кількість шт ποσότητα 数量 수량 pieces pcs piezas pezzi pz peças stuks"
 )
-COUNTED = _set(
-    "amount copies rolls reels bars parts items cuts off required reqd req needed ordered"
-    " rollen stäbe rouleaux bobines bobinas rollos rotoli barres barras barre"
+ROLLS = _set("rolls reels rollen rouleaux bobines bobinas rollos rotoli")
+COUNTED = ROLLS | _set(
+    "amount copies bars parts items cuts off required reqd req needed ordered"
+    " stäbe barres barras barre"
 )
 NUMBER = _set("number num no nos n nr nb nbr nbre nombre numero nummer")
 MULTIPLIER = _set("members mbrs memb sets assemblies multiplier bauteile sätze")
@@ -87,7 +88,9 @@ GAUGE = _set(
     " dicke stärke wandstärke épaisseur espesor grosor spessore dikte espessura tjocklek tykkelse"
     " paksuus grubość tloušťka толщина od gauge gsm grammage caliper dn nps"
 )
-FEATURE = _set("hole bore bolt screw drill pin thread weld bend mandrel core bohrung loch trou")
+FEATURE = _set(
+    "hole bore bolt screw drill pin thread weld bend mandrel core bohrung loch trou pack batch lot"
+)
 KIND = _set(
     "type typ tipo family shape colour color farbe couleur colore kleur ral finish quality wall"
 )
