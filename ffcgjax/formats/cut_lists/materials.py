@@ -1,5 +1,6 @@
 """Which pieces may share a bar."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
@@ -7,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ffcgjax.errors import InputError
-from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough
+from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough, shadows
 from ffcgjax.formats.cut_lists.headings import QUALIFIED
 from ffcgjax.formats.cut_lists.length_column import Bar
 from ffcgjax.formats.cut_lists.notes import Notes, some
@@ -20,6 +21,9 @@ from ffcgjax.spreadsheet import as_text, from_text
 
 TITLES = "titles"
 """What `--material-column` calls the titles of sections."""
+
+_TIMES = re.compile(r"(?<=\d) ?[x×*] ?(?=\d)")
+_DITTO = frozenset({'"', "''", "〃", '-"-', "ditto", "dito", "dto", "dto.", "do.", "idem"})
 
 
 class Materials(NamedTuple):
@@ -35,7 +39,8 @@ class _Source(NamedTuple):
 
 
 def folded(text: str) -> str:
-    return " ".join(text.casefold().split())
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    return _TIMES.sub("x", " ".join(plain.split())).rstrip(".")
 
 
 def tidy(cell: str) -> str:
@@ -77,8 +82,12 @@ def found_materials(
             f"supported; for bars of each size give --material-column {side.flag}"
         )
         if side.role == "width" or used[0].role != "length":
-            raise columns.error(f"{doubt}, or --material-column none to ignore it")
+            raise columns.error(
+                f"{doubt}, --material-column none to ignore it, "
+                f"or --length-column {side.flag} to cut across it"
+            )
         notes.add(f"The {doubt}.")  # a height may be where a piece is fixed
+    aside += [column for column in columns.of("size") if shadows(column, used[0])]
     sources = _stated(columns, entries, used + aside) + _profiles(free, entries, used[0], notes)
     chosen: list[_Source] = []
     for source in sources:
@@ -87,7 +96,9 @@ def found_materials(
         if is_first_name or _kinds([*chosen, source]) > _kinds(chosen):
             chosen.append(source)
     for column in free:
-        groups_rows = not column.role and 2 * len(set(column.cells)) <= len(column.cells)
+        is_too_short_to_tell = len(column.cells) < 4 and column.index and not chosen
+        repeats = 2 * len(set(column.cells)) <= len(column.cells)
+        groups_rows = not column.role and (repeats or is_too_short_to_tell)
         may_be = column.role == "kind" or (groups_rows and not column.numbers)
         if may_be and _kinds([*chosen, _source(column, entries)]) > _kinds(chosen):
             both = ",".join(str(c.index + 1) if c else TITLES for c, _ in chosen)
@@ -132,6 +143,9 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
     else:
         index = column.index
         cells = [row.at(index) or (row.merged or {}).get(index, "") for row, _, _ in entries]
+    for place in range(1, len(cells)):
+        if cells[place].lower() in _DITTO:
+            cells[place] = cells[place - 1]
     if UNCOMPUTED in cells:
         cause = f"the material is {UNCOMPUTED}; open the workbook and save it first"
         raise InputError(cause, line=entries[cells.index(UNCOMPUTED)].row.number)
@@ -139,8 +153,7 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
     spellings = {}
     for cell in dict.fromkeys(cells):
         parts = terms(cell)
-        text = folded(unicodedata.normalize("NFKC", cell)).rstrip(".")
-        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else text
+        key = (rough(cell), parts[0][1] or (column and column.unit)) if parts else folded(cell)
         spellings[cell] = first.setdefault(key, tidy(cell))
     return _Source(column, [spellings[cell] for cell in cells])
 

@@ -31,7 +31,7 @@ LENGTH = _set(
 RAW = _set("raw rough brut brute bruto roh rohmaß grezza ruw gross cutting rohlänge")
 WIDTH = _set(
     "width widths breite largeur laize ancho anchura larghezza breedte largura bredd bredde"
-    " leveys szerokość šířka ширина rollenbreite schnittbreite"
+    " leveys szerokość šířka ширина rollenbreite schnittbreite deckle"
 )
 HEIGHT = _set("height depth höhe hoehe hauteur altura alto altezza hoogte höjd wysokość высота")
 SIZE = _set("size sizes dimension dimensions größe abmessung maß taille medida misura maat размер")
@@ -42,9 +42,10 @@ QUANTITY = _set(
     " kpl ilość liczba szt sztuk počet množství ks darab db mennyiség cantitate količina adet"
     " miktar количество кол кількість шт ποσότητα 数量 수량 pieces pcs piezas pezzi pz peças stuks"
 )
-COUNTED = _set(
-    "amount copies rolls reels bars parts items cuts off required reqd req needed ordered"
-    " rollen stäbe rouleaux bobines bobinas rollos rotoli barres barras barre"
+ROLLS = _set("rolls reels rollen rouleaux bobines bobinas rollos rotoli")
+COUNTED = ROLLS | _set(
+    "amount copies bars parts items cuts off required reqd req needed ordered"
+    " stäbe barres barras barre"
 )
 NUMBER = _set("number num no nos n nr nb nbr nbre nombre numero nummer")
 MULTIPLIER = _set("members mbrs memb sets assemblies multiplier bauteile sätze")
@@ -53,6 +54,8 @@ PROGRESS = _set(
     "done made complete completed delivered shipped received produced finished remaining left"
     " spare scrap rejected erledigt geliefert fertig fait livrée"
 )
+SPARE = _set("spare spares extra extras reserve")
+AVERAGE = _set("average avg mean durchschnitt mittelwert moyenne promedio gemiddelde")
 TOTAL = _set(
     "total totals tot subtotal subtotals sum summe gesamt insgesamt zwischensumme gesamtsumme"
     " endsumme teilsumme ergebnis gesamtergebnis teilergebnis somme totale totales totaux totali"
@@ -78,12 +81,15 @@ MATERIAL = _set(
     " materiał anyag malzeme материал 材料 材质 species timber wood lumber alloy holzart essence"
     " profile profiles profil perfil profilo profiel profiili профиль section sections"
     " querschnitt sección sezione seção przekrój сечение grade güte stahlgüte sorte nuance"
-    " calidad qualità kwaliteit gatunek"
+    " calidad qualità kwaliteit gatunek extrusion"
 )
 GAUGE = _set(
     "diameter dia diam durchmesser diamètre diámetro średnica průměr диаметр thickness thick thk"
     " dicke stärke wandstärke épaisseur espesor grosor spessore dikte espessura tjocklek tykkelse"
-    " paksuus grubość tloušťka толщина od gauge gsm grammage caliper"
+    " paksuus grubość tloušťka толщина od gauge gsm grammage caliper dn nps"
+)
+FEATURE = _set(
+    "hole bore bolt screw drill pin thread weld bend mandrel core bohrung loch trou pack batch lot"
 )
 KIND = _set(
     "type typ tipo family shape colour color farbe couleur colore kleur ral finish quality wall"
@@ -100,6 +106,9 @@ NAME = (  # in falling order of preference
 )
 UNIT = _set("unit units uom einheit unité unidad unità eenheid")
 ENABLED = _set("enabled enable active include included aktiv actif activo attivo")
+DISABLED = _set("disabled disable exclude excluded skip ignore omit inactive suppressed")
+CANCELLED = _set("cancelled canceled deleted void obsolete storniert entfällt annulé anulado")
+YES = _set("true yes y x wahr ja vrai oui si sim")
 NO = _set("false no n off falsch nein faux non falso nee")
 ASIDE = _set(
     "weight wt mass kg lb lbs gewicht masse poids peso vikt waga вес масса angle angles mitre miter"
