@@ -16,7 +16,7 @@ from ffcgjax.colgen.columns import Columns
 class RoutingArrays(NamedTuple):
     """The fields of a checked instance. `due` and `capacity` include their slack."""
 
-    distances: np.ndarray  # float64 [N, N]
+    distances: np.ndarray  # float64 [N, N], with the vehicle cost on the arcs out of the depot
     travel_times: np.ndarray  # float64 [N, N]
     demands: np.ndarray  # float64 [N]
     ready: np.ndarray  # float64 [N]

@@ -47,6 +47,9 @@ class VehicleRouting:
     coordinates: np.ndarray | None  # float64 [N, 2], only to draw and to write files
     rounding: str  # a record of how the distances were made
     name: str
+    vehicle_cost: float  # added to the cost of each route
+    stated_vehicles: int | None  # the file's own count, which limits nothing
+    notes: list[str]  # sentences for the result
 
     def __init__(
         self,
@@ -62,6 +65,9 @@ class VehicleRouting:
         coordinates: ArrayLike | None = None,
         rounding: str = "none",
         name: str = "",
+        vehicle_cost: float = 0.0,
+        stated_vehicles: int | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         demands = _numbers("demands", demands)
         if demands.ndim != 1 or len(demands) < 2:
@@ -75,6 +81,11 @@ class VehicleRouting:
             coordinates = _numbers("coordinates", coordinates, (nodes, 2))
         if vehicles is not None and not (is_count(vehicles) and vehicles <= MAX_VALUE):
             raise InputError(f"vehicles must be a whole number from 1 to {MAX_VALUE:g}")
+        if stated_vehicles is not None and not is_count(stated_vehicles):
+            raise InputError("stated_vehicles must be a whole number of at least 1")
+        vehicle_cost = float(_numbers("the vehicle cost", vehicle_cost, ()))
+        if vehicle_cost < 0:
+            raise InputError(f"the vehicle cost must not be negative, but is {vehicle_cost:.12g}")
         vars(self).update(  # the class is frozen
             distances=distances,
             travel_times=distances if travel_times is None else travel_times,
@@ -87,6 +98,9 @@ class VehicleRouting:
             coordinates=coordinates,
             rounding=rounding,
             name=name,
+            vehicle_cost=vehicle_cost,
+            stated_vehicles=None if stated_vehicles is None else int(stated_vehicles),
+            notes=[notes] if isinstance(notes, str) else list(notes),
         )
         self._check_nodes()
         self._check_windows_are_reachable()
@@ -104,8 +118,13 @@ class VehicleRouting:
 
     @property
     def time_slack(self) -> float:
-        """How far past a due time still counts as on time: it absorbs float error in sums."""
-        return RELATIVE_SLACK * self._horizon
+        """The largest of `time_slacks`."""
+        return float(self.time_slacks.max())
+
+    @cached_property
+    def time_slacks(self) -> np.ndarray:
+        """[N] how far past its due time each node is still on time: the float error in sums."""
+        return RELATIVE_SLACK * np.minimum(self.due, self._horizon)
 
     @cached_property
     def _horizon(self) -> float:
@@ -122,14 +141,22 @@ class VehicleRouting:
         """The mean round trip from the depot, which makes route costs of order one."""
         return float(np.mean(self.distances[0, 1:] + self.distances[1:, 0])) or 1.0
 
+    @cached_property
+    def _costs(self) -> np.ndarray:
+        if not self.vehicle_cost:
+            return self.distances
+        costs = self.distances.copy()
+        costs[0, 1:] += self.vehicle_cost
+        return costs
+
     @property
     def arrays(self) -> RoutingArrays:
         return RoutingArrays(
-            self.distances,
+            self._costs,
             self.travel_times,
             self.demands,
             self.ready,
-            self.due + self.time_slack,
+            self.due + self.time_slacks,
             self.service,
             self.capacity + self.load_slack,
             self.vehicles,
@@ -181,7 +208,7 @@ class VehicleRouting:
             "capacity": self.capacity,
             "vehicles": self.vehicles,
             "rounding": self.rounding,
-        }
+        } | ({"vehicle_cost": self.vehicle_cost} if self.vehicle_cost else {})
 
     def _check_nodes(self) -> None:
         if self.capacity <= 0:
@@ -207,7 +234,7 @@ class VehicleRouting:
         if self.arrays.has_round_trip().all():
             return
         legs = self.travel_times + self.service[:, None]
-        due = self.due + self.time_slack
+        due = self.due + self.time_slacks
         earliest = _earliest_starts(legs, self.ready, due)
         latest = -_earliest_starts(legs.T, -due, -self.ready)  # the same search, back in time
         for node in np.flatnonzero(earliest > latest).tolist():
