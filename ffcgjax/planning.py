@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
 from ffcgjax.colgen.bound import proved_bound
-from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.clock import Stopwatch
+from ffcgjax.colgen.loop import HeadStart, Run
 from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
@@ -19,46 +21,54 @@ from ffcgjax.errors import RunError
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.cutting_stock.plans.making import cutting_plan
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.plans import routing_plan
+from ffcgjax.problems.vrptw.plans.making import notes_on, routing_plan
+from ffcgjax.problems.vrptw.plans.search import Search
 
-LP_SHARE = 2 / 3
-"""Of a time limit: the most that the LP gets when a plan is wanted too."""
+_LP_SHARE, _ROUTING_LP_SHARE, _FIRST_ROUTES_SHARE = 2 / 3, 0.55, 0.2  # of a time limit, at most
 _MIP_SECONDS = 60.0  # without a time limit
 
-
-def lp_options(options: Options) -> Options:
-    return replace(options, time_limit=options.time_limit and LP_SHARE * options.time_limit)
-
-
-def with_plan(
-    run: Run, result: Result, time_limit: float | None, report: Callable[[float, float], object]
-) -> Result:
-    """`report` hears the objective and bound of the search, many times a second."""
-    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return result
-    seconds, problem, began = result.seconds, run.problem, time.perf_counter()
-    left = math.inf if time_limit is None else time_limit - run.timer.spent
-    budget = Budget(began + left, report)
-    first_round = 0.0 if time_limit is None else result.history[0].seconds
-    known, bound = run.master.columns.after(run.master.fixed), proved_bound(result.lower_bound)
-    lp = Relaxation(*run.in_use(), known, bound, result.duals, first_round)
-    plan, message = None, result.message
-    with run.timer("master"):  # only to learn what was compiled
-        try:
-            plan = _plan(problem, lp, budget)
-        except NoPlanError as error:
-            message = "; ".join(filter(None, (message, str(error))))
-    total = seconds.total + time.perf_counter() - began
-    seconds = replace(seconds, total=total, compile=run.timer.seconds.compile)
-    return replace(result, plan=plan, seconds=seconds, message=message)
+Solver = Callable[[Options, HeadStart | None], tuple[Run, Result]]
+Report = Callable[[float, float], object]
 
 
-def _plan(problem: Problem, lp: Relaxation, budget: Budget) -> Plan:
-    if isinstance(problem, CuttingStock):
-        return cutting_plan(problem, lp, budget)
-    if isinstance(problem, VehicleRouting):
-        return routing_plan(problem, lp, budget)
-    return _plan_from_known_columns(problem, lp, budget)
+def solved_with_plan(problem: Problem, options: Options, solve: Solver, report: Report) -> Result:
+    """`solve` does the LP. `report` hears the plan's objective and bound, many times a second."""
+    watch, limit = Stopwatch(), math.inf if options.time_limit is None else options.time_limit
+    head_start, share, plan = None, _LP_SHARE, None
+    with ExitStack() as stack:
+        with watch("total"):
+            if isinstance(problem, VehicleRouting):
+                budget = Budget(time.perf_counter() + limit, report)
+                search = stack.enter_context(Search(problem, options.seed, budget))
+                routes = search.first_routes(budget.share(_FIRST_ROUTES_SHARE))
+                head_start, share = HeadStart(routes, -math.inf), _ROUTING_LP_SHARE
+        for_the_lp = options.time_limit and max(share * limit - watch.seconds.total, 0)
+        run, result = solve(replace(options, time_limit=for_the_lp), head_start)
+        message, notes = result.message, result.notes
+        budget = Budget(time.perf_counter() + limit - watch.seconds.total - run.timer.spent, report)
+        with watch("total"):
+            try:
+                if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+                    pass
+                elif isinstance(problem, VehicleRouting):
+                    search.finish(_relaxation(run, result), budget)
+                    plan = routing_plan(problem, search.incumbent)
+                    notes = notes + notes_on(problem, plan)
+                elif isinstance(problem, CuttingStock):
+                    plan = cutting_plan(problem, _relaxation(run, result), budget)
+                else:
+                    plan = _plan_from_known_columns(problem, _relaxation(run, result), budget)
+            except NoPlanError as error:
+                message = "; ".join(filter(None, (message, str(error))))
+    earlier, own = result.seconds, watch.seconds
+    total, compiling = earlier.total + own.total + own.compile, earlier.compile + own.compile
+    seconds = replace(earlier, total=total, compile=compiling)
+    return replace(result, plan=plan, seconds=seconds, message=message, notes=notes)
+
+
+def _relaxation(run: Run, result: Result) -> Relaxation:
+    known = run.master.columns.after(run.master.fixed)
+    return Relaxation(*run.in_use(), known, proved_bound(result.lower_bound), result.duals)
 
 
 def _plan_from_known_columns(problem: Problem, lp: Relaxation, budget: Budget) -> Plan:

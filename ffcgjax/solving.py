@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
-from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.loop import HeadStart, Run
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
-from ffcgjax.planning import lp_options, with_plan
+from ffcgjax.planning import solved_with_plan
 from ffcgjax.selectors.registry import ModelPath, Named, make_selector
 
 PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
@@ -56,7 +56,7 @@ def solve(
         model: a checkpoint to use in place of the shipped weights.
         stop_offset: the value of ffcg's STOP; lower adds more columns.
         engine: what runs the network: `jax`, `numba`, or `auto` for JAX under `paper` only.
-        seed: for selectors that draw at random.
+        seed: for selectors that draw at random, and the search for a routing plan.
         progress: show the bounds on standard error once a run takes a few seconds.
 
     Raises:
@@ -73,13 +73,18 @@ def solve(
         from ffcgjax.batching import batch_results  # starts JAX
 
         return next(batch_results([problem], Named(name, select), options, 1, None))[1]
-    run = Run(problem, lp_options(options) if integer else options)
     with _progress_line(progress) as show:
-        if progress:
-            run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
-        run.finish(select)
-        result = run.result(name)
-        return with_plan(run, result, time_limit, partial(show, "plan")) if integer else result
+
+        def solved(options: Options, head_start: HeadStart | None) -> tuple[Run, Result]:
+            run = Run(problem, options, head_start=head_start)
+            if progress:
+                run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
+            run.finish(select)
+            return run, run.result(name)
+
+        if integer:
+            return solved_with_plan(problem, options, solved, partial(show, "plan"))
+        return solved(options, None)[1]
 
 
 @contextmanager

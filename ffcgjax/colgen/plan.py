@@ -31,6 +31,11 @@ class Plan:
     """Cutting stock: `count` bars of a `material` and a `stock` length, each at a `price`."""
     offcuts: list[dict[str, Any]] | None = field(default=None, repr=False)
     """If asked for: `count` pieces of a `material` and a `length` that are long enough to keep."""
+    distance: float | None = field(default=None, repr=False)
+    """Routing: the objective without the vehicles' cost."""
+    schedules: list[list[dict[str, Any]]] | None = field(default=None, repr=False)
+    """Routing: for each route and `customer`, the `arrival`, the `start` of service, and the `load`
+    served so far."""
 
     @property
     def gap(self) -> float:
@@ -55,7 +60,6 @@ class Relaxation(NamedTuple):
     known: Columns  # all of the master's
     lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
     duals: np.ndarray  # float64 [R]; empty without a feasible master
-    first_round: float = 0.0  # seconds with the set-up, which nothing can cut short
 
 
 class Budget(NamedTuple):

@@ -1,4 +1,4 @@
-"""A plan as a file: a cut list for the saw, or a VRPLIB solution."""
+"""A plan as a file: a cut list for the saw, a table of stops, or a VRPLIB solution."""
 
 from collections import Counter
 from pathlib import Path
@@ -23,7 +23,10 @@ HEADING = (
 
 def write_plan(plan: Plan, path: Path) -> None:
     # The mark tells Excel that the names are UTF-8.
-    atomic.write_text(path, _solution(plan) if plan.routes else "\ufeff" + _cut_list(plan))
+    if not plan.routes:
+        atomic.write_text(path, "\ufeff" + _cut_list(plan))
+    else:
+        atomic.write_text(path, _stops(plan) if path.suffix.lower() == ".csv" else _solution(plan))
 
 
 def _cut_list(plan: Plan) -> str:
@@ -38,6 +41,15 @@ def _cut_list(plan: Plan) -> str:
             cut = number, bars, length, each, bars * each, name, pattern["waste"]
             lines.append((*cut, *origin, to_buy.pop((*origin, pattern["price"]), "")))
     return csv_lines(lines)
+
+
+def _stops(plan: Plan) -> str:
+    rows = (
+        (route, place, *stop.values())
+        for route, stops in enumerate(plan.schedules or (), 1)
+        for place, stop in enumerate(stops, 1)
+    )
+    return csv_lines([("route", "stop", "customer", "arrival", "start", "load"), *rows])
 
 
 def _solution(plan: Plan) -> str:

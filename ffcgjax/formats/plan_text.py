@@ -10,14 +10,14 @@ from ffcgjax.colgen.plan import Plan
 
 def size_of(plan: Plan, details: dict[str, Any]) -> str:
     if plan.routes:
-        return f"{len(plan.routes)} routes, distance {plan.objective:.12g}"
+        size = f"{_counted(len(plan.routes), 'route')}, distance {plan.distance:.12g}"
+        return size + f", cost {plan.objective:.15g}" * ("vehicle_cost" in details)
     return _bars(sum(part["bars"] for part in plan.materials or ()), plan.objective, details)
 
 
 def plan_table(plan: Plan, details: dict[str, Any]) -> list[str]:
     if plan.routes:
-        numbered = enumerate(plan.routes, 1)
-        return ["route  customers", *(f"{n:>5}  {' '.join(map(str, r))}" for n, r in numbered)]
+        return _route_tables(plan)
     lines, parts = [], {part["material"]: [part] for part in plan.materials or ()}
     for pattern in plan.patterns or ():
         parts[pattern["material"]].append(pattern)
@@ -57,8 +57,23 @@ def length(size: float) -> str:
     return f"{size:.7g}" if float(f"{size:.15g}") != size else f"{size:.15g}"
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
+def _route_tables(plan: Plan) -> list[str]:
+    numbered = enumerate(plan.routes or (), 1)
+    lines = ["route  customers", *(f"{n:>5}  {' '.join(map(str, r))}" for n, r in numbered)]
+    lines += ["", "route  customer     arrival       start        load"]
+    for number, stops in enumerate(plan.schedules or (), 1):
+        for stop in stops:
+            figures = (f"{stop[name]:>11.11g}" for name in ("arrival", "start", "load"))
+            lines.append(f"{number:>5} {stop['customer']:>9} {' '.join(figures)}")
+    return lines
+
+
 def _bars(count: int, price: float, details: dict[str, Any]) -> str:
-    return f"{count} bar" + "s" * (count != 1) + f", price {price:.15g}" * ("stocks" in details)
+    return _counted(count, "bar") + f", price {price:.15g}" * ("stocks" in details)
 
 
 def _pattern(pattern: dict[str, Any]) -> str:

@@ -23,6 +23,7 @@ from ffcg_kernels.deadlines import has_passed, interrupted
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.highs import model_with
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.processes import started
 
 FEASIBLE = 2  # HiGHS's code for a solution that meets the constraints
 _LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500
@@ -36,15 +37,15 @@ class Whole(NamedTuple):
 
 def best_whole_values(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None,
-    *, is_strict: bool,
+    *, is_strict: bool, nodes: int | None = None,
 ) -> Whole:  # fmt: skip
-    """It stops at an objective of `enough`.
+    """It stops at an objective of `enough`, or after so many `nodes` of its tree.
 
     The seconds are strict if they come from a user's time limit.
     """
     if seconds <= 0 or not columns:
         return Whole()
-    task = rows, columns, seconds, enough, start
+    task = rows, columns, seconds, enough, start, nodes
     if is_strict and (len(columns.rows) > _LARGE_ENTRIES or len(rows.lower) > _LARGE_ROWS):
         return _search_apart(task, len(columns), time.perf_counter() + seconds + _GRACE)
     return _search(*task)
@@ -52,7 +53,7 @@ def best_whole_values(
 
 def _search(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None,
-    report: Callable[[Whole], None] | None = None,
+    nodes: int | None, report: Callable[[Whole], None] | None = None,
 ) -> Whole:  # fmt: skip
     count = len(columns)
     model, every = model_with(rows, columns), np.arange(count, dtype=np.int32)
@@ -63,6 +64,8 @@ def _search(
         "mip_rel_gap": 0,
     }.items():
         model.setOptionValue(name, float(value))
+    if nodes is not None:
+        model.setOptionValue("mip_max_nodes", nodes)
     if start is not None:
         model.setSolution(count, every, start.astype(np.float64))
 
@@ -94,13 +97,7 @@ def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> Whole:
     with TemporaryFile() as question, TemporaryFile() as answers:
         pickle.dump(task, question)
         question.seek(0)
-        with subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=question,
-            stdout=answers,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C is for this process to handle
-        ) as process:
+        with started(__name__, question, answers) as process:
             try:
                 while process.poll() is None and not has_passed(deadline):
                     with suppress(subprocess.TimeoutExpired):

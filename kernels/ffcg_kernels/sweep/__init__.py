@@ -7,7 +7,8 @@ A label remembers only its node's neighbours, in one word however many nodes the
 `arcs`            The arcs into each node, and the cheapest of them.
 `pulling`         The pass itself.
 `reading`         The best paths, and the table that guides a pass in the other direction.
-`store`           The arrays that those two work on.
+`listing`         Every route below a threshold, guided by a pass.
+`store`           The arrays that those work on.
 """
 
 from ffcg_kernels.sweep.neighbourhoods import Neighbourhoods

@@ -73,7 +73,7 @@ class Sweep:
         The `guide` has completed a pass in the other direction. That loses no route if its pass was
         no heuristic, and had no lower prizes, no lower threshold and no higher demands.
         """
-        self._guide, self._rules = guide, self._rules_of(task, guide)
+        self._guide, self._rules = guide, self.rules_of(task, guide)
         while (ending := self._attempt(task, deadline)) is None:
             pass
         self._costs, self._picks = self._blank(task.threshold), np.zeros(len(task.prizes), np.int64)
@@ -114,7 +114,7 @@ class Sweep:
                 return lines
             self._width *= 2
 
-    def _rules_of(self, task: Task, guide: "Sweep | None") -> Rules:
+    def rules_of(self, task: Task, guide: "Sweep | None") -> Rules:
         graph, neighbourhoods = self._graph, task.neighbourhoods
         members = neighbourhoods.members[:, : min(neighbourhoods.sizes.max(), task.memory)]
         # A path to a neighbour is their arc, or has a first and a last arc of its own.

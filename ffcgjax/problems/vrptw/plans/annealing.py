@@ -1,0 +1,141 @@
+"""PyVRP's perturbation and local search, accepted by simulated annealing.
+
+Its own loop does not know how long it has, and starts with penalties that take tens of thousands of
+steps to settle. This one cools to the end of its job, and fits the penalties to the instance.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pyvrp
+from pyvrp import search
+
+from ffcgjax.problems.vrptw.plans.integers import Integers
+from ffcgjax.problems.vrptw.plans.jobs import Found, Job
+from ffcgjax.problems.vrptw.schedule import Route
+
+_COLD = 0.015  # in short arcs, as a job's heat
+_NEIGHBOURS, _BESIDE_PARTNERS, _PERTURBED = 20, 10, 15
+_PERIOD, _FEASIBLE_SHARE = 50, 0.5  # of steps, after which each penalty moves towards that share
+_RAISE, _LOWER = 1.2, 0.85
+_LEAST_PENALTY, _MOST_PENALTY = 1e-4, 1e5
+_CUSTOMERS_PER_LOOK = 60  # reading a plan's routes costs about a step for so many
+
+
+class Annealer:
+    def __init__(self, instance: Integers) -> None:
+        began, self._instance = time.perf_counter(), instance
+        nodes = zip(*(part.tolist() for part in instance[2:6]), strict=True)
+        (_, opens, closes, _), *customers = nodes
+        matrices: list[Any] = [instance.costs, instance.times]
+        self._data = pyvrp.ProblemData(
+            [pyvrp.Location(0, 0)] * (len(customers) + 1),
+            [
+                pyvrp.Client(node, [demand], [], service, ready, due)
+                for node, (demand, ready, due, service) in enumerate(customers, 1)
+            ],
+            [pyvrp.Depot(0, opens, closes)],
+            [pyvrp.VehicleType(1, [instance.capacity], 0, 0, instance.vehicle_cost, opens, closes)],
+            matrices[:1],
+            matrices[1:],
+        )
+        nearest = search.NeighbourhoodParams(num_neighbours=_NEIGHBOURS)
+        self._neighbours = search.compute_neighbours(self._data, nearest)
+        load = max(float(instance.demands[1:].mean()), 1.0)
+        self._penalties = [
+            3 * instance.near_cost / load,
+            10 * instance.near_cost / instance.near_time,
+        ]
+        self._set_up = time.perf_counter() - began
+
+    def __call__(self, job: Job, is_stopped: Callable[[], bool]) -> Found:
+        found = self._cool(job, is_stopped)
+        while job.repeats and not is_stopped():
+            job = job._replace(start=found.best, seed=(job.seed + 1) % 2**32)
+            later = self._cool(job, is_stopped)
+            found = later._replace(met=found.met | later.met, steps=found.steps + later.steps)
+        return found
+
+    def _cool(self, job: Job, is_stopped: Callable[[], bool]) -> Found:
+        began, rng = time.perf_counter(), pyvrp.RandomNumberGenerator(job.seed)
+        improved, current = self._prepared(job, rng)
+        set_up, prices = self._set_up + time.perf_counter() - began, self._prices()
+        cost, best, least = prices.penalised_cost(current), current, prices.cost(current)
+        met: dict[tuple[int, int, int], list[Any]] = {}
+        steps = light = punctual = next_look = 0
+        stride = len(self._neighbours) // _CUSTOMERS_PER_LOOK
+        while not is_stopped():
+            progress = max(steps / job.steps, (time.perf_counter() - began) / job.seconds)
+            if progress >= 1:
+                break
+            steps, tried = steps + 1, improved(current, prices)
+            light, punctual = (
+                light + (not tried.has_excess_load()),
+                punctual + (not tried.has_time_warp()),
+            )
+            price = prices.penalised_cost(tried)
+            if price < least and tried.is_feasible():
+                best, least = tried, price
+            heat = self._instance.near_cost * job.heat * (_COLD / job.heat) ** progress
+            if price != cost and price < cost - heat * math.log(rng.rand() + 1e-12):
+                current, cost = tried, price
+                if steps >= next_look:
+                    next_look = steps + stride
+                    _note(met, current, cost)
+            if not steps % _PERIOD:
+                prices, light, punctual = self._prices(light, punctual), 0, 0
+                cost = prices.penalised_cost(current)
+        best = best if best.is_feasible() else current
+        least = max(prices.penalised_cost(best), 1)
+        routes = {route: price / least for route, price in met.values()}
+        return Found(list(map(_visits, best.routes())), routes, steps, set_up)
+
+    def _prepared(self, job: Job, rng: Any) -> tuple[Any, Any]:
+        """The local search, and a plan that visits everyone."""
+        fleet = self._data.vehicle_type(0).replace(num_available=job.fleet)
+        data, neighbours = self._data.replace(vehicle_types=[fleet]), self._neighbours
+        if job.partners is not None:
+            visits = {visit.idx + 1: visit for visit in neighbours}
+            neighbours = {
+                visits[customer]: list(
+                    dict.fromkeys(
+                        [
+                            *map(visits.__getitem__, own),
+                            *neighbours[visits[customer]][:_BESIDE_PARTNERS],
+                        ]
+                    )
+                )
+                for customer, own in enumerate(job.partners, 1)
+            }
+        perturbation = search.PerturbationManager(search.PerturbationParams(1, _PERTURBED))
+        improved = search.LocalSearch(data, rng, neighbours, perturbation)
+        for operator in search.OPERATORS:
+            if operator.supports(data):
+                improved.add_operator(operator(data))
+        plan = pyvrp.Solution(data, [[c - 1 for c in route] for route in job.start[: job.fleet]])
+        if not plan.is_complete():
+            plan = improved(plan, pyvrp.CostEvaluator([_MOST_PENALTY], _MOST_PENALTY, 0), True)
+        return improved, plan
+
+    def _prices(self, *feasible_steps: int) -> Any:
+        for kind, steps in enumerate(feasible_steps):
+            moved = self._penalties[kind] * (
+                _RAISE if steps < _FEASIBLE_SHARE * _PERIOD else _LOWER
+            )
+            self._penalties[kind] = min(max(moved, _LEAST_PENALTY), _MOST_PENALTY)
+        return pyvrp.CostEvaluator(self._penalties[:1], self._penalties[1], 0)
+
+
+def _note(met: dict[tuple[int, int, int], list[Any]], plan: Any, cost: int) -> None:
+    """Routes go by three of their sums, which is quicker than reading their visits."""
+    for route in plan.routes():
+        if (known := met.get(key := (route.distance(), route.duration(), len(route)))) is not None:
+            known[1] = min(known[1], cost)
+        elif route.is_feasible():
+            met[key] = [_visits(route), cost]
+
+
+def _visits(route: Any) -> Route:
+    return tuple([visit.idx + 1 for visit in route.schedule()[1:-1]])

@@ -1,0 +1,131 @@
+"""Runs jobs here, or in a process of their own while this one does other work.
+
+A thread would not do: each step of the search would wait for the interpreter lock. As a process,
+this module reads the instance and then jobs, and answers each; None stops the job in hand.
+"""
+
+import math
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property
+from typing import IO, Any
+
+from ffcg_kernels.deadlines import has_passed
+from ffcgjax.colgen.processes import started
+from ffcgjax.problems.vrptw.plans.integers import Integers
+from ffcgjax.problems.vrptw.plans.jobs import Found, Job
+
+_GRACE = 0.3  # seconds for a stopped job to answer
+
+
+class ThisCore:
+    """A job that is begun runs when its end is asked for."""
+
+    def __init__(self, instance: Integers) -> None:
+        self._instance, self._job = instance, Job([], 0, 0)
+
+    def begin(self, job: Job) -> None:
+        self._job = job
+
+    def end(self, deadline: float) -> Found | None:
+        return self.run(self._job._replace(repeats=False), deadline)
+
+    def run(self, job: Job, deadline: float) -> Found:
+        return self._annealer(job, lambda: has_passed(deadline))  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    @cached_property
+    def _annealer(self) -> Any:
+        from ffcgjax.colgen.clock import compiling
+
+        with compiling():
+            from ffcgjax.problems.vrptw.plans.annealing import Annealer  # loads PyVRP
+
+        return Annealer(self._instance)
+
+
+class SecondCore(ThisCore):
+    """If its process fails, it goes on in this one."""
+
+    def __init__(self, instance: Integers) -> None:
+        super().__init__(instance)
+        self._process = started(__name__, subprocess.PIPE, subprocess.PIPE)
+        self._answers: queue.Queue[Any] = queue.Queue()
+        self._pipes, self._owed = ThreadPoolExecutor(1), 0
+        self._reader = threading.Thread(
+            target=_forward, args=(self._process.stdout, self._answers), daemon=True
+        )
+        self._reader.start()
+        self._has_failed = False
+        self._send(instance)
+
+    def begin(self, job: Job) -> None:
+        super().begin(job)
+        self._owed += 1
+        self._send(job)
+
+    def end(self, deadline: float) -> Found | None:
+        """None if the job does not answer in time."""
+        last_call = math.inf
+        while not self._has_failed and time.perf_counter() < last_call:
+            if last_call == math.inf and (self._job.repeats or has_passed(deadline)):
+                self._send(None)
+                last_call = time.perf_counter() + _GRACE
+            with suppress(queue.Empty):
+                answer, self._owed = self._answers.get(timeout=0.02), self._owed - 1
+                if answer is EOFError:
+                    warnings.warn("PyVRP's process has ended; one core goes on", stacklevel=1)
+                    self._has_failed = True
+                elif not self._owed:
+                    return answer  # type: ignore[no-any-return]
+        return super().end(deadline) if self._has_failed and not has_passed(deadline) else None
+
+    def close(self) -> None:
+        self._process.kill()
+        self._pipes.shutdown()
+        self._reader.join()
+        with suppress(OSError), self._process:
+            pass
+
+    def _send(self, message: object) -> None:
+        self._pipes.submit(_write, self._process.stdin, message)  # a full pipe would block
+
+
+def _write(stream: Any, message: object) -> None:
+    pickle.dump(message, stream)
+    stream.flush()
+
+
+def _forward(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            messages.put(pickle.load(stream))
+    messages.put(EOFError)
+
+
+def _serve() -> None:
+    from ffcgjax.problems.vrptw.plans.annealing import Annealer
+
+    messages: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_forward, args=(sys.stdin.buffer, messages), daemon=True).start()
+    if (instance := messages.get()) is not EOFError:
+        annealer = Annealer(instance)
+        while (job := messages.get()) is not EOFError:
+            if job is not None:
+                with suppress(BrokenPipeError):
+                    _write(sys.stdout.buffer, annealer(job, lambda: not messages.empty()))
+    os._exit(0)  # the parent is gone, and so is whoever would read a flush
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,98 @@
+"""The best plan so far, its bound, and the routes met on the way. R is the number of rows."""
+
+import math
+from collections.abc import Mapping
+from itertools import chain
+
+import numpy as np
+
+from ffcgjax.colgen.plan import Budget
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.schedule import Route, Schedule
+
+_KEPT = 60_000  # routes
+_NOISE = 1e-11
+
+
+class Incumbent:
+    def __init__(self, instance: VehicleRouting, budget: Budget) -> None:
+        self._instance, self._schedule, self._report = instance, Schedule(instance), budget.report
+        self.is_feasible, self.decimals = self._schedule.is_feasible, _decimals(instance)
+        self.best: list[Route] | None = None
+        self.cost, self.bound = math.inf, 0.0
+        self._met: dict[Route, float] = {}
+
+    @property
+    def is_proved(self) -> bool:
+        """That the plan is optimal, or that there is none."""
+        return self.bound >= self.cost
+
+    @property
+    def next_lower(self) -> float:
+        """The most that a better plan can cost."""
+        return self.cost - (0 if self.decimals is None else 10.0**-self.decimals)
+
+    def offer(self, routes: list[Route] | None) -> None:
+        instance = self._instance
+        if routes is None or len(routes) > (instance.vehicles or math.inf):
+            return
+        is_whole = sorted(chain(*routes)) == list(range(1, instance.customers + 1))
+        if is_whole and all(map(self.is_feasible, routes)):
+            self.meet(dict.fromkeys(routes, 1.0))
+            cost = math.fsum(map(self._schedule.length, routes)) + instance.vehicle_cost * len(
+                routes
+            )
+            if (cost := cost if self.decimals is None else round(cost, self.decimals)) < self.cost:
+                self.best, self.cost = routes, cost
+        self.prove(self.bound)
+
+    def prove(self, bound: float) -> None:
+        if math.isfinite(bound) and self.decimals is not None:
+            units = bound * 10**self.decimals
+            bound = math.ceil(units - min(1e-6 + _NOISE * abs(units), 0.5)) / 10**self.decimals
+        self.bound = max(self.bound, bound)
+        if self.bound >= self.cost * (1 - _NOISE):
+            self.bound = self.cost
+        self._report(self.cost, self.bound)
+
+    def with_everyone(self, routes: list[Route]) -> list[Route]:
+        """The feasible routes, and a round trip for each customer whom they miss."""
+        routes = list(filter(self.is_feasible, routes))
+        missed = set(range(1, self._instance.customers + 1)).difference(*routes)
+        return routes + [(customer,) for customer in sorted(missed)]
+
+    def meet(self, routes: Mapping[Route, float]) -> None:
+        """Each comes with the cost of a plan that held it, over the best of its search."""
+        met = self._met
+        for route, ratio in routes.items():
+            met[route] = min(ratio, met.get(route, math.inf))
+        if len(met) > 2 * _KEPT:
+            self._met = {route: met[route] for route in sorted(met, key=met.__getitem__)[:_KEPT]}
+
+    def promising(self, duals: np.ndarray, most: int) -> list[Route]:
+        """Half from the best plans, and half of the least reduced cost at `duals`, [R]."""
+        if not (routes := list(self._met)):
+            return []
+        columns = self._instance.arrays.columns_of(routes)
+        reduced, ratios = columns.costs - columns.worth(duals), np.array(list(self._met.values()))
+        cheapest = reduced.argsort(kind="stable")
+        sets = columns.worth(np.random.default_rng(0).integers(2**40, size=len(duals)))
+        cheapest = cheapest[np.sort(np.unique(sets[cheapest], return_index=True)[1])]
+        if duals.any():
+            cheapest = cheapest[
+                reduced[cheapest] <= self.cost - duals @ self._instance.rows().sides
+            ]
+        ranks = np.minimum(
+            np.arange(len(cheapest)), ratios[cheapest].argsort(kind="stable").argsort()
+        )
+        chosen = cheapest[ranks.argsort(kind="stable")[:most]]
+        return list(filter(self.is_feasible, map(routes.__getitem__, chosen.tolist())))
+
+
+def _decimals(instance: VehicleRouting) -> int | None:
+    """The fewest that spell the cost of every plan."""
+    parts = np.float64(instance.vehicle_cost), instance.distances[0], instance.distances
+    for decimals in range(4):  # one line is enough to rule most out
+        if all(np.allclose(part, part.round(decimals), rtol=1e-15, atol=0) for part in parts):
+            return decimals
+    return None

@@ -1,0 +1,49 @@
+"""The plan that a search ends with, as it is shown."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ffcgjax.colgen.plan import NONE_FOUND, NoPlanError, Plan
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.plans.check import check
+from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
+
+
+def routing_plan(instance: VehicleRouting, found: Incumbent) -> Plan:
+    if found.best is None:
+        fleet = f" with {instance.vehicles} vehicles" * bool(instance.vehicles)
+        proof = f"no plan{fleet} visits each customer exactly once, though the LP covers them all"
+        raise NoPlanError(proof if found.is_proved else NONE_FOUND)
+    routes = sorted(map(list, found.best))
+    length = math.fsum(instance.distances[[0, *route], [*route, 0]].sum() for route in routes)
+    plan = Plan(
+        found.cost,
+        found.bound,
+        routes=routes,
+        distance=length if found.decimals is None else round(length, found.decimals),
+        schedules=[list(_stops(instance, route)) for route in routes],
+    )
+    check(instance, plan)
+    return plan
+
+
+def notes_on(instance: VehicleRouting, plan: Plan) -> list[str]:
+    needed, stated = len(plan.routes or ()), instance.stated_vehicles
+    if stated is None or needed <= stated:
+        return []
+    return [
+        f"The plan needs {needed} vehicles, and the file states {stated}; "
+        "--vehicles file holds it to that."
+    ]
+
+
+def _stops(instance: VehicleRouting, route: list[int]) -> Iterator[dict[str, Any]]:
+    here, clock, load = 0, instance.ready[0], 0.0
+    for customer in route:
+        arrival = clock + instance.travel_times[here, customer]
+        start, load = max(arrival, instance.ready[customer]), load + instance.demands[customer]
+        figures = {"arrival": arrival, "start": start, "load": load}
+        # Fifteen digits hide the noise of sums of tenths.
+        yield {"customer": customer} | {name: float(f"{n:.15g}") for name, n in figures.items()}
+        here, clock = customer, start + instance.service[customer]
