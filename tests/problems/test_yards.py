@@ -12,7 +12,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 import ffcgjax
+from ffcg_kernels.knapsack import bounded
 from ffcgjax import CutList, InputError, Stock
+from ffcgjax.colgen.problem import PricingRequest
+from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
 from tests.support import all_patterns
 
 SEEDS = st.integers(0, 10**6)
@@ -127,6 +130,29 @@ def test_known_least_prices_are_proved(lengths, quantities, stocks, kerf, price)
     assert sum(entry["count"] * entry["price"] for entry in plan.purchases) == price
 
 
+@pytest.mark.parametrize("preset", ["fast", "paper"])
+@pytest.mark.parametrize(("lengths", "quantities", "bars"), [([73], [0], 0), ([73, 11], [0, 7], 3)])
+def test_an_unwanted_piece_may_be_longer_than_the_only_stock(lengths, quantities, bars, preset):
+    problem = CutList(None, lengths, quantities, stocks=[Stock(36, price=1)])
+    plan = ffcgjax.solve(problem, "greedy-m", preset, integer=True).plan
+    assert (plan.objective, plan.lower_bound) == (bars, bars)
+
+
+def test_slivers_on_a_fine_stock_fill_no_huge_table(monkeypatch):
+    sizes, filled = [0], bounded.filled
+
+    def measured(*arguments):
+        bundles = filled(*arguments)
+        sizes.append(bundles[-1].nbytes)
+        return bundles
+
+    monkeypatch.setattr(bounded, "filled", measured)
+    sizes_and_counts = [1009, 1013, 1019, 1021], [2000] * 4
+    problem = CutList(None, *sizes_and_counts, stocks=[4_500_000], keep_offcuts=4_000_000)
+    assert ffcgjax.solve(problem, "greedy-m", integer=True).plan.objective == 9_000_000
+    assert max(sizes) <= 10**8
+
+
 def test_a_limit_on_pieces():
     problem = CutList(1500, [55, 80, 120, 210], [40, 30, 20, 10], max_pieces=7)
     plan = ffcgjax.solve(problem, integer=True).plan
@@ -176,6 +202,14 @@ def test_there_is_a_plan_under_any_limit(limits):
     assert plan.lower_bound <= best.objective and best.lower_bound <= plan.objective
 
 
+def test_pricing_many_small_materials_heeds_the_deadline():
+    problem = CutList(None, [3] * 5, [1] * 5, materials="abcde", stocks=[10, 7])
+    pricer, duals = YardPricer(problem.yard), np.full(5, 9.0)
+    on_time, late = (pricer(PricingRequest(duals, 1.0, 1e-7, end)) for end in (np.inf, 0.0))
+    assert set(on_time.columns.rows.tolist()) == set(range(5)) and on_time.limit is None
+    assert late.limit == "time_limit" and pricer.most(duals, 0.0) is None
+
+
 def test_materials_are_rounded_up_one_by_one():
     problem = CutList(6000, [2000, 1900, 1800, 100], [1] * 4, materials=["Oak", "a", "b", " oak"])
     plan = ffcgjax.solve(problem, integer=True).plan
@@ -193,6 +227,7 @@ def test_materials_are_rounded_up_one_by_one():
         ({"stocks": [Stock(900, 0)]}, "no stock of oak, ash"),
         ({"stocks": [Stock(900, 1.5)]}, "count must be a whole number"),
         ({"stocks": [Stock(900, price=-1)]}, "a price must be"),
+        ({"stocks": [Stock(900, price=10**12), Stock(800, price=1e-6)]}, "fewer decimals"),
         ({"stocks": "900"}, "a list of Stock"),
         ({"stocks": []}, "1 to 2,000 stocks"),
         ({"stocks": None}, "either one stock length"),

@@ -33,6 +33,7 @@ from ffcgjax.problems.cutting_stock.order import (
 from ffcgjax.problems.cutting_stock.yard import ANY, Yard
 
 MAX_STOCKS = 2_000
+_PRICE_STEPS = 10**15  # HiGHS refuses such an entry, and floats soon lose whole steps
 
 
 class CutList(CuttingStock):
@@ -204,6 +205,12 @@ def _yard(order: Order, demands: Counter[tuple[str, Fraction]]) -> Yard:
             f"{MAX_ROLL_LENGTH:,}; give the lengths and the kerf fewer decimals, or use --round-up"
         )
     price_unit = _measure([supply.price for supply in supplies]) or Fraction(1)
+    if (dearest := max(supply.price for supply in supplies)) >= _PRICE_STEPS * price_unit:
+        raise InputError(
+            f"the price {plain(dearest)} is {dearest // price_unit:,} steps of "
+            f"{plain(price_unit)}, and must be under {_PRICE_STEPS:,}; lower it, or give the "
+            "prices fewer decimals"
+        )
     yard = Yard(
         np.array([min(span // unit, steps + 1) for span in spans], np.int64),
         np.array(list(demands.values()), np.int64),

@@ -50,7 +50,9 @@ class Yard:
         """Whether it is the textbook problem, which `arrays` describes in full."""
         has_rolls = len(self.prices) == 1 and self.prices[0] * self.price_unit == 1
         is_free = not len(self.limited) and not self.limits_pieces
-        return has_rolls and is_free and len(self.groups) == 1
+        is_one_group = has_rolls and is_free and len(self.groups) == 1
+        # A piece that is not wanted may be longer than the stock.
+        return is_one_group and bool(self.widths.max() <= self.capacities[0])
 
     @property
     def arrays(self) -> CuttingArrays:

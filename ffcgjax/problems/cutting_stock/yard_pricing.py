@@ -4,11 +4,11 @@ Axes: M kinds of piece in a material, S its stocks, K patterns.
 """
 
 from collections.abc import Callable
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.knapsack import bounded, counted, per_item
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.problem import Pricing, PricingRequest
@@ -18,6 +18,7 @@ from ffcgjax.problems.cutting_stock.yard import Yard
 
 CAPPED_CELLS = 20_000_000
 """Above this many kinds × (capacity + kinds), patterns are not capped by the demands."""
+_TABLE_BYTES = 100_000_000
 
 _SIGNS = np.random.default_rng(0).integers(2**40, size=2**15)  # by row, to tell patterns apart
 
@@ -55,6 +56,8 @@ class YardPricer:
             limit = limit if limit and limit < capacities.max() // widths[0] else None
             is_small = len(rows) * (capacities.max() + len(rows)) <= CAPPED_CELLS
             caps = yard.demands[rows] if is_capped and is_small and not limit else None
+            if caps is not None and not has_small_table(int(capacities.max()), widths, caps):
+                caps = None
             self._materials[number] = _Material(rows, stocks, widths, capacities, caps, limit)
         self._signs = _SIGNS[: len(yard.widths) + len(yard.limited)]
         self.has_caps = any(material.caps is not None for material in self._materials.values())
@@ -68,7 +71,7 @@ class YardPricer:
         for number, material in self._materials.items():
             own_profits, own_thresholds = profits[material.rows], thresholds[material.stocks]
             best, trace = _filled(material, own_profits, own_thresholds, request.deadline)
-            if best is None:
+            if best is None or has_passed(request.deadline):  # a short kernel reads no clock
                 return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
             values = best[-1][material.capacities]
             most[number, material.stocks] = np.maximum(values, own_thresholds)
@@ -78,7 +81,7 @@ class YardPricer:
                 return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
             found.append(self._columns(material, patterns))
         bound = max(yard.bound_at(profits, most)[0], yard.material_bound)
-        columns = reduce(Columns.followed_by, found) if found else NO_COLUMNS
+        columns = _joined(found) if found else NO_COLUMNS
         firsts = np.unique(columns.worth(self._signs), return_index=True)[1]
         return Pricing(columns.take(np.sort(firsts)), bound)
 
@@ -88,7 +91,7 @@ class YardPricer:
         for number, material in self._materials.items():
             nothing = np.zeros(len(material.stocks))
             best, _ = _filled(material, profits[material.rows], nothing, deadline)
-            if best is None:
+            if best is None or has_passed(deadline):
                 return None
             most[number, material.stocks] = best[-1][material.capacities]
         return most
@@ -101,6 +104,18 @@ class YardPricer:
             material.rows[np.concatenate(items)],
             np.concatenate(copies),
         )
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    """By halves: one by one, the copying would grow with the square of the materials."""
+    half = len(parts) // 2
+    return _joined(parts[:half]).followed_by(_joined(parts[half:])) if half else parts[0]
+
+
+def has_small_table(capacity: int, widths: np.ndarray, caps: np.ndarray) -> bool:
+    """Whether `bounded.filled` may be called: it clears its table before it looks at the clock."""
+    bundles = np.frexp(np.minimum(caps, capacity // widths))[1].sum()
+    return int(bundles) * capacity <= _TABLE_BYTES
 
 
 def _filled(

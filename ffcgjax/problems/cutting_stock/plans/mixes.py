@@ -20,10 +20,15 @@ from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
 _MIXES, _DIVES = 60, 3
 _MIP_SECONDS = 2.0
 _SLACK = 1e-9
+_CELLS = 5_000_000  # of the model, which is dense
 
 
 def try_mixes(diver: Diver, root: Node, budget: Budget) -> None:
-    yard, mixes, earlier = diver.yard, _Mixes(diver.yard, budget), np.zeros(0)
+    yard = diver.yard
+    variables = sum(len(stocks) for _, stocks in yard.groups)
+    if variables * (len(yard.limited) + len(yard.groups)) > _CELLS:
+        return
+    mixes, earlier = _Mixes(yard, budget), np.zeros(0)
     budget = budget._replace(report=lambda *_: diver.budget.report(diver.price, diver.bound))
     for profits in (yard.widths / yard.widths.max(), root.profits):
         mixes.rule_out(profits)

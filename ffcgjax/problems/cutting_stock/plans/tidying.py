@@ -10,6 +10,7 @@ from ffcg_kernels.knapsack.regrouping import regroup
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.cutting_stock.plans import choosing
 from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Pattern, Yard
+from ffcgjax.problems.cutting_stock.yard_pricing import has_small_table
 
 _BLOCK = 100  # patterns that are regrouped together
 _FEW = 5_000  # patterns, among which HiGHS finds the least scrap
@@ -125,8 +126,11 @@ def _splits(
     rows, caps = np.array(sorted(pooled.items())).T.copy()
     stocks, widths = [stock for stock, _ in pair], yard.widths[rows]
     capacities = yard.capacities[stocks]
-    sums = bounded.filled(int(capacities.max()), widths, widths * 1.0, caps, budget.deadline)
-    rooms = np.append(capacities, [max(keeping.fullest[stock], 0) for stock in stocks])
+    longest = int(min(capacities.max(), caps @ widths))
+    if not has_small_table(longest, widths, caps):
+        return []
+    sums = bounded.filled(longest, widths, widths * 1.0, caps, budget.deadline)
+    rooms = np.append(capacities, [keeping.fullest[stock] for stock in stocks]).clip(0, longest)
     lines = sums and bounded.traced(widths, caps, sums, np.full(4, -1), rooms, budget.deadline)
     splits = []
     for side, line in enumerate(() if lines is None else lines):
