@@ -228,6 +228,7 @@ def test_materials_are_rounded_up_one_by_one():
         ({"stocks": [Stock(900, 1.5)]}, "count must be a whole number"),
         ({"stocks": [Stock(900, price=-1)]}, "a price must be"),
         ({"stocks": [Stock(900, price=10**12), Stock(800, price=1e-6)]}, "fewer decimals"),
+        ({"stocks": [Stock(900, price=1e-8)]}, "0 or at least"),
         ({"stocks": "900"}, "a list of Stock"),
         ({"stocks": []}, "1 to 2,000 stocks"),
         ({"stocks": None}, "either one stock length"),

@@ -33,6 +33,7 @@ from ffcgjax.problems.cutting_stock.order import (
 from ffcgjax.problems.cutting_stock.yard import ANY, Yard
 
 MAX_STOCKS = 2_000
+_LEAST_PRICE = 1e-6  # lower ones drown in the LP's tolerance
 _PRICE_STEPS = 10**15  # HiGHS refuses such an entry, and floats soon lose whole steps
 
 
@@ -190,6 +191,8 @@ def _supply(given: Stock | Length) -> Supply:
     length = exact(stock.length, "a stock's length")
     count = None if stock.count is None else _count("a stock's count", stock.count, 0)
     price = length if stock.price is None else exact(stock.price, "a price", may_be_zero=True)
+    if 0 < float(price) < _LEAST_PRICE:
+        raise InputError(f"a price must be 0 or at least {_LEAST_PRICE}, not {plain(price)}")
     return Supply(length, count, price, " ".join(str(stock.material or "").split()) or None)
 
 
