@@ -2,7 +2,8 @@
 
 `search`        Leads the others, before and after the LP.
 `annealing`     PyVRP's local search, on the instance in `integers`; `cores` runs it twice at once.
-`partitioning`  HiGHS chooses among the routes met.
-`proving`       Lists every route that a better plan could use.
+`guidance`      What the LP tells it.
+`incumbent`     The best plan, and the routes met.
+`partitioning`  HiGHS chooses among those, or among a `listing` of all that could help.
 `making`        The plan as shown, and its `check`.
 """

@@ -18,7 +18,7 @@ from ffcgjax.problems.vrptw.schedule import Route
 
 _COLD = 0.015  # in short arcs, as a job's heat
 _NEIGHBOURS, _BESIDE_PARTNERS, _PERTURBED = 20, 10, 15
-_PERIOD, _FEASIBLE_SHARE = 50, 0.5  # of steps, after which each penalty moves towards that share
+_PERIOD, _FEASIBLE_SHARE = 50, 0.35  # of steps, after which each penalty moves towards that share
 _RAISE, _LOWER = 1.2, 0.85
 _LEAST_PENALTY, _MOST_PENALTY = 1e-4, 1e5
 _CUSTOMERS_PER_LOOK = 60  # reading a plan's routes costs about a step for so many
@@ -55,7 +55,7 @@ class Annealer:
         while job.repeats and not is_stopped():
             job = job._replace(start=found.best, seed=(job.seed + 1) % 2**32)
             later = self._cool(job, is_stopped)
-            found = later._replace(met=found.met | later.met, steps=found.steps + later.steps)
+            found = later._replace(met=found.met | later.met)
         return found
 
     def _cool(self, job: Job, is_stopped: Callable[[], bool]) -> Found:
@@ -90,7 +90,7 @@ class Annealer:
         best = best if best.is_feasible() else current
         least = max(prices.penalised_cost(best), 1)
         routes = {route: price / least for route, price in met.values()}
-        return Found(list(map(_visits, best.routes())), routes, steps, set_up)
+        return Found(list(map(_visits, best.routes())), routes, set_up)
 
     def _prepared(self, job: Job, rng: Any) -> tuple[Any, Any]:
         """The local search, and a plan that visits everyone."""

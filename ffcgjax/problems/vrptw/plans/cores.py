@@ -30,7 +30,7 @@ class ThisCore:
     """A job that is begun runs when its end is asked for."""
 
     def __init__(self, instance: Integers) -> None:
-        self._instance, self._job = instance, Job([], 0, 0)
+        self._instance, self._job = instance, Job([], 0, 0, 0, 0, 0)
 
     def begin(self, job: Job) -> None:
         self._job = job

@@ -11,6 +11,7 @@ from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 _KEPT = 60_000  # routes
+_FROM_PLANS = 3  # routes, for each that is taken for its reduced cost
 _NOISE = 1e-11
 
 
@@ -70,7 +71,7 @@ class Incumbent:
             self._met = {route: met[route] for route in sorted(met, key=met.__getitem__)[:_KEPT]}
 
     def promising(self, duals: np.ndarray, most: int) -> list[Route]:
-        """Half from the best plans, and half of the least reduced cost at `duals`, [R]."""
+        """Most from the best plans, and some of the least reduced cost at `duals`, [R]."""
         if not (routes := list(self._met)):
             return []
         columns = self._instance.arrays.columns_of(routes)
@@ -83,7 +84,8 @@ class Incumbent:
                 reduced[cheapest] <= self.cost - duals @ self._instance.rows().sides
             ]
         ranks = np.minimum(
-            np.arange(len(cheapest)), ratios[cheapest].argsort(kind="stable").argsort()
+            _FROM_PLANS * np.arange(len(cheapest)),
+            ratios[cheapest].argsort(kind="stable").argsort(),
         )
         chosen = cheapest[ranks.argsort(kind="stable")[:most]]
         return list(filter(self.is_feasible, map(routes.__getitem__, chosen.tolist())))

@@ -1,6 +1,5 @@
 """What a core is asked to search, and what it finds."""
 
-import math
 from typing import NamedTuple
 
 from ffcgjax.problems.vrptw.schedule import Route
@@ -10,9 +9,9 @@ class Job(NamedTuple):
     start: list[Route]  # it may miss customers, and need not be feasible
     fleet: int
     seed: int
-    steps: float = math.inf  # it cools over these, or over the seconds, whichever end first
-    seconds: float = math.inf
-    heat: float = 0.5  # at first, in short arcs
+    steps: float  # it cools over these, or over the seconds, whichever end first
+    seconds: float
+    heat: float  # at first, in short arcs
     partners: list[list[int]] | None = None  # by customer: whom the LP puts next to them
     repeats: bool = False  # until it is stopped
 
@@ -20,5 +19,4 @@ class Job(NamedTuple):
 class Found(NamedTuple):
     best: list[Route]  # the last plan if none was feasible
     met: dict[Route, float]  # each with the lowest cost of a plan that held it, over the best's
-    steps: int = 0
-    set_up: float = 0.0  # seconds that nothing can cut short
+    set_up: float  # seconds that nothing can cut short
