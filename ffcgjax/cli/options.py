@@ -97,7 +97,7 @@ def _together(*options: Decorator) -> Decorator:
 
 
 READING = (
-    *("customers", "vehicles", "rounding", "encoding"),
+    *("customers", "vehicles", "vehicle_cost", "rounding", "encoding"),
     *("stock", "stocks", "kerf", "trim", "max_pieces", "keep_offcuts", "round_up"),
     *("length_column", "quantity_column", "material_column", "name_column"),
 )
@@ -142,6 +142,12 @@ reading_options = _together(
         callback=_fleet,
         metavar="N|file",
         help="Routing: limit the fleet to N, or to the file's count.",
+    ),
+    click.option(
+        "--vehicle-cost",
+        type=float,
+        metavar="C",
+        help="Routing: added for each route; a large C puts fewest vehicles first.",
     ),
     click.option(
         "--rounding",

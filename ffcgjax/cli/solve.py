@@ -22,13 +22,13 @@ from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
-PLAN_SUFFIXES = {"csp": ".csv", "vrptw": ".sol"}
+PLAN_SUFFIXES = {"csp": (".csv",), "vrptw": (".sol", ".csv")}
 
 
 @click.command(cls=ReadingCommand)
 @click.argument("file", type=PATH)
 @click.option("--integer", is_flag=True, help="Also make a plan in whole rolls or routes.")
-@click.option("--plan", type=PATH, help="Write it to a .csv cut list or a VRPLIB .sol file.")
+@click.option("--plan", type=PATH, help="Write it to a .csv file, or routes to a VRPLIB .sol file.")
 @click.option("--plot", type=PATH, help="Draw the plan, or convergence, to a PNG, SVG or PDF file.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as one JSON object.")
 @reading_options
@@ -65,7 +65,7 @@ def solve(
     inputs = [file, *stock_files(settings["stocks"])]
     _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})
-    _check_output(plan, "this plan", (PLAN_SUFFIXES[problem.kind],), inputs)
+    _check_output(plan, "this plan", PLAN_SUFFIXES[problem.kind], inputs)
 
     with stopping_gently():
         if device is None:

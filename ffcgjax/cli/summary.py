@@ -64,7 +64,7 @@ def _columns_table(columns: list[dict[str, Any]]) -> list[str]:
 
 def _spell(column: dict[str, Any]) -> str:
     if "route" in column:
-        return f"route {' '.join(map(str, column['route']))}, distance {column['cost']:.10g}"
+        return f"route {' '.join(map(str, column['route']))}, cost {column['cost']:.10g}"
     pieces = " + ".join(map(times, column["copies"], column["widths"]))
     origin = f" from {length(column['stock'])} {column['material']}" if "stock" in column else ""
     return (pieces + origin).strip()

@@ -22,10 +22,10 @@ _BEAM = 4  # labels at each node
 
 
 class RoutingInstance(NamedTuple):
-    network: Network  # its costs are the distances
+    network: Network  # its costs are the distances, and the vehicle cost out of the depot
     customers: Any  # int32
     vehicles: Any  # 0 without a limit
-    unit: Any  # the mean round trip
+    unit: Any  # the mean cost of a round trip
 
 
 @dataclass(frozen=True)

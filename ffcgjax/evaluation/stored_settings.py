@@ -38,6 +38,7 @@ WHEN_ABSENT: dict[str, Any] = {
     "quantity_column": None,
     "material_column": None,
     "name_column": None,
+    "vehicle_cost": None,
 }
 """How a release behaved that did not store the setting. These stay when a default changes."""
 RETIRED: dict[str, Any] = {"platform": "cpu"}
@@ -51,6 +52,7 @@ def settings_of(options: Options, reading: Mapping[str, Any]) -> dict[str, Any]:
     _, *parameters = inspect.signature(read).parameters.values()
     settings = asdict(options) | {p.name: p.default for p in parameters} | dict(reading)
     del settings["platform"]  # found while running, never chosen
+    settings["vehicle_cost"] = settings["vehicle_cost"] or None  # 0 gives the same rows
     if settings["stocks"] is not None:
         settings["stocks"] = [_stored_stock(given) for given in listed(settings["stocks"])]
     return settings

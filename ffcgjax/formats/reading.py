@@ -48,12 +48,13 @@ def read(
     quantity_column: str | int | None = None,
     material_column: str | int | Sequence[str | int] | None = None,
     name_column: str | int | None = None,
+    vehicle_cost: float | None = None,
 ) -> CuttingStock | VehicleRouting:
     """Read a cut list, or a BPPLIB, Solomon or VRPLIB file, as a problem named after its stem.
 
     For routing: `customers` keeps the first so many. `rounding` is `truncate` (to one decimal),
     `nearest` or `none`, and overrides what the file states. `vehicles` limits the fleet: to a
-    number, or with `"file"` to the file's own count.
+    number, or with `"file"` to the file's own count. `vehicle_cost` is added to each route's cost.
 
     For cutting: `stock` is the length of a bar, which a cut list needs and a BPPLIB file states.
     In its place, `stocks` holds `Stock` objects, lengths, text such as `"3000x4@19.90:Oak"` and
@@ -91,14 +92,15 @@ def read(
             for form in (vrplib, solomon):
                 if lines and form.recognises(lines):
                     _refuse(cutting | _column_options(named), "routing")
-                    return form.parse(lines).instance(name, customers, rounding, vehicles)
+                    return form.parse(lines).instance(
+                        name, customers, rounding, vehicles, vehicle_cost
+                    )
             problem = _cutting_stock(lines, table, named, saw, name)
             if table and not encoding and _looks_garbled(text, data):
                 hint = "names seem to be in another code page; state it, as in --encoding cp1251"
                 warnings.warn(f"{path}: {hint}", stacklevel=2)
-        _refuse(
-            {"customers": customers, "rounding": rounding, "vehicles": vehicles}, "cutting stock"
-        )
+        routing = {"customers": customers, "rounding": rounding, "vehicles": vehicles}
+        _refuse(routing | {"vehicle_cost": vehicle_cost}, "cutting stock")
         return problem
     except InputError as error:
         raise InputError(error.cause, path, error.line) from None

@@ -6,12 +6,12 @@ import numpy as np
 
 from ffcgjax.errors import InputError
 from ffcgjax.formats.node_table import MAX_NODES, NodeTable, parse_capacity
-from ffcgjax.formats.text import Line, quote
+from ffcgjax.formats.text import DUE_DATE, Line, quote
 from ffcgjax.problems.vrptw.distances import ROUNDINGS, euclidean
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 _FLEET = ("vehicles", "capacity")
-_COLUMNS = ("number", "x", "y", "demand", "ready time", "due date", "service time")
+_COLUMNS = ("number", "x", "y", "demand", "ready time", DUE_DATE, "service time")
 _HEADINGS = ("CUST NO.", "XCOORD.", "YCOORD.", "DEMAND", "READY TIME", "DUE DATE", "SERVICE TIME")
 _HEADING_WORDS = ("XCOORD", "YCOORD", "DEMAND", "READY", "DUE", "SERVICE")
 _FLEET_HEADING = re.compile(r"(VEHICLES?\s+)?NUMBER\s+CAPACITY$", re.IGNORECASE)
@@ -53,12 +53,12 @@ def parse(lines: list[Line]) -> NodeTable:
         lines=dict.fromkeys(columns, rows),
         capacity=capacity,
         vehicles=vehicles,
-        rounding=ROUNDINGS["truncate"],
+        rounding=None,
     )
 
 
 def to_text(instance: VehicleRouting) -> str:
-    """The layout holds no rounding: pass any but `truncate` to `read` again.
+    """The layout holds no rounding and no vehicle cost: pass them to `read` again.
 
     Without a fleet limit it states one vehicle per customer.
     """

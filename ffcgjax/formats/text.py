@@ -12,6 +12,7 @@ from ffcgjax.errors import InputError
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LINES = 1_000_000
 MAX_NUMBER = 1e12
+DUE_DATE = "due date"  # the name of the one field that may be inf
 
 _MARKS = (  # UTF-32 comes first, since its mark begins like that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -27,7 +28,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SPACES = ';"\x1a\ufeff\u200b'
 # A spreadsheet's #N/A or #REF! is a bad value, not a comment. A Markdown fence is one.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?]).*|```.*")
-_NUMERIC = re.compile(r"[-+.]{0,2}\d[-+.,\deE\s]*")
+_NUMERIC = re.compile(r"[-+.]{0,2}\d(?:[-+.,\deE\s]++|(?i:inf(?:inity)?)\b)*+")
 _SEPARATING_COMMA = re.compile(r",(?!\d)|,[\d.]++,")
 _DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)|\b0,|\d{4},")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -71,8 +72,9 @@ class Line(NamedTuple):
         if math.isnan(value):
             self._refuse_thousands(field, name)
             raise self.error(f"the {name} must be a number, not {quote(field)}")
-        if abs(value) > limit:
-            raise self.error(f"the {name} {quote(field)} is past the limit of {limit:,.0f}")
+        if abs(value) > limit and not (name == DUE_DATE and value == math.inf):
+            hint = "; write inf for none" if name == DUE_DATE else ""
+            raise self.error(f"the {name} {quote(field)} is past the limit of {limit:,.0f}{hint}")
         return value
 
     def whole(self, field: str, name: str, least: int = 1, limit: float = MAX_NUMBER) -> int:

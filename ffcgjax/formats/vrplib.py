@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from ffcgjax.formats.node_table import MAX_NODES, NodeTable, parse_capacity
-from ffcgjax.formats.text import MAX_NUMBER, Line, quote
-from ffcgjax.problems.vrptw.distances import ROUNDINGS, Rounding
+from ffcgjax.formats.text import DUE_DATE, MAX_NUMBER, Line, quote
+from ffcgjax.problems.vrptw.distances import Rounding
 from ffcgjax.problems.vrptw.instance import MAX_CUSTOMERS
 
 _SIGNATURE = re.compile(r"[A-Z_]+_SECTION\b|DIMENSION[\s:=]+\d|EDGE_WEIGHT_TYPE\b", re.IGNORECASE)
@@ -16,7 +16,7 @@ _SETTING = re.compile(r"[A-Z_]+\s*[:=]\s*[\d.]+|[A-Z_]+_SECTION")
 _NODE_SECTIONS = {
     "NODE_COORD_SECTION": ("x", "y"),
     "DEMAND_SECTION": ("demand",),
-    "TIME_WINDOW_SECTION": ("ready time", "due date"),
+    "TIME_WINDOW_SECTION": ("ready time", DUE_DATE),
     "SERVICE_TIME_SECTION": ("service time",),
 }
 _REMARKS = {"NAME", "COMMENT", "BEST_KNOWN", "OPTIMAL_VALUE", "DISPLAY_DATA_TYPE"}
@@ -117,7 +117,7 @@ class _Keywords:
                     raise line.error("the file goes on after EOF")
             elif match and keyword in _KNOWN:
                 rows = self._add(keyword, line._replace(text=line.text[match.end() :]))
-            elif rows is not None and (not match or keyword in ("INF", "NAN")):
+            elif rows is not None and (not match or keyword in ("INF", "INFINITY", "NAN")):
                 rows.append(line)
             elif self.values or _SETTING.fullmatch(line.text):
                 if match and (match[1].isupper() or "_" in keyword or ":" in match[0]):
@@ -155,8 +155,8 @@ def _refusal(word: str, prefix: str = "") -> str:
     return f"{prefix}{quote(word)} is not supported: only plain VRPTW files can be read"
 
 
-def _convention(file: _Keywords) -> tuple[Rounding, bool]:
-    """How the file rounds, and whether it lists its distances."""
+def _convention(file: _Keywords) -> tuple[Rounding | None, bool]:
+    """How the file rounds, if it says, and whether it lists its distances."""
     explicit = "EDGE_WEIGHT_SECTION" in file.values
     kind = file.word("EDGE_WEIGHT_TYPE", "EXPLICIT" if explicit else "EUC_2D")
     if kind not in _DIRECTIONS:
@@ -168,7 +168,7 @@ def _convention(file: _Keywords) -> tuple[Rounding, bool]:
     line = file.values.get("SCALE")
     if line is None and kind == "EUC_2D":
         # TSPLIB says nearest, but the VRPTW benchmarks that use this word are scored truncated.
-        return ROUNDINGS["truncate"], False
+        return None, False
     scale = line.whole(line.text, "SCALE") if line else 1
     if line and scale != 1 and kind == "EXPLICIT":
         raise line.error(
@@ -255,6 +255,7 @@ def _distances(row: Line, fields: list[str], on_diagonal: np.ndarray) -> np.ndar
     except ValueError:  # a decimal comma, or a field for the error to name
         values = np.array([row.real(field, "distance", np.inf) for field in fields])
     values[on_diagonal] = 0
-    for index in np.flatnonzero(~((values >= 0) & (values <= MAX_NUMBER))):
-        raise row.error(f"a distance must be from 0 to {MAX_NUMBER:g}, not {quote(fields[index])}")
+    for index in np.flatnonzero(~((values >= 0) & ((values <= MAX_NUMBER) | np.isinf(values)))):
+        allowed = f"from 0 to {MAX_NUMBER:g}, or inf for a forbidden arc"
+        raise row.error(f"a distance must be {allowed}, not {quote(fields[index])}")
     return values

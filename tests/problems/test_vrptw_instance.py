@@ -63,7 +63,7 @@ def test_float_error_does_not_close_a_window():
         ({"service": [1, 1, 1]}, "the depot has a service time"),
         ({"demands": [0]}, "at least one customer"),
         ({"due": [20, 10]}, "shape"),
-        ({"due": [np.inf, 10, 10]}, "finite"),
+        ({"due": [np.nan, 10, 10]}, "finite"),
         ({"distances": [[0, 1], [1]]}, "equal length"),
         ({"travel_times": -np.ones((3, 3))}, "negative"),
         ({"capacity": 0}, "positive"),

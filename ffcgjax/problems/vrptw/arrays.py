@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 
 from ffcgjax.colgen.columns import Columns
 
+_LARGEST_FEATURE = 1000  # a penalty on an arc must not overflow a network
+
 
 class RoutingArrays(NamedTuple):
     """The fields of a checked instance. `due` and `capacity` include their slack."""
 
     distances: np.ndarray  # float64 [N, N], with the vehicle cost on the arcs out of the depot
-    travel_times: np.ndarray  # float64 [N, N]
+    travel_times: np.ndarray  # float64 [N, N], inf on every forbidden arc
     demands: np.ndarray  # float64 [N]
     ready: np.ndarray  # float64 [N]
     due: np.ndarray  # float64 [N]
@@ -25,6 +27,7 @@ class RoutingArrays(NamedTuple):
     capacity: float
     vehicles: int | None
     cost_scale: float
+    least_slack: float  # of any due time
 
     @property
     def customers(self) -> int:
@@ -48,7 +51,8 @@ class RoutingArrays(NamedTuple):
         if self.vehicles is not None:
             rows = np.insert(rows, ends, self.customers)
             starts += np.arange(len(starts), dtype=np.int32)
-        return Columns(starts, rows, np.ones(len(rows)), costs, costs / self.cost_scale)
+        features = np.minimum(costs / self.cost_scale, _LARGEST_FEATURE)
+        return Columns(starts, rows, np.ones(len(rows)), costs, features)
 
     def columns_of(self, routes: Sequence[Sequence[int]]) -> Columns:
         return self.route_columns([0, *accumulate(map(len, routes))], list(chain(*routes)))
@@ -64,8 +68,13 @@ class RoutingArrays(NamedTuple):
         """bool [N - 1]: whether a vehicle can serve that customer alone."""
         start = np.maximum(self.ready[0] + self.travel_times[0, 1:], self.ready[1:])
         back = start + self.service[1:] + self.travel_times[1:, 0]
-        return (start <= self.due[1:]) & (back <= self.due[0])
+        return (start <= self.due[1:]) & (back <= self.due[0]) & np.isfinite(back)
 
     def round_trips(self) -> Columns:
         customers = np.flatnonzero(self.has_round_trip()) + 1
         return self.route_columns(np.arange(len(customers) + 1), customers)
+
+
+def longest_legs(times: np.ndarray) -> np.ndarray:
+    """[N] from [N, N]: the longest arc out of each node that is not forbidden."""
+    return np.asarray(times.max(axis=1, where=np.isfinite(times), initial=0.0))

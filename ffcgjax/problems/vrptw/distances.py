@@ -45,6 +45,18 @@ def rounding_named(name: str) -> Rounding:
     return ROUNDINGS[name]
 
 
+def spanning_arcs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[N - 1] each: the ends of a shortest tree's arcs, which are like those that routes use."""
+    nearest, parents = lengths[0].copy(), np.zeros(len(lengths), int)
+    is_outside = np.arange(len(lengths)) > 0
+    for _ in range(len(lengths) - 1):
+        node = np.where(is_outside, nearest, np.inf).argmin()
+        is_outside[node] = False
+        is_nearer = is_outside & (lengths[node] < nearest)
+        nearest[is_nearer], parents[is_nearer] = lengths[node, is_nearer], node
+    return parents[1:], np.arange(1, len(lengths))
+
+
 def euclidean(coordinates: np.ndarray, rounding: Rounding) -> np.ndarray:
     """[N, N] from [N, 2]."""
     x, y = coordinates.T

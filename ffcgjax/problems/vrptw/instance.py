@@ -12,11 +12,12 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
-from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.arrays import RoutingArrays, longest_legs
 
 MAX_CUSTOMERS = 2_000
 MAX_VALUE = 1e12
-RELATIVE_SLACK = 1e-12
+RELATIVE_SLACK, SMALL_SLACK = 1e-12, 1e-8
+PENALTY_TRIP = 1000  # times the median: so long a round trip only stands for a forbidden one
 FIRST_ORDER_CUSTOMERS = 20
 
 
@@ -29,11 +30,12 @@ class NodeError(InputError):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class VehicleRouting:
-    """Cover every customer by elementary routes of the least total distance.
+    """Cover every customer by elementary routes of the least total distance and vehicle cost.
 
     A vehicle leaves the depot at `ready[0]`, starts each service within `[ready, due]`, waiting
     if it is early, and is back by `due[0]`. Row i - 1 covers customer i; a fleet limit adds a
-    last row. The matrices may be asymmetric and may break the triangle inequality.
+    last row. The matrices may be asymmetric and may break the triangle inequality. An inf in
+    either forbids that arc, and a due time of inf is none.
     """
 
     distances: np.ndarray  # float64 [N, N], from row to column; the diagonal is set to zero
@@ -91,7 +93,7 @@ class VehicleRouting:
             travel_times=distances if travel_times is None else travel_times,
             demands=demands,
             ready=_numbers("ready", ready, (nodes,)),
-            due=_numbers("due", due, (nodes,)),
+            due=_numbers("due", due, (nodes,), may_be_inf=True),
             service=np.zeros(nodes) if service is None else _numbers("service", service, (nodes,)),
             capacity=float(_numbers("capacity", capacity, ())),
             vehicles=None if vehicles is None else int(vehicles),
@@ -124,22 +126,37 @@ class VehicleRouting:
     @cached_property
     def time_slacks(self) -> np.ndarray:
         """[N] how far past its due time each node is still on time: the float error in sums."""
-        return RELATIVE_SLACK * np.minimum(self.due, self._horizon)
-
-    @cached_property
-    def _horizon(self) -> float:
-        """No route ends later, even where a huge due time stands for none."""
-        longest = self.ready.max() + self.travel_times.max(axis=1).sum() + self.service.sum()
-        return float(min(self.due[0], longest))
+        # No route ends later, even where a huge due time stands for none.
+        longest = self.ready.max() + longest_legs(self._times).sum() + self.service.sum()
+        return self._slack(np.minimum(self.due, min(self.due[0], longest)))
 
     @property
     def load_slack(self) -> float:
-        return RELATIVE_SLACK * self.capacity
+        return float(self._slack(np.array(self.capacity)))
+
+    def _slack(self, limits: np.ndarray) -> np.ndarray:
+        """Large limits, such as timestamps, get only what a sum over all nodes can be off by."""
+        error = (len(self.demands) + 8) * np.finfo(np.float64).eps * limits
+        return np.asarray(np.maximum(error, np.minimum(RELATIVE_SLACK * limits, SMALL_SLACK)))
 
     @cached_property
     def cost_scale(self) -> float:
-        """The mean round trip from the depot, which makes route costs of order one."""
-        return float(np.mean(self.distances[0, 1:] + self.distances[1:, 0])) or 1.0
+        """The mean cost of a round trip from the depot, which makes route costs of order one."""
+        trips = self.distances[0, 1:] + self.distances[1:, 0]
+        if not np.isfinite(trips).any():
+            trips = 2 * self.distances[np.isfinite(self.distances)]
+        lengths = np.sort(trips[np.isfinite(trips) & (trips > 0)])
+        median = lengths[(len(lengths) - 1) // 2] if len(lengths) else 0.0
+        usual = trips[trips <= PENALTY_TRIP * median]
+        return float(usual.mean() + self.vehicle_cost) or 1.0
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        """The travel times, with inf on every forbidden arc."""
+        is_forbidden = np.isinf(self.distances)
+        if not is_forbidden.any():
+            return self.travel_times
+        return np.where(is_forbidden, np.inf, self.travel_times)
 
     @cached_property
     def _costs(self) -> np.ndarray:
@@ -153,7 +170,7 @@ class VehicleRouting:
     def arrays(self) -> RoutingArrays:
         return RoutingArrays(
             self._costs,
-            self.travel_times,
+            self._times,
             self.demands,
             self.ready,
             self.due + self.time_slacks,
@@ -161,6 +178,7 @@ class VehicleRouting:
             self.capacity + self.load_slack,
             self.vehicles,
             self.cost_scale,
+            float(self.time_slacks.min()),
         )
 
     def arguments_for(self, customers: Iterable[int], **changes: Any) -> dict[str, Any]:
@@ -233,14 +251,24 @@ class VehicleRouting:
         """A necessary condition only: the way out and the way back may share a customer."""
         if self.arrays.has_round_trip().all():
             return
-        legs = self.travel_times + self.service[:, None]
+        legs = self._times + self.service[:, None]
         due = self.due + self.time_slacks
         earliest = _earliest_starts(legs, self.ready, due)
-        latest = -_earliest_starts(legs.T, -due, -self.ready)  # the same search, back in time
+        # The same search, back in time. It subtracts, so it errs as much as the latest time does.
+        ends = np.minimum(due, np.finfo(np.float64).max / 2)
+        latest = -_earliest_starts(legs.T, -ends, self.time_slack - self.ready) + self.time_slack
+        for steps, way in (legs, "from the depot to it"), (legs.T, "from it to the depot"):
+            hops = _earliest_starts(steps, np.zeros(len(due)), np.full(len(due), np.inf))
+            for node in np.flatnonzero(np.isinf(hops)).tolist():
+                raise _blame(node, "due", f"cannot be served: every way {way} is forbidden")
+        for node in np.flatnonzero(np.isinf(earliest)).tolist():
+            raise _blame(node, "due", "cannot be served: every way to it misses a window")
         for node in np.flatnonzero(earliest > latest).tolist():
             reason = (
                 f"its window closes at {self.due[node]:.12g}"
                 if earliest[node] > due[node]
+                else "every way back to the depot then misses a window"
+                if np.isinf(due[0])
                 else f"no vehicle is then back at the depot by {self.due[0]:.12g}"
             )
             start = f"service starts at {earliest[node]:.12g} at the earliest"
@@ -275,20 +303,23 @@ def _blame(node: int, field: str, cause: str) -> NodeError:
     return error
 
 
-def _numbers(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def _numbers(
+    name: str, values: ArrayLike, shape: tuple[int, ...] | None = None, may_be_inf: bool = False
+) -> np.ndarray:
     try:
         array = np.array(values, np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numeric, with rows of equal length") from None
     if shape is not None and array.shape != shape:
         raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
-    if not (np.abs(array) <= MAX_VALUE).all():
-        raise InputError(f"{name} must be finite and at most {MAX_VALUE:g}")
+    if not ((np.abs(array) <= MAX_VALUE) | (may_be_inf & (array == np.inf))).all():
+        other = ", or else inf" if may_be_inf else ""
+        raise InputError(f"{name} must be finite and at most {MAX_VALUE:g}{other}")
     return array
 
 
 def _matrix(name: str, values: ArrayLike, nodes: int) -> np.ndarray:
-    matrix = _numbers(name, values, (nodes, nodes))
+    matrix = _numbers(name, values, (nodes, nodes), may_be_inf=True)
     np.fill_diagonal(matrix, 0)
     if (matrix < 0).any():
         origin, target = np.argwhere(matrix < 0)[0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ffcg_kernels.labelling import Graph, plain_graph
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.timeline import timeline_of
 
 
 class Network(NamedTuple):
@@ -16,7 +17,7 @@ class Network(NamedTuple):
     backward: Graph  # arcs reversed, and time counted back from the horizon
     missing: np.ndarray  # float64 [N, N]: inf where no feasible route uses the arc, else 0
     capacity: float  # with its slack
-    lengths: np.ndarray  # float64 [N, N]: the distances, or inf where the arc is missing
+    lengths: np.ndarray  # float64 [N, N]: the costs, or inf where the arc is missing
 
     def arc_costs(self, prizes: np.ndarray, weight: float) -> np.ndarray:
         """[N, N]. An arc earns half the prize of each end, so that two half routes add up."""
@@ -30,13 +31,8 @@ def build_network(arrays: RoutingArrays) -> Network:
     lightest_loads = np.sort(demands[1:]).cumsum()
     max_visits = int(np.searchsorted(lightest_loads, capacity * (1 + 1e-12)))  # in any order
 
-    durations = arrays.travel_times + arrays.service[:, None]
-    ready = np.maximum(arrays.ready - arrays.ready[0], 0)
-    due = arrays.due - arrays.ready[0]
-    # A due time far beyond any route's end would put all labels in one bucket.
-    longest_route = ready.max() + np.sort(durations.max(axis=1))[-max_visits - 1 :].sum()
-    horizon = min(due[0], 1.001 * longest_route)
-    due = np.minimum(due, horizon)
+    durations, ready, due = timeline_of(arrays, max_visits)
+    horizon = due[0]
     durations[demands[:, None] + demands > capacity] = np.inf
     np.fill_diagonal(durations, np.inf)
 

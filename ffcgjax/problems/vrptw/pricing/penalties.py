@@ -41,7 +41,8 @@ class PenalisedSearch:
     def __call__(self, found: Round) -> None:
         arrays, request = self._arrays, found.request
         # At first each customer pays what it could gain at most, which leaves no profitable cycle.
-        lengths = request.cost_weight * arrays.distances + self._halves.network.missing
+        network = self._halves.network
+        lengths = network.lengths if request.cost_weight else network.missing
         duals = np.append(0, request.duals[: arrays.customers])
         gains = np.maximum(duals - (lengths.min(axis=0) + lengths.min(axis=1)) / 2, 0)
         scale, effort = request.cost_weight * arrays.cost_scale, 1
