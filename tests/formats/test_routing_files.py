@@ -48,7 +48,8 @@ def explicit(layout, numbers):
 
 
 def assert_same(one, other):
-    np.testing.assert_equal(vars(one) | {"name": ""}, vars(other) | {"name": ""})
+    aside = {"name": "", "stated_vehicles": None, "notes": []}
+    np.testing.assert_equal(vars(one) | aside, vars(other) | aside)
 
 
 @pytest.fixture(scope="module")
@@ -261,3 +262,54 @@ def test_published_files_against_the_vrplib_package(pattern, layout):
     assert (ours.demands == theirs["demand"]).all()
     assert (np.column_stack([ours.ready, ours.due]) == theirs["time_window"]).all()
     assert (ours.service == theirs["service_time"])[1:].all()
+
+
+@pytest.mark.parametrize("word", ["inf", "Inf", "INF", "Infinity", "+inf"])
+def test_inf_is_no_due_date_or_a_forbidden_arc(load, word):
+    table = TABLE.replace(" 100 ", f" {word} ").replace(" 50 ", f" {word} ")
+    windows = VRPLIB.replace("0 100", f"0 {word}").replace("2 0 50", f"2 0 {word}")
+    for text in (
+        SOLOMON.replace(TABLE, table),
+        f"2 50\n{table}",
+        f"2,50\n{table.replace(' ', ',')}",
+        windows,
+    ):
+        instance = load(text)
+        assert instance.due.tolist() == [math.inf, math.inf, 60, 70]
+        assert_same(load(to_text(instance)), instance)
+    instance = load(explicit("UPPER_ROW", f"1 2 3\n{word} 5\n6"))
+    assert np.argwhere(np.isinf(instance.distances)).tolist() == [[1, 2], [2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(" 50 5", " nan 5"), (" 50 5", " -inf 5"), ("10 60", "inf inf"), ("60 5", "60 inf")],
+)
+def test_other_values_must_be_finite(load, old, new):
+    with pytest.raises(InputError, match=r"must be a number|past the limit"):
+        load(SOLOMON.replace(old, new))
+
+
+def on_a_line(spacing):
+    rows = (f"{node} {48 + node * spacing} 2 {min(node, 1)} 0 999 0\n" for node in range(8))
+    return "2 50\n" + "".join(rows)
+
+
+def test_a_default_rounding_that_matters_is_noted(load):
+    (note,) = load(on_a_line(0.25)).notes
+    assert "by 20.0%; --rounding none" in note
+    assert load(on_a_line(0.25), rounding="truncate").notes == load(on_a_line(2.05)).notes == []
+
+
+def test_a_default_rounding_must_not_wipe_out_distances(load):
+    with pytest.raises(InputError, match="--rounding none"):
+        load(on_a_line(0.06))
+    assert load(on_a_line(0.06), rounding="none").distances[0, 1] == pytest.approx(0.06)
+    assert load(on_a_line(0.06), rounding="truncate").distances[0, 1] == 0
+
+
+def test_the_vehicle_cost_is_for_routing_alone(load):
+    instance = load(SOLOMON, vehicle_cost=100)
+    assert (instance.initial_columns().costs[0], instance.stated_vehicles) == (110, 2)
+    with pytest.raises(InputError, match="'vehicle_cost' does not apply"):
+        load("2\n10\n3\n4\n", vehicle_cost=100)

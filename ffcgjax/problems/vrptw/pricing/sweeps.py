@@ -16,7 +16,9 @@ class Sweeps:
     """Each part is made when it is first used, so that the clock gets a look in between."""
 
     def __init__(self, arrays: RoutingArrays, network: Network, max_bytes: int) -> None:
-        self._distances, self._network, self._max_bytes = arrays.distances, network, max_bytes // 2
+        self._network, self._max_bytes = network, max_bytes // 2
+        # Durations mark the forbidden arcs, and phase one multiplies lengths by zero.
+        self._distances = np.where(np.isinf(arrays.distances), 0.0, arrays.distances)
 
     @cached_property
     def forward(self) -> Sweep:
