@@ -19,6 +19,10 @@ PROBLEMS = {
     "no round trip, one vehicle": routing(due=[20, 10, 3], vehicles=1),
     "a full fleet": routing(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicles=1),
     "a vehicle each": routing(capacity=1, vehicles=2),
+    "a vehicle cost": routing(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicle_cost=100),
+    "forbidden arcs": routing(
+        distances=[[0, 1, math.inf], [1, 0, 5], [1, math.inf, 0]], due=[math.inf] * 3
+    ),
     "too few vehicles": routing(capacity=1, vehicles=1),
 }
 

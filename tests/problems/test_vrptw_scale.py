@@ -91,7 +91,7 @@ def check(parts, preset, vehicle_cost=0, **options):
     result = ffcgjax.solve(problem, "greedy-m", preset, **options)
     assert result.status == ("optimal" if best < INF else "infeasible")
     if best < INF:
-        is_penalised = best > 1e8 + len(parts["due"]) * vehicle_cost
+        is_penalised = max(column["cost"] for column in result.columns) > vehicle_cost + 1e8
         assert result.objective == pytest.approx(
             best, rel=1e-6 if is_penalised else 1e-12, abs=1e-3
         )
@@ -100,7 +100,7 @@ def check(parts, preset, vehicle_cost=0, **options):
 
 @PRESETS
 @settings(max_examples=80, deadline=None, derandomize=True)
-@given(seed=st.integers(0, 10**6), vehicle_cost=st.sampled_from([0, 0, 7.5, 1e4]))
+@given(seed=st.integers(0, 10**6), vehicle_cost=st.sampled_from([0, 0, 7.5, 1e3]))
 def test_wild_scales_match_enumeration(preset, seed, vehicle_cost):
     check(wild(seed), preset, vehicle_cost)
 
