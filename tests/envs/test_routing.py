@@ -63,7 +63,8 @@ def test_only_new_feasible_improving_routes_are_offered(master):
                 ):
                     route = tuple(rows[(values > 0) & (rows < size - 1)] + 1)
                     assert route in feasible
-                    assert cost == pytest.approx(problem.distances[(0, *route), (*route, 0)].sum())
+                    length = problem.distances[(0, *route), (*route, 0)].sum()
+                    assert cost == pytest.approx(length + problem.vehicle_cost)
                     assert values[rows == size - 1].sum() == (problem.vehicles is not None)
             known = dense(state.columns, size)[state.columns.held]
             for line, cost in zip(

@@ -55,7 +55,7 @@ def random_instance(seed, customers, *, width=40, horizon=80, longest=15, capaci
 def all_routes(instance):
     """Every feasible elementary route, found in whole tenths."""
     legs, ready, due, demands = (
-        np.rint(10 * values).astype(int).tolist()
+        np.rint(10 * values).tolist()
         for values in (
             instance.travel_times + instance.service[:, None],
             instance.ready,
@@ -65,11 +65,11 @@ def all_routes(instance):
     )
 
     def extend(route, last, time, room):
-        if route and time + legs[last][0] <= due[0]:
+        if route and math.inf > time + legs[last][0] <= due[0]:
             yield route
         for node in range(1, len(due)):
             start = max(time + legs[last][node], ready[node])
-            if start <= due[node] and demands[node] <= room and node not in route:
+            if math.inf > start <= due[node] and demands[node] <= room and node not in route:
                 yield from extend((*route, node), node, start, room - demands[node])
 
     return list(extend((), 0, ready[0], round(10 * instance.capacity)))
