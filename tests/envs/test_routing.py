@@ -19,6 +19,10 @@ PROBLEMS = {
     "no round trip, one vehicle": routing(due=[20, 10, 3], vehicles=1),
     "a full fleet": routing(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicles=1),
     "a vehicle each": routing(capacity=1, vehicles=2),
+    "a vehicle cost": routing(distances=[[0, 1, 1], [1, 0, 5], [1, 5, 0]], vehicle_cost=100),
+    "forbidden arcs": routing(
+        distances=[[0, 1, math.inf], [1, 0, 5], [1, math.inf, 0]], due=[math.inf] * 3
+    ),
     "too few vehicles": routing(capacity=1, vehicles=1),
 }
 
@@ -59,7 +63,8 @@ def test_only_new_feasible_improving_routes_are_offered(master):
                 ):
                     route = tuple(rows[(values > 0) & (rows < size - 1)] + 1)
                     assert route in feasible
-                    assert cost == pytest.approx(problem.distances[(0, *route), (*route, 0)].sum())
+                    length = problem.distances[(0, *route), (*route, 0)].sum()
+                    assert cost == pytest.approx(length + problem.vehicle_cost)
                     assert values[rows == size - 1].sum() == (problem.vehicles is not None)
             known = dense(state.columns, size)[state.columns.held]
             for line, cost in zip(
