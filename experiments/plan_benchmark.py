@@ -1,17 +1,17 @@
-"""Integer plans against the proven optima of BPPLIB and of Solomon's type-1 instances."""
+"""Integer plans against published optima, their own bounds, and PyVRP alone."""
 
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 
 import click
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common
+from experiments import common, routing_plans
 from experiments.common import TEST_SETS, Line
-from experiments.instances import long_orders, small_orders, solomon_bounds, solomon_type_one
+from experiments.instances import long_orders, small_orders
 from ffcgjax.cli.running import run
 
 
@@ -58,27 +58,11 @@ def long_lists(rows: int, limit: float) -> Iterator[Line]:
         yield {"order": name, "gap, %": gap, "s": common.seconds(result)}
 
 
-def routing(data: Path, limit: float) -> Iterator[Line]:
-    files, optima = solomon_type_one(data), solomon_bounds(data, 100, "integer_optimum")
-    runs = dict(zip(files, zip(*planned(files, limit), strict=True), strict=True))
-    for family in ("c1", "r1", "rc1", ""):
-        own = [(*runs[f], optima[f]) for f in files if f.name.lower().startswith(family)]
-        gaps = [100 * (plan.objective / best - 1) for plan, _, best in own]
-        yield {
-            **{"family": family or "all", "mean gap, %": mean(gaps), "largest, %": max(gaps)},
-            "at the optimum": f"{sum(gap < 1e-6 for gap in gaps)}/{len(own)}",
-            "proved": sum(plan.optimal for plan, _, _ in own),
-            "wrong": sum(
-                not p.lower_bound - 1e-6 <= best <= p.objective + 1e-6 for p, _, best in own
-            ),
-            "mean, s": mean(seconds for _, seconds, _ in own),
-            "slowest, s": max(seconds for _, seconds, _ in own),
-        }
-
-
 @click.command(help=__doc__)
 @common.data_option
-@common.parts_option("cutting", "hard", "orders", "long-orders", "routing")
+@common.parts_option(
+    "cutting", "hard", "orders", "long-orders", "routing", "homberger", "fleets", "proofs"
+)
 @common.out_option("plan-benchmark")
 def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
     tables = {
@@ -86,7 +70,10 @@ def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
         "hard": cutting(data, {name: (name,) for name in ("large", "classic")}, 10),
         "orders": proofs(400),
         "long-orders": long_lists(5000, 10),
-        "routing": routing(data, 60),
+        "routing": routing_plans.solomon(data, 20),
+        "homberger": routing_plans.homberger(data, 60),
+        "fleets": routing_plans.fleets(data, 5),
+        "proofs": routing_plans.proofs(data, 25),
     }
     for part in parts:
         common.report(out, part, list(tables[part]))

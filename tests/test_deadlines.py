@@ -17,12 +17,9 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters import integer
 from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import Budget, Relaxation
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Rows
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.cutting_stock import device_pricing
-from ffcgjax.problems.vrptw import diving
-from ffcgjax.problems.vrptw.schedule import Schedule
 from ffcgjax.selectors.experts import best_single
 from ffcgjax.selectors.registry import make_selector
 
@@ -185,19 +182,3 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
     monkeypatch.setattr(subprocess, "Popen", recorded)
     assert integer.best_whole_values(*large_cover, 0.5, 0, is_strict=True).values is None
     assert started[0].returncode not in (None, 0)
-
-
-def test_a_repair_stops_within_one_customer(ticking):
-    schedule, routes = Schedule(routing(3)), [(1, 2)]
-    assert len(schedule.with_everyone(routes, Budget(math.inf))) == 1
-    assert schedule.with_everyone(routes, Budget.of(2.5)) == [(1, 2), (3,)]
-
-
-def test_a_dive_sets_up_no_lp_that_would_outlast_its_budget(monkeypatch):
-    problem = routing(9)
-    run = Run(problem, Options())
-    run.finish(lambda state: [0])
-    monkeypatch.delattr(diving, "Run")
-    lp = Relaxation(*run.in_use(), run.master.columns, 0.0, run.master.duals, first_round=1e9)
-    routes = diving.best_routes(problem, lp, 0.0, Budget.of(600))
-    assert sorted(itertools.chain(*routes)) == list(range(1, 10))

@@ -6,7 +6,6 @@ import math
 import signal
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.errors import RunError
 from ffcgjax.problems.cutting_stock import yard_pricing
 from ffcgjax.problems.cutting_stock.plans import check as cutting
-from ffcgjax.problems.vrptw import plans as routing
+from ffcgjax.problems.vrptw.plans import check as routing
 from tests.support import DELIVERIES, ROOT, all_patterns, random_rolls
 
 SHELVES = ROOT / "examples/shelves.csv"
@@ -89,36 +88,6 @@ def test_a_billion_pieces():
     result = ffcgjax.solve(instance, integer=True)
     assert_cuts_the_order(instance, result.plan)
     assert result.plan.lower_bound <= result.plan.objective <= result.objective + 2
-
-
-@settings(max_examples=25)
-@given(st.integers(0, 10**6), st.sampled_from([None, 2, 3]))
-def test_routing_plans_against_enumeration_without_the_triangle_inequality(seed, vehicles):
-    rng = np.random.default_rng(seed)
-    distances, ready = rng.integers(1, 30, (7, 7)), np.append(0, rng.integers(0, 40, 6))
-    problem = ffcgjax.VehicleRouting(
-        distances=distances, demands=[0] + [1] * 6, capacity=3, ready=ready,
-        due=np.append(200, ready[1:] + 30), vehicles=vehicles,
-    )  # fmt: skip
-
-    def length(route):
-        clock, stops = 0, (0, *route, 0)
-        for tail, head in zip(stops, stops[1:], strict=False):  # noqa: RUF007
-            clock = max(clock + distances[tail, head], ready[head])
-            clock += 1e9 * (clock > problem.due[head])
-        return distances[stops[:-1], stops[1:]].sum() + 1e4 * (clock > 1e9)
-
-    sets = [s for size in (1, 2, 3) for s in combinations(range(1, 7), size)]
-    lines = [[c in s for c in range(1, 7)] + [1] for s in sets]
-    costs = [min(map(length, permutations(s))) for s in sets]
-    optimum = whole_optimum(lines, costs, [1] * 6 + [0], [1] * 6 + [vehicles or 6])
-    plan = ffcgjax.solve(problem, integer=True).plan
-    if plan is None:
-        assert optimum > 1e4
-    else:
-        assert sorted(c for route in plan.routes for c in route) == list(range(1, 7))
-        assert plan.lower_bound <= round(optimum) <= plan.objective == sum(map(length, plan.routes))
-        assert len(plan.routes) <= (vehicles or 6) and plan.objective <= 1.25 * optimum
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from ffcgjax.problems.vrptw.schedule import Route
 
 _NEIGHBOURS, _MOST_NEIGHBOURS, _PASSES = 6, 16, 8
 _GUIDE_WORK, _GUIDE_BYTES = 150_000_000, 300_000_000
-_LABELS_PER_ROUTE, _MOST_ARCS = 40, 300_000_000
+_LABELS_PER_ROUTE, _SPARE_LABELS, _MOST_ARCS = 40, 50_000, 300_000_000
 _TRIES, _SHRINK = 4, 0.55
 
 
@@ -62,7 +62,7 @@ class Lister:
         """For plans up to that cost if they have at most so many routes, and else up to a lower."""
         gap = max(cost - self.value, 0) * (1 + 1e-6) + 1e-7 * abs(self.value) + 1e-100
         costs = self._network.arc_costs(self._task.prizes, 1.0)
-        labels = min(_LABELS_PER_ROUTE * most, _MOST_ARCS // len(costs))
+        labels = min(_LABELS_PER_ROUTE * most + _SPARE_LABELS, _MOST_ARCS // len(costs))
         for _ in range(_TRIES):
             rules = self._rules._replace(threshold=gap)
             found = all_routes(

@@ -120,11 +120,11 @@ class Search(AbstractContextManager["Search"]):
             spare = 0 if self._integers.vehicles_come_first else 3 + len(best) // 5
             fleet = min(fleet, len(best) + spare)
         steps = min(_STEPS_PER_CUSTOMER * customers, _MOST_STEPS)
-        length = (math.inf, seconds + 1e-3) if self._is_timed else (steps, math.inf)
         # A long job has the time to cool from higher up, and so to stray further.
         usual = seconds / self._usual_seconds if self._is_timed else steps / customers / 30
         heat = _HEAT * min(max(2 * usual, 1) ** 1.5, _MOST_HEAT / _HEAT) ** self._rng.random()
-        return Job(start, fleet, int(self._rng.integers(2**32)), *length, heat, self._partners)
+        seed, most = int(self._rng.integers(2**32)), math.inf if self._is_timed else steps
+        return Job(start, fleet, seed, most, seconds + 1e-3, heat, self._partners)
 
     def _take(self, found: Found | None) -> None:
         if found is not None:

@@ -1,0 +1,210 @@
+"""Routing plans and listings against exhaustive search, and the two cores."""
+
+import csv
+import json
+import math
+import subprocess
+import sys
+from itertools import chain
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ffcgjax
+from ffcg_kernels.deadlines import interrupted
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.plan import Budget
+from ffcgjax.problems.vrptw.generator import generate
+from ffcgjax.problems.vrptw.plans import cores, partitioning, search
+from ffcgjax.problems.vrptw.plans.integers import in_integers
+from ffcgjax.problems.vrptw.plans.jobs import Job
+from ffcgjax.problems.vrptw.plans.listing import Lister
+from tests.support import DELIVERIES
+
+SEEDS = st.integers(0, 10**6)
+
+
+def drawn(seed):
+    """Without the triangle inequality, in whole numbers or not, at any scale."""
+    rng = np.random.default_rng(seed)
+    nodes, unit = int(rng.integers(2, 9)), rng.choice([1, 1, 1e-4, 1e6])
+    distances = rng.uniform(0, 30, (nodes, nodes)).round(rng.choice([0, 1, 12])) * unit
+    times = rng.uniform(0, 30, (nodes, nodes)).round(rng.choice([0, 12]))
+    distances[1:, 1:][rng.random((nodes - 1, nodes - 1)) < 0.2] = rng.choice([np.inf, 1e4 * unit])
+    ready = np.append(0, rng.integers(30, 90, nodes - 1))
+    return ffcgjax.VehicleRouting(
+        distances=distances,
+        travel_times=times,
+        demands=np.append(0, rng.integers(0, 5, nodes - 1)),
+        capacity=rng.integers(4, 15),
+        ready=ready,
+        due=np.append(rng.choice([300, np.inf]), ready[1:] + rng.choice([0, 25, 90], nodes - 1)),
+        vehicles=[None, None, 2, 3][rng.integers(4)],
+        vehicle_cost=rng.choice([0, 0, 12.5, 1e4]) * unit,
+    )
+
+
+def all_routes(problem):
+    """The least cost of each set of customers that one vehicle can serve."""
+    least, paths = {}, [((0,), 0.0, problem.vehicle_cost)]
+    for stops, clock, cost in paths:
+        for node in {*range(problem.customers + 1)} - {*stops[1:], stops[-1]}:
+            later = max(clock + problem.travel_times[stops[-1], node], problem.ready[node])
+            dearer, key = cost + problem.distances[stops[-1], node], frozenset(stops[1:])
+            if later > problem.due[node] or dearer == np.inf:
+                continue
+            if not node:
+                least[key] = min(least.get(key, np.inf), dearer)
+            elif problem.demands[[*stops, node]].sum() <= problem.capacity:
+                paths.append(((*stops, node), later, dearer))
+    return least
+
+
+def least_plan(routes, left, vehicles):
+    if not left or not vehicles:
+        return math.inf if left else 0.0
+    first = min(left)
+    options = (
+        cost + least_plan(routes, left - own, vehicles - 1)
+        for own, cost in routes.items()
+        if first in own and own <= left
+    )
+    return min(options, default=math.inf)
+
+
+@settings(max_examples=120)
+@given(SEEDS)
+def test_small_plans_are_proved_optimal_or_impossible(seed):
+    problem = drawn(seed)
+    everyone = frozenset(range(1, problem.customers + 1))
+    optimum = least_plan(all_routes(problem), everyone, problem.vehicles or 9)
+    result = ffcgjax.solve(problem, integer=True)
+    if optimum == math.inf:
+        assert result.plan is None
+        assert result.status == "infeasible" or "exactly once" in result.message
+    else:
+        assert result.plan.optimal and result.plan.objective == pytest.approx(optimum, rel=1e-9)
+        assert result.objective == pytest.approx(ffcgjax.solve(problem).objective, rel=1e-6)
+
+
+@settings(max_examples=60)
+@given(SEEDS, st.integers(1, 40))
+def test_a_listing_holds_every_route_below_its_reach_at_any_duals(seed, most):
+    problem, budget = drawn(seed), Budget(math.inf)
+    routes, rng = all_routes(problem), np.random.default_rng(seed)
+    typical = np.median(list(routes.values()))
+    duals = rng.uniform(0, typical / 2, len(problem.rows().lower))
+    duals[problem.customers :] *= -1
+    lister = Lister(problem.arrays, duals, budget)
+    listing = lister.within(lister.value + typical / 2, most, budget)
+    columns = problem.arrays.columns_of(listing.routes) if listing.routes else None
+    listed = dict(
+        zip(map(frozenset, listing.routes), columns.costs if columns else (), strict=True)
+    )
+    assert listed == pytest.approx({own: routes[own] for own in listed}) and len(listed) <= most
+    everyone = frozenset(range(1, problem.customers + 1))
+    for own in routes.keys() - listed.keys():
+        with_it = routes[own] + least_plan(routes, everyone - own, (problem.vehicles or 9) - 1)
+        assert with_it >= listing.beyond - 1e-9 * typical
+
+
+def test_a_fleet_that_only_the_lp_can_do_with_is_proved_too_small():
+    # Two triangles of customers, served in pairs: the LP takes halves, and a plan four vehicles.
+    apart = np.kron(np.eye(2), np.ones((3, 3))) == 0
+    distances = np.pad(np.where(apart, np.inf, 1.0), (1, 0), constant_values=1)
+    problem = ffcgjax.VehicleRouting(
+        distances=distances, demands=[0] + [1] * 6, capacity=2, ready=[0] * 7, due=[9] * 7,
+        vehicles=3,
+    )  # fmt: skip
+    result = ffcgjax.solve(problem, integer=True)
+    assert (result.status, result.plan) == ("optimal", None)
+    assert "no plan with 3 vehicles" in result.message
+
+
+@pytest.fixture
+def forty(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_STEPS", 300)
+    monkeypatch.setattr(partitioning, "_PROVABLE", 0)
+    return generate(np.random.default_rng(1), 40, "mixed", "narrow")
+
+
+def test_a_seed_gives_the_same_plan_on_two_cores_or_one(forty, monkeypatch):
+    plans = [ffcgjax.solve(forty, integer=True, seed=5).plan for _ in range(2)]
+    assert plans[0].routes == plans[1].routes and not plans[0].optimal
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    alone = ffcgjax.solve(forty, integer=True, seed=5).plan
+    assert sorted(chain(*alone.routes)) == list(range(1, 41))
+    assert alone.objective <= 1.05 * plans[0].objective
+
+
+def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
+    core, job = cores.SecondCore(in_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
+    core.begin(job)
+    first = core.end(math.inf)
+    core._process.kill()
+    core.begin(job)
+    with pytest.warns(UserWarning, match="one core goes on"):
+        assert core.end(math.inf).best == first.best
+    core.close()
+    endless = cores.SecondCore(in_integers(forty))
+    endless.begin(job._replace(repeats=True))
+    endless.close()
+    assert endless._process.poll() is not None
+
+
+def test_ctrl_c_keeps_the_plan_of_the_second_core(forty, monkeypatch):
+    monkeypatch.setattr(Run, "add", lambda *_: interrupted.set())
+    try:
+        result = ffcgjax.solve(forty, integer=True)
+    finally:
+        interrupted.clear()
+    assert result.status == "interrupted" and len(result.plan.routes) < 20
+
+
+def test_a_large_vehicle_cost_puts_the_fewest_vehicles_first():
+    problem = generate(np.random.default_rng(0), 15, "random", "wide")
+    arguments = problem.arguments_for(range(1, 16), vehicle_cost=1e5)
+    free = ffcgjax.solve(problem, integer=True).plan
+    dear = ffcgjax.solve(ffcgjax.VehicleRouting(**arguments), integer=True).plan
+    assert len(dear.routes) < len(free.routes) and dear.distance > free.distance
+    assert dear.objective == pytest.approx(dear.distance + 1e5 * len(dear.routes))
+
+
+def test_the_stops_agree_in_the_table_the_json_and_the_csv(cli, tmp_path):
+    problem = ffcgjax.read(DELIVERIES)
+    plan = json.loads(cli("solve", DELIVERIES, "--integer", "--json")[1])["plan"]
+    _, text, _ = cli("solve", DELIVERIES, "--plan", tmp_path / "stops.csv")
+    with (tmp_path / "stops.csv").open() as file:
+        rows = [list(map(float, row.values())) for row in csv.DictReader(file)]
+    expected = []
+    for number, route in enumerate(plan["routes"], 1):
+        leaving, here = problem.ready[0], 0
+        for place, customer in enumerate(route, 1):
+            arrival = leaving + problem.distances[here, customer]
+            start, load = (
+                max(arrival, problem.ready[customer]),
+                problem.demands[route[:place]].sum(),
+            )
+            expected.append([number, place, customer, arrival, start, load])
+            leaving, here = start + problem.service[customer], customer
+    expected, table = np.array(expected), text.split("load\n")[1].splitlines()
+    assert rows == pytest.approx(expected)
+    assert [[*stop.values()] for stop in chain(*plan["schedules"])] == pytest.approx(
+        expected[:, 2:]
+    )
+    assert np.loadtxt(table) == pytest.approx(np.delete(expected, 1, axis=1))
+
+
+def test_a_plan_beyond_the_stated_fleet_gets_a_note():
+    arguments = ffcgjax.read(DELIVERIES).arguments_for(range(1, 26), stated_vehicles=1)
+    (note,) = ffcgjax.solve(ffcgjax.VehicleRouting(**arguments), integer=True).notes
+    assert "states 1" in note and "--vehicles file" in note
+    assert not ffcgjax.solve(ffcgjax.read(DELIVERIES), integer=True).notes
+
+
+def test_a_bound_alone_loads_no_pyvrp():
+    code = f"import ffcgjax as f, sys; f.solve(f.read({str(DELIVERIES)!r})); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "highspy" in loaded.split() and "pyvrp" not in loaded.split()
