@@ -6,6 +6,12 @@ from ffcgjax.colgen.problem import Pricing, Rows
 
 PRICING_TOLERANCE = 1e-7
 """A column improves if its reduced cost is below minus this, times the mean cost in use."""
+_FINEST_TOLERANCE = 1e-13  # of the mean cost: float error in the duals stays below it
+
+
+def pricing_tolerance(mean_cost: float, fixed_cost: float) -> float:
+    """What every column pays must not hide the differences between them."""
+    return max(PRICING_TOLERANCE * max(mean_cost - fixed_cost, 0.1), _FINEST_TOLERANCE * mean_cost)
 
 
 def proved_bound(lower_bound: float) -> float:

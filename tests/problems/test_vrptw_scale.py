@@ -100,7 +100,7 @@ def check(parts, preset, vehicle_cost=0, **options):
 
 @PRESETS
 @settings(max_examples=80, deadline=None, derandomize=True)
-@given(seed=st.integers(0, 10**6), vehicle_cost=st.sampled_from([0, 0, 7.5, 1e3]))
+@given(seed=st.integers(0, 10**6), vehicle_cost=st.sampled_from([0, 0, 7.5, 1e6, 1e9]))
 def test_wild_scales_match_enumeration(preset, seed, vehicle_cost):
     check(wild(seed), preset, vehicle_cost)
 

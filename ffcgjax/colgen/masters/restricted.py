@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ffcg_kernels import bookkeeping
-from ffcgjax.colgen.bound import PRICING_TOLERANCE
+from ffcgjax.colgen.bound import PRICING_TOLERANCE, pricing_tolerance
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.contract import Master, Solution
 from ffcgjax.colgen.masters.first_order import FirstOrderMaster
@@ -30,9 +30,16 @@ _COLD_ROWS = 200
 
 class Restricted:
     def __init__(
-        self, rows: Rows, columns: Columns, fixed: int, solver: str, removes: bool
+        self,
+        rows: Rows,
+        columns: Columns,
+        fixed: int,
+        solver: str,
+        removes: bool,
+        fixed_cost: float = 0.0,
     ) -> None:
-        """The first `fixed` columns are never removed."""
+        """The first `fixed` columns are never removed. Every cost includes `fixed_cost`."""
+        self._fixed_cost = fixed_cost
         self.rows, self.columns, self.fixed = rows, columns, fixed
         self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
         self.initial_objective = math.inf
@@ -40,6 +47,8 @@ class Restricted:
         self._tolerance = PRICING_TOLERANCE  # of pricing at those duals
         self.is_exact = True  # whether those duals are
         self.was_basic, self.streak = np.zeros(0, bool), np.zeros(0, np.int64)
+        if solver == "simplex" and fixed_cost:
+            solver = "highs"  # our simplex's tolerance grows with the whole cost
         self._solver, self._removes = solver, removes
         self._master = self._filled(self._new_master())
         self._is_new, self._objective_at_removal = True, math.inf
@@ -63,7 +72,8 @@ class Restricted:
         if not self.in_phase_one:
             # From the columns in use: a starting column may carry a huge penalty cost.
             volume = solution.primal[self.fixed :].sum()
-            self._tolerance = PRICING_TOLERANCE * max(abs(solution.objective) / (volume or 1), 0.1)
+            mean_cost = abs(solution.objective) / (volume or 1)
+            self._tolerance = pricing_tolerance(mean_cost, self._fixed_cost)
         # Inexact duals let known columns improve a little, and those must not come again.
         was_exact, self.is_exact = self.is_exact, solution.violation is None
         self._tolerance += solution.violation or 0.0
