@@ -190,5 +190,5 @@ loop_options = _together(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Compiling does not count."),
     click.option("--gap", type=float, metavar="G", help="Stop at this relative gap; 0.01 is 1%."),
     click.option("--iteration-limit", type=int, metavar="N", help="The most rounds."),
-    click.option("--seed", default=0, metavar="N", help="For selectors that draw at random."),
+    click.option("--seed", default=0, metavar="N", help="For random selectors, and routing plans."),
 )

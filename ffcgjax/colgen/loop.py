@@ -62,7 +62,10 @@ class Run:
             columns = shortcuts.first_columns(problem)
             columns = columns.followed_by(head_start.columns) if head_start else columns
             fixed, solver = len(shortcuts.cuts or ()), master_for(shortcuts, options)
-            removes, fixed_cost = options.uses("removal"), getattr(problem, "vehicle_cost", 0.0)
+            removes, fixed_cost = (
+                options.uses("removal"),
+                getattr(problem, "_cost_of_any_column", 0.0),
+            )
             self.master = Restricted(rows, columns, fixed, solver, removes, fixed_cost)
         self._bound = max(
             shortcuts.lower_bound, head_start.lower_bound if head_start else -math.inf

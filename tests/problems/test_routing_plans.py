@@ -42,7 +42,7 @@ def drawn(seed):
         ready=ready,
         due=np.append(rng.choice([300, np.inf]), ready[1:] + rng.choice([0, 25, 90], nodes - 1)),
         vehicles=[None, None, 2, 3][rng.integers(4)],
-        vehicle_cost=rng.choice([0, 0, 12.5, 1e4]) * unit,
+        vehicle_cost=min(rng.choice([0, 0, 12.5, 1e4, 1e9]) * unit, 1e12),
     )
 
 
@@ -85,7 +85,7 @@ def test_small_plans_are_proved_optimal_or_impossible(seed):
         assert result.plan is None
         assert result.status == "infeasible" or "exactly once" in result.message
     else:
-        assert result.plan.optimal and result.plan.objective == pytest.approx(optimum, rel=1e-9)
+        assert result.plan.optimal and result.plan.objective == pytest.approx(optimum, rel=1e-12)
         assert result.objective == pytest.approx(ffcgjax.solve(problem).objective, rel=1e-6)
 
 

@@ -131,6 +131,11 @@ class VehicleRouting:
         return self._slack(np.minimum(self.due, min(self.due[0], longest)))
 
     @property
+    def _cost_of_any_column(self) -> float:
+        """For the loop, whose tolerance must not grow with it."""
+        return self.vehicle_cost
+
+    @property
     def load_slack(self) -> float:
         return float(self._slack(np.array(self.capacity)))
 

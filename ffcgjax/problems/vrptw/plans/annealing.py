@@ -18,6 +18,7 @@ from ffcgjax.problems.vrptw.schedule import Route
 
 _COLD = 0.015  # in short arcs, as a job's heat
 _NEIGHBOURS, _BESIDE_PARTNERS, _PERTURBED = 20, 10, 15
+_WAITING = 0.2  # what waiting counts for between neighbours, against driving
 _PERIOD, _FEASIBLE_SHARE = 50, 0.35  # of steps, after which each penalty moves towards that share
 _RAISE, _LOWER = 1.2, 0.85
 _LEAST_PENALTY, _MOST_PENALTY = 1e-4, 1e5
@@ -41,13 +42,11 @@ class Annealer:
             matrices[:1],
             matrices[1:],
         )
-        nearest = search.NeighbourhoodParams(num_neighbours=_NEIGHBOURS)
+        pace = instance.near_cost / instance.near_time
+        nearest = search.NeighbourhoodParams(_WAITING * pace, _NEIGHBOURS)
         self._neighbours = search.compute_neighbours(self._data, nearest)
         load = max(float(instance.demands[1:].mean()), 1.0)
-        self._penalties = [
-            3 * instance.near_cost / load,
-            10 * instance.near_cost / instance.near_time,
-        ]
+        self._penalties = [3 * instance.near_cost / load, min(10 * pace, _MOST_PENALTY)]
         self._set_up = time.perf_counter() - began
 
     def __call__(self, job: Job, is_stopped: Callable[[], bool]) -> Found:

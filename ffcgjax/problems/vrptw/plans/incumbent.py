@@ -52,7 +52,7 @@ class Incumbent:
             units = bound * 10**self.decimals
             bound = math.ceil(units - min(1e-6 + _NOISE * abs(units), 0.5)) / 10**self.decimals
         self.bound = max(self.bound, bound)
-        if self.bound >= self.cost * (1 - _NOISE):
+        if self.bound >= self.cost - min(_NOISE * self.cost, 1e-4):
             self.bound = self.cost
         self._report(self.cost, self.bound)
 

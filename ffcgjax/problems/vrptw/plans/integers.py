@@ -37,8 +37,7 @@ def in_integers(instance: VehicleRouting) -> Integers:
     cost_scale, load_scale = _scale(near_cost, 1e3), _scale(instance.capacity, 1e6)
     ready = np.maximum(instance.ready - instance.ready[0], 0)
     due = instance.due - instance.ready[0]
-    near_time = max(near_time, float(np.median(instance.service)))
-    time_scale = _scale(near_time, 1e4)
+    time_scale = _scale(max(near_time, float(np.median(instance.service))), 1e4)
     time_scale = min(time_scale, _scale(ready.max(), MOST / 100)) if ready.any() else time_scale
 
     def up(values: np.ndarray, scale: float, most: int = MOST) -> np.ndarray:

@@ -20,7 +20,10 @@ _ALWAYS, _PROVABLE = 30, 200  # customers, up to which the larger listing is tri
 _NEAR = 0.5  # of the gap
 _NODES = 30_000  # of HiGHS's tree, times the customers, without a time limit
 _LEAST_SECONDS = 0.3
-_SPAN = 1e4  # what HiGHS sees of the reduced cost of the start, or of the dearest route
+_SPAN, _LARGEST = (
+    1e4,
+    1e10,
+)  # what HiGHS sees of the reduced cost of the start, or of the dearest route
 
 
 class Partitioner:
@@ -92,11 +95,12 @@ def _best_partition(
     if start is not None:
         first = np.arange(len(routes)) < len(start)
     scale = max(np.abs(costs if first is None else costs[first]).max(), 1e-9 * prizes.max(), 1e-100)
-    costs = np.minimum(costs * (_SPAN / scale), 1e6 * _SPAN)
+    factor = max(_SPAN / scale, min(1, _LARGEST / scale))  # shrinking could hide a distance
+    costs = np.minimum(costs * factor, 1e3 * _LARGEST)
     rows, is_strict = Rows(lower, np.where(lower > 0, 1.0, upper)), budget.left < math.inf
     values, bound = best_whole_values(
         rows, replace(columns, costs=costs), budget.left, -math.inf, first, is_strict=is_strict,
         nodes=nodes,
     )  # fmt: skip
     plan = None if values is None else [routes[place] for place in np.flatnonzero(values)]
-    return plan, bound * scale / _SPAN + math.fsum(prizes)
+    return plan, bound / factor + math.fsum(prizes)

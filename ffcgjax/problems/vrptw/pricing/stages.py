@@ -52,15 +52,6 @@ class StagedPricer:
 
     def __call__(self, request: PricingRequest, suggested: np.ndarray | None = None) -> Pricing:
         """`suggested` are feasible routes, as lines that end in zeros, to spare the tabu search."""
-        return self._price(request, suggested, _STAGES)
-
-    def guess(self, request: PricingRequest) -> Pricing:
-        """The first heuristics alone, so an empty answer proves nothing."""
-        return self._price(request, None, _STAGES[:1])
-
-    def _price(
-        self, request: PricingRequest, suggested: np.ndarray | None, stages: tuple[int, ...]
-    ) -> Pricing:
         if has_passed(request.deadline):
             return Pricing(Columns.empty(), self._bounds.best, Status.TIME_LIMIT)
         arrays, sweeps = self.arrays, self._sweeps
@@ -76,7 +67,7 @@ class StagedPricer:
         self._plain_work += plain
 
         limit, violation = None, pool.violation()
-        for stage in stages:
+        for stage in _STAGES:
             if has_passed(request.deadline):
                 limit = Status.TIME_LIMIT
                 break
