@@ -21,6 +21,7 @@ from ffcgjax.problems.vrptw.plans import cores, partitioning, search
 from ffcgjax.problems.vrptw.plans.integers import in_integers
 from ffcgjax.problems.vrptw.plans.jobs import Job
 from ffcgjax.problems.vrptw.plans.listing import Lister
+from ffcgjax.problems.vrptw.schedule import Schedule
 from tests.support import DELIVERIES
 
 SEEDS = st.integers(0, 10**6)
@@ -121,6 +122,53 @@ def test_a_fleet_that_only_the_lp_can_do_with_is_proved_too_small():
     result = ffcgjax.solve(problem, integer=True)
     assert (result.status, result.plan) == ("optimal", None)
     assert "no plan with 3 vehicles" in result.message
+
+
+def scattered(customers, **changes):
+    rng = np.random.default_rng(1)
+    places = rng.uniform(0, 100, (customers + 1, 2))
+    distances = np.hypot(*(places[:, None] - places).T)
+    ready = np.append(0, rng.uniform(150, 600, customers)).round()
+    arguments = {
+        "distances": distances,
+        "travel_times": distances,
+        "demands": np.append(0, rng.integers(1, 10, customers)),
+        "capacity": 30,
+        "ready": ready,
+        "due": np.append(1000, ready[1:] + 60),
+        "service": np.append(0, np.full(customers, 10)),
+    }
+    changed = {name: change(arguments.get(name)) for name, change in changes.items()}
+    return ffcgjax.VehicleRouting(**arguments | changed)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"distances": lambda d: d * 1e-9}, {"vehicle_cost": lambda _: 1e12}]
+)
+def test_ten_customers_are_proved_at_extreme_costs(changes):
+    assert ffcgjax.solve(scattered(10, **changes), integer=True).plan.optimal is True
+
+
+NO_TIMES = dict.fromkeys(["travel_times", "service"], np.zeros_like)
+
+
+@pytest.mark.parametrize(
+    ("shared", "changes"),
+    [
+        ({}, {"ready": lambda t: t + 9e11 * (t > 0), "due": lambda t: t + 9e11}),
+        ({}, dict.fromkeys(["demands", "capacity"], lambda load: load / 3)),
+        ({}, dict.fromkeys(["demands", "capacity"], lambda load: load / 7)),
+        (NO_TIMES, dict.fromkeys(["ready", "due"], lambda t: t * 1e-7)),
+    ],
+)
+def test_the_search_is_as_good_in_awkward_units(shared, changes):
+    costs = []
+    for problem in scattered(39, **shared), scattered(39, **shared, **changes):
+        core = cores.ThisCore(in_integers(problem))
+        routes = core.run(Job([], 39, 0, 1000, math.inf, 0.5), math.inf).best
+        assert all(map(Schedule(problem).is_feasible, routes))
+        costs.append(sum(map(Schedule(problem).length, routes)))
+    assert costs[1] == pytest.approx(costs[0], rel=0.01)
 
 
 @pytest.fixture

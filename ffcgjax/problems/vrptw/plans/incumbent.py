@@ -12,7 +12,7 @@ from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 _KEPT = 60_000  # routes
 _FROM_PLANS = 3  # routes, for each that is taken for its reduced cost
-_NOISE = 1e-11
+_NOISE, _ROUNDING = 1e-11, 5e-16  # of a cost; the second is its last two bits
 
 
 class Incumbent:
@@ -51,8 +51,8 @@ class Incumbent:
         if math.isfinite(bound) and self.decimals is not None:
             units = bound * 10**self.decimals
             bound = math.ceil(units - min(1e-6 + _NOISE * abs(units), 0.5)) / 10**self.decimals
-        self.bound = max(self.bound, bound)
-        if self.bound >= self.cost - min(_NOISE * self.cost, 1e-4):
+        self.bound = max(self.bound, float(bound))
+        if self.bound >= self.cost - min(_NOISE * self.cost, max(1e-4, _ROUNDING * self.cost)):
             self.bound = self.cost
         self._report(self.cost, self.bound)
 

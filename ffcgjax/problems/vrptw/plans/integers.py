@@ -1,7 +1,7 @@
 """An instance in the whole numbers that PyVRP needs. Axes: N nodes (node 0 is the depot).
 
-Scales are powers of ten, so that short decimals stay exact. Otherwise times and loads round towards
-safety. Huge values are clipped, which is why every route is checked again on the instance as given.
+Scales keep short decimals exact, and thirds, sevenths or sixtieths. Otherwise times and loads round
+towards safety. Huge values are clipped, so every route is checked again on the instance as given.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcgjax.problems.vrptw.arrays import longest_legs
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 MOST = 2**33
@@ -35,10 +36,11 @@ class Integers(NamedTuple):
 def in_integers(instance: VehicleRouting) -> Integers:
     near_cost, near_time = _near(instance.distances), _near(instance.travel_times)
     cost_scale, load_scale = _scale(near_cost, 1e3), _scale(instance.capacity, 1e6)
-    ready = np.maximum(instance.ready - instance.ready[0], 0)
-    due = instance.due - instance.ready[0]
+    load_scale = _exact(load_scale, instance.demands, np.array([instance.capacity]))
+    ready, due = _windows(instance)
     time_scale = _scale(max(near_time, float(np.median(instance.service))), 1e4)
     time_scale = min(time_scale, _scale(ready.max(), MOST / 100)) if ready.any() else time_scale
+    time_scale = _exact(time_scale, ready, instance.service, instance.travel_times[:_NEAR])
 
     def up(values: np.ndarray, scale: float, most: int = MOST) -> np.ndarray:
         return np.ceil(np.minimum(values * scale, most) - _NOISE).astype(np.int64)
@@ -61,6 +63,31 @@ def in_integers(instance: VehicleRouting) -> Integers:
         max(near_time * time_scale, 1.0),
         vehicle_cost < instance.vehicle_cost,
     )
+
+
+def _windows(instance: VehicleRouting) -> np.ndarray:
+    """[2, N] ready and due times since the depot opens, with long idle stretches cut short.
+
+    Beyond what any route can drive and serve, the length of a stretch changes nothing. Left as it
+    is, as before the first of some timestamps, it would take all the digits.
+    """
+    windows = np.maximum([instance.ready, instance.due], instance.ready[0])
+    busy = longest_legs(instance.travel_times).sum() + instance.service.sum()
+    is_finite = np.isfinite(windows)
+    moments, places = np.unique(windows[is_finite], return_inverse=True)
+    stretches = np.diff(moments, prepend=moments[0])
+    shorter = np.minimum(stretches, 10 / _scale(busy, 0.5)) if busy else np.sign(stretches)
+    windows[is_finite] = shorter.cumsum()[places]
+    return windows
+
+
+def _exact(scale: float, *parts: np.ndarray) -> float:
+    """A scale near this one that makes the values whole: rounding would spoil every exact fit."""
+    values = np.concatenate([part[np.isfinite(part)] for part in parts])
+    for nearby in scale, 0.9 * scale, 0.7 * scale:
+        if np.allclose(values * nearby, np.rint(values * nearby), rtol=0, atol=_NOISE):
+            return nearby
+    return scale
 
 
 def _near(matrix: np.ndarray) -> float:

@@ -63,6 +63,7 @@ class Lister:
         gap = max(cost - self.value, 0) * (1 + 1e-6) + 1e-7 * abs(self.value) + 1e-100
         costs = self._network.arc_costs(self._task.prizes, 1.0)
         labels = min(_LABELS_PER_ROUTE * most + _SPARE_LABELS, _MOST_ARCS // len(costs))
+        listing = None
         for _ in range(_TRIES):
             rules = self._rules._replace(threshold=gap)
             found = all_routes(
@@ -74,8 +75,12 @@ class Lister:
                     gap, lines = float(reduced[most]), lines[:most]
                 deficit = (self._fleet - 1) * -reduced.min(initial=0)
                 routes = [tuple(filter(None, line)) for line in lines.tolist()]
-                return Listing(routes, self.value + gap - deficit)
-            if not budget.left:
+                is_first, listing = listing is None, Listing(routes, self.value + gap - deficit)
+                if not (is_first and listing.beyond < cost <= self.value + gap):
+                    break
+                gap += deficit  # at inexact duals, a plan's other routes can make up for so much
+                continue
+            if listing is not None or not budget.left:
                 break
             gap = _SHRINK * min(gap, 0.2 * abs(self.value))
-        return None
+        return listing
