@@ -149,13 +149,16 @@ def test_ten_customers_are_proved_at_extreme_costs(changes):
     assert ffcgjax.solve(scattered(10, **changes), integer=True).plan.optimal is True
 
 
+SLOW_ARC = {"travel_times": lambda t: t + np.diag([0, 0, 0, 1e11] + [0] * 35, 1)}
+TIMESTAMPS = {"ready": lambda t: t + 9e11 * (t > 0), "due": lambda t: t + 9e11}
 NO_TIMES = dict.fromkeys(["travel_times", "service"], np.zeros_like)
 
 
 @pytest.mark.parametrize(
     ("shared", "changes"),
     [
-        ({}, {"ready": lambda t: t + 9e11 * (t > 0), "due": lambda t: t + 9e11}),
+        ({}, TIMESTAMPS),
+        (SLOW_ARC, TIMESTAMPS),
         ({}, dict.fromkeys(["demands", "capacity"], lambda load: load / 3)),
         ({}, dict.fromkeys(["demands", "capacity"], lambda load: load / 7)),
         (NO_TIMES, dict.fromkeys(["ready", "due"], lambda t: t * 1e-7)),
@@ -169,6 +172,17 @@ def test_the_search_is_as_good_in_awkward_units(shared, changes):
         assert all(map(Schedule(problem).is_feasible, routes))
         costs.append(sum(map(Schedule(problem).length, routes)))
     assert costs[1] == pytest.approx(costs[0], rel=0.01)
+
+
+def test_a_round_trip_that_just_fits_does_so_in_whole_numbers():
+    leg = math.pi
+    problem = ffcgjax.VehicleRouting(
+        distances=[[0, leg], [leg, 0]], demands=[0, leg], capacity=leg, ready=[0, 0],
+        due=[2 * leg, leg],
+    )  # fmt: skip
+    whole = in_integers(problem)
+    assert whole.demands[1] <= whole.capacity
+    assert whole.times[0, 1] <= whole.due[1] and whole.times.sum() <= whole.due[0]
 
 
 @pytest.fixture

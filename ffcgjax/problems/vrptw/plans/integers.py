@@ -16,6 +16,7 @@ MOST = 2**33
 """Of a cost or a time: a plan's sum of these, times a penalty, must fit 63 bits."""
 _NEAR = 10  # customers, the arcs to whom set the scales
 _DEAREST_VEHICLE = 30  # in such arcs; the search holds the fleet down by a limit instead
+_FORBIDDING = 1e5  # times the median: so slow an arc only stands for a forbidden one
 _NOISE = 1e-4
 
 
@@ -45,19 +46,25 @@ def in_integers(instance: VehicleRouting) -> Integers:
     def up(values: np.ndarray, scale: float, most: int = MOST) -> np.ndarray:
         return np.ceil(np.minimum(values * scale, most) - _NOISE).astype(np.int64)
 
-    earliest = up(ready, time_scale)
     latest = np.floor(np.clip(due * time_scale, 0, MOST - 1) + _NOISE).astype(np.int64)
-    times = up(instance.travel_times, time_scale)
+    earliest = np.minimum(up(ready, time_scale), latest)
+    times, service = up(instance.travel_times, time_scale), up(instance.service, time_scale)
     times[np.isinf(instance.distances)] = MOST
+    capacity = math.floor(instance.capacity * load_scale + _NOISE)
+    # If rounding spoiled a round trip that just fits, the search might see no plan as feasible.
+    alone = 1 + np.flatnonzero(instance.arrays.has_round_trip())
+    times[0, alone] = np.minimum(times[0, alone], latest[alone])
+    leaving = np.maximum(times[0], earliest) + service
+    times[alone, 0] = np.minimum(times[alone, 0], np.maximum(latest[0] - leaving[alone], 0))
     vehicle_cost = min(instance.vehicle_cost, _DEAREST_VEHICLE * near_cost)
     return Integers(
         np.rint(np.minimum(instance.distances * cost_scale, MOST)).astype(np.int64),
         times,
-        up(instance.demands, load_scale),
-        np.minimum(earliest, latest),
+        up(instance.demands, load_scale, capacity),
+        earliest,
         latest,
-        up(instance.service, time_scale),
-        math.floor(instance.capacity * load_scale + _NOISE),
+        service,
+        capacity,
         round(vehicle_cost * cost_scale),
         near_cost * cost_scale,
         max(near_time * time_scale, 1.0),
@@ -72,7 +79,10 @@ def _windows(instance: VehicleRouting) -> np.ndarray:
     is, as before the first of some timestamps, it would take all the digits.
     """
     windows = np.maximum([instance.ready, instance.due], instance.ready[0])
-    busy = longest_legs(instance.travel_times).sum() + instance.service.sum()
+    times, some = instance.travel_times, instance.travel_times[:: len(instance.ready) // _NEAR + 1]
+    if len(some := some[(some > 0) & np.isfinite(some)]):
+        times = np.where(times > _FORBIDDING * np.median(some), np.inf, times)
+    busy = longest_legs(times).sum() + instance.service.sum()
     is_finite = np.isfinite(windows)
     moments, places = np.unique(windows[is_finite], return_inverse=True)
     stretches = np.diff(moments, prepend=moments[0])
