@@ -20,7 +20,7 @@ FLEETS = ("rc101", 16), ("rc101", 15), ("rc102", 13), ("rc105", 14), ("rc106", 1
 def solomon(data: Path, limit: float) -> Iterator[Line]:
     optima = solomon_bounds(data, 100, "integer_optimum")
     files = {file: optima[file] for file in solomon_type_one(data)}
-    yield {"set": "Solomon type 1", **_compared(files, limit)}
+    yield {"set": "Solomon type 1", **compared(files, limit)}
 
 
 def homberger(data: Path, limit: float) -> Iterator[Line]:
@@ -28,7 +28,7 @@ def homberger(data: Path, limit: float) -> Iterator[Line]:
     for customers in (200, 400, 1000):
         best = homberger_plans(data, customers)
         firsts = {file.name.partition("_")[0]: file for file in reversed(best)}.values()
-        yield {"set": f"Homberger {customers}", **_compared({f: best[f] for f in firsts}, limit)}
+        yield {"set": f"Homberger {customers}", **compared({f: best[f] for f in firsts}, limit)}
 
 
 def fleets(data: Path, limit: float) -> Iterator[Line]:
@@ -64,7 +64,7 @@ def proofs(data: Path, customers: int) -> Iterator[Line]:
     }
 
 
-def _compared(best: Mapping[Path, float], limit: float) -> Line:
+def compared(best: Mapping[Path, float], limit: float) -> Line:
     """`best` are the optima or the best known plans."""
     theirs = [cost / best[file] for file, cost in zip(best, _alone([*best], limit), strict=True)]
     results = [

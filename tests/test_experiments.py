@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from experiments import fast_benchmark, inference, peer_benchmark
+from experiments import fast_benchmark, inference, peer_benchmark, routing_plans
 from experiments.stepping import stepping
 from ffcgjax.colgen.options import LEVERS
 from ffcgjax.formats.bpplib import to_text
@@ -126,3 +126,11 @@ def test_vrptw_train(script, tmp_path):
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
     scores = load_checkpoint(tmp_path).training["validation"]
     assert scores["iterations"] < 1.45 and scores["columns"] < 0.8
+
+
+def test_routing_plans_beside_pyvrp():
+    optimum = ffcgjax.solve(ffcgjax.read(DELIVERIES), integer=True).plan.objective
+    line = routing_plans.compared({DELIVERIES: optimum}, 0.5)
+    assert (line["wrong"], line["above the best, %"]) == (0, pytest.approx(0, abs=20))
+    assert -1e-9 < line["PyVRP, %"] < math.inf
+    assert routing_plans.compared({DELIVERIES: 1.0}, 0.5)["wrong"] == 1

@@ -173,5 +173,5 @@ def test_ctrl_c_gives_the_best_so_far(cli, monkeypatch, flags):
     status, printed, _ = cli("solve", DELIVERIES, "--json", *flags)
     result = json.loads(printed)
     assert (status, result["status"], bool(result["plan"])) == (0, "interrupted", bool(flags))
-    assert result["lower_bound"] < optimum < result["objective"] < math.inf
+    assert result["lower_bound"] < optimum <= result["objective"] + 1e-9 < math.inf
     assert signal.getsignal(signal.SIGINT) is handler

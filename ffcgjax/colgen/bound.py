@@ -9,9 +9,10 @@ PRICING_TOLERANCE = 1e-7
 _FINEST_TOLERANCE = 1e-13  # of the mean cost: float error in the duals stays below it
 
 
-def pricing_tolerance(mean_cost: float, fixed_cost: float) -> float:
+def pricing_tolerance(mean_cost: float, fixed_cost: float, unit: float) -> float:
     """What every column pays must not hide the differences between them."""
-    return max(PRICING_TOLERANCE * max(mean_cost - fixed_cost, 0.1), _FINEST_TOLERANCE * mean_cost)
+    own_cost = max(mean_cost - fixed_cost, 0.1 * unit)
+    return max(PRICING_TOLERANCE * own_cost, _FINEST_TOLERANCE * mean_cost)
 
 
 def proved_bound(lower_bound: float) -> float:

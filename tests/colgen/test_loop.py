@@ -15,7 +15,7 @@ from ffcgjax import InputError, Status
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.highs import HighsMaster
 from ffcgjax.colgen.problem import Pricing
-from tests.support import Listed, states_of
+from tests.support import DELIVERIES, Listed, states_of
 
 INF = math.inf
 # Three rows, their single columns, and the three pairs: the optimum takes half of each pair.
@@ -162,3 +162,13 @@ def test_every_solve_of_either_phase_gets_the_deadline(monkeypatch):
 def test_a_huge_starting_cost_does_not_loosen_the_proof():
     problem = Listed([[1], [1], [1]], [1e12, 10, 9.99], [1], [INF], known=2)
     assert ffcgjax.solve(problem, "greedy-s").objective == pytest.approx(9.99)
+
+
+@pytest.mark.parametrize("master", ["auto", "highs", "first-order"])
+@pytest.mark.parametrize("vehicles", [None, 4])
+def test_tiny_costs_have_the_optimum_of_large_ones(master, vehicles):
+    problem = ffcgjax.read(DELIVERIES, 20, vehicles=vehicles)
+    small = problem.arguments_for(range(1, 21), distances=problem.distances * 1e-11)
+    result = ffcgjax.solve(ffcgjax.VehicleRouting(**small), "greedy-m", master=master)
+    assert result.status == "optimal"
+    assert result.objective * 1e11 == pytest.approx(ffcgjax.solve(problem).objective, rel=1e-6)

@@ -13,6 +13,7 @@ from ffcgjax.colgen.masters.first_order import FirstOrderMaster
 from ffcgjax.colgen.masters.highs import HighsMaster
 from ffcgjax.colgen.masters.phase_one import NO_SHORTFALL, PhaseOneMaster
 from ffcgjax.colgen.masters.removal import to_keep
+from ffcgjax.colgen.masters.scaled import ScaledMaster, unit_of
 from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.problem import PricingRequest, Rows
 from ffcgjax.colgen.status import Status
@@ -39,7 +40,7 @@ class Restricted:
         fixed_cost: float = 0.0,
     ) -> None:
         """The first `fixed` columns are never removed. Every cost includes `fixed_cost`."""
-        self._fixed_cost = fixed_cost
+        self._fixed_cost, self._unit = fixed_cost, unit_of(columns)
         self.rows, self.columns, self.fixed = rows, columns, fixed
         self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
         self.initial_objective = math.inf
@@ -50,7 +51,7 @@ class Restricted:
         if solver == "simplex" and fixed_cost:
             solver = "highs"  # our simplex's tolerance grows with the whole cost
         self._solver, self._removes = solver, removes
-        self._master = self._filled(self._new_master())
+        self._master = self._filled(self._in_units(self._new_master()))
         self._is_new, self._objective_at_removal = True, math.inf
 
     @property
@@ -73,7 +74,7 @@ class Restricted:
             # From the columns in use: a starting column may carry a huge penalty cost.
             volume = solution.primal[self.fixed :].sum()
             mean_cost = abs(solution.objective) / (volume or 1)
-            self._tolerance = pricing_tolerance(mean_cost, self._fixed_cost)
+            self._tolerance = pricing_tolerance(mean_cost, self._fixed_cost, self._unit)
         # Inexact duals let known columns improve a little, and those must not come again.
         was_exact, self.is_exact = self.is_exact, solution.violation is None
         self._tolerance += solution.violation or 0.0
@@ -96,9 +97,11 @@ class Restricted:
         if self.in_phase_one and solution.objective <= NO_SHORTFALL:
             if self._solver == "simplex" and len(self.rows.lower) > _COLD_ROWS:
                 self._solver = "highs"
-            self._master = self._filled(self._new_master())
-            if isinstance(self._master, FirstOrderMaster):
-                self._master.start_at(solution.primal[len(solution.primal) - len(self.columns) :])
+            self._master = self._filled(self._in_units(self._new_master()))
+            if isinstance(self._innermost, FirstOrderMaster):
+                self._innermost.start_at(
+                    solution.primal[len(solution.primal) - len(self.columns) :]
+                )
             solution = self._master.solve(deadline)
         if solution.status is Status.INFEASIBLE:  # only pricing can prove that
             return Solution.failed(Status.MASTER_FAILED)
@@ -155,6 +158,9 @@ class Restricted:
         else:
             self._innermost = _MASTERS[self._solver](self.rows)
         return self._innermost
+
+    def _in_units(self, master: Master) -> Master:
+        return master if self._unit == 1 else ScaledMaster(master, self._unit)
 
     def _filled(self, master: Master) -> Master:
         master.add(self.columns)

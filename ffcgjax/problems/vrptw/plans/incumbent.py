@@ -30,8 +30,8 @@ class Incumbent:
 
     @property
     def next_lower(self) -> float:
-        """The most that a better plan can cost."""
-        return self.cost - (0 if self.decimals is None else 10.0**-self.decimals)
+        """Any better plan costs less, with room for rounding errors."""
+        return self.cost - (0 if self.decimals is None else 0.9 * 10.0**-self.decimals)
 
     def offer(self, routes: list[Route] | None) -> None:
         instance = self._instance

@@ -56,7 +56,7 @@ class Partitioner:
             if most not in self._reaches or incumbent.next_lower < self._reaches[most]:
                 listing = lister.within(incumbent.next_lower, most, budget.share(0.7))
                 self._reaches[most] = -math.inf
-                if listing is not None:
+                if listing is not None and listing.beyond > incumbent.bound:
                     incumbent.prove(min(self._choose(listing.routes, budget), listing.beyond))
                     is_short = listing.beyond < incumbent.next_lower
                     self._reaches[most] = listing.beyond if is_short else -math.inf
