@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import TEST_SETS, Line, bpplib_set
 from experiments.inference import picks_from_python, whole_values
 from ffcg_kernels.selection.graph import Sizes
@@ -137,12 +137,11 @@ PARTS = {part.__name__: part for part in (throughput, host_share, selection, wor
 
 
 @click.command(help=__doc__)
-@common.data_option
-@common.parts_option(*PARTS)
-@common.out_option("batch-benchmark")
+@harness.data_option
+@harness.parts_option(*PARTS)
+@harness.out_option("batch-benchmark")
 def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
-    for part in parts:
-        common.report(out, part, list(PARTS[part](data)))
+    harness.make({name: partial(part, data) for name, part in PARTS.items()}, parts, out)
 
 
 if __name__ == "__main__":

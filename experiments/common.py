@@ -1,8 +1,7 @@
-"""What the benchmark scripts share: public data, outside tools, child processes and reports."""
+"""What the benchmark scripts measure with: references, clocks and child processes."""
 
 import csv
 import importlib.util
-import json
 import math
 import subprocess
 import sys
@@ -14,34 +13,11 @@ from typing import Any, NamedTuple
 
 import click
 
-from ffcgjax import InputError, Result, atomic
-from ffcgjax.cli.options import PATH
-from ffcgjax.evaluation.environment import environment
-from ffcgjax.evaluation.tables import markdown
+from ffcgjax import InputError, Result
 
 TEST_SETS = "test-50", "test-200", "test-750", "test-1000"
 TOLERANCE = 1e-6
 Line = dict[str, Any]
-
-data_option = click.option(
-    "--data",
-    type=PATH,
-    envvar="FFCGJAX_DATA",
-    required=True,
-    metavar="DIR",
-    help="The public instances; see docs/results.md.",
-)
-
-
-def out_option(default: str) -> Callable[[Any], Any]:
-    return click.option("--out", type=PATH, default=f"runs/{default}", metavar="DIR")
-
-
-def parts_option(*parts: str) -> Callable[[Any], Any]:
-    help_text = "Run this part alone; may be repeated."
-    return click.option(
-        "--only", "parts", type=click.Choice(parts), multiple=True, default=parts, help=help_text
-    )
 
 
 def references(path: Path) -> list[dict[str, str]]:
@@ -58,9 +34,9 @@ def bpplib_set(data: Path, name: str, column: str = "lp_bound") -> dict[Path, fl
 
 
 def agrees(result: Result, reference: float) -> bool:
-    """Equal to the reference if optimal; otherwise the reference lies between the bounds."""
+    """Equal to the reference if optimal, and else around it. NaN is no reference."""
     slack = TOLERANCE * abs(reference)
-    return result.lower_bound - slack <= reference <= result.objective + slack
+    return not (reference < result.lower_bound - slack or reference > result.objective + slack)
 
 
 def seconds(result: Result) -> float:
@@ -71,8 +47,10 @@ def geometric_mean(values: Sequence[float]) -> float:
     return math.exp(sum(map(math.log, values)) / len(values))
 
 
-def load_tool(path: Path) -> ModuleType:
-    """A script from outside the project, as a module."""
+def yardstick_from(path: Path | None) -> ModuleType:
+    """Ours, or a script with the same `read` and `solve`."""
+    if path is None:
+        return importlib.import_module("experiments.peers.yardstick")
     spec = importlib.util.spec_from_file_location(path.stem, path)
     if spec is None or spec.loader is None or not path.is_file():
         raise InputError("not a Python file", path)
@@ -118,13 +96,3 @@ def measured(*arguments: object) -> Finished:
         raise click.ClickException(f"ffcgjax {arguments[0]} failed: {done.stderr[-500:]}")
     kilobytes = int(done.stderr.rpartition("VmHWM:")[2].split()[0])
     return Finished(done.stdout, time.perf_counter() - began, kilobytes / 1024)
-
-
-def report(out: Path, name: str, lines: Sequence[Line]) -> None:
-    """Print a table and keep it, with the conditions under which it was measured."""
-    click.echo(f"\n{name}\n\n{markdown(lines)}")
-    atomic.write_text(out / f"{name}.md", markdown(lines))
-    record = {"format_version": 1, "command": sys.argv[1:], **environment(), "lines": lines}
-    atomic.write_text(out / f"{name}.json", json.dumps(record, indent=1))
-    if any(line.get("wrong") for line in lines):
-        raise click.ClickException(f"{name}: a result contradicts its reference")

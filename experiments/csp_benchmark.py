@@ -9,7 +9,7 @@ import click
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import TEST_SETS, Line, agrees, bpplib_set
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
@@ -49,9 +49,9 @@ def counts(
             }
 
 
-def speed(data: Path, yardstick_path: Path, repeats: int) -> Iterator[Line]:
+def speed(data: Path, yardstick_path: Path | None, repeats: int) -> Iterator[Line]:
     """Total time over the yardstick's. The best of several turns leaves compilation out."""
-    yardstick = common.load_tool(yardstick_path)
+    yardstick = common.yardstick_from(yardstick_path)
     for name in TEST_SETS:
         totals: dict[str, float] = {}
         for file in tqdm(bpplib_set(data, name), name, leave=False, disable=None):
@@ -82,12 +82,12 @@ def processes(data: Path, long_limit: float) -> Iterator[Line]:
 
 
 @click.command(help=__doc__)
-@common.data_option
-@click.option("--yardstick", type=PATH, help="A script with read(path) and solve(*instance).")
+@harness.data_option
+@click.option("--yardstick", type=PATH, help="A script in place of peers/yardstick.py.")
 @click.option("--repeats", type=click.IntRange(2), default=2, help="Timed turns for each file.")
 @click.option("--long-limit", default=8.0, help="Seconds for a roll of 500,000 or more.")
-@common.parts_option("counts", "hard", "speed", "processes")
-@common.out_option("csp-benchmark")
+@harness.parts_option("counts", "hard", "speed", "processes")
+@harness.out_option("csp-benchmark")
 def main(
     data: Path,
     yardstick: Path | None,
@@ -96,14 +96,13 @@ def main(
     parts: tuple[str, ...],
     out: Path,
 ) -> None:
-    tables = {
-        "counts": counts(data, TEST_SETS, SELECTORS, long_limit),
-        "hard": counts(data, ("large", "classic"), SELECTORS[:2], long_limit),
-        "speed": speed(data, yardstick or data.parent / "tools/yardstick.py", repeats),
-        "processes": processes(data, long_limit),
+    tables: harness.Tables = {
+        "counts": lambda: counts(data, TEST_SETS, SELECTORS, long_limit),
+        "hard": lambda: counts(data, ("large", "classic"), SELECTORS[:2], long_limit),
+        "speed": lambda: speed(data, yardstick, repeats),
+        "processes": lambda: processes(data, long_limit),
     }
-    for part in parts:
-        common.report(out, part, list(tables[part]))
+    harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import TEST_SETS, Line
 from experiments.instances import test_files
 from ffcgjax import envs
@@ -116,8 +116,8 @@ PARTS = {"host": beside_the_host, "shares": shares, "float32": float32}
 @click.option("--most", type=click.IntRange(1), help="Instances of each set.")
 @click.option("--batch", type=click.IntRange(1), default=DEFAULT_BATCH)
 @click.option("--device", metavar="NAME", help="cpu, gpu or tpu; by default JAX's choice.")
-@common.parts_option(*PARTS)
-@common.out_option("device-benchmark")
+@harness.parts_option(*PARTS)
+@harness.out_option("device-benchmark")
 def main(
     data: Path | None, names: tuple[str, ...], most: int | None, batch: int, device: str | None,
     parts: tuple[str, ...], out: Path,
@@ -126,8 +126,8 @@ def main(
         files = test_files(data, Path(folder), most)
         sets = {name: [ffcgjax.read(file) for file in files[name]] for name in names}
     with jax.default_device(Placement.on(device, 1).mesh.devices[0]):
-        for part in parts:
-            common.report(out, part, list(PARTS[part](sets, batch, device)))
+        tables = {name: partial(part, sets, batch, device) for name, part in PARTS.items()}
+        harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

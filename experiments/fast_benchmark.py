@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import TEST_SETS, Line, agrees, bpplib_set, geometric_mean
 from experiments.instances import (
     beyond_the_tests,
@@ -40,9 +40,9 @@ TURNS, QUICK = 3, 0.3  # a solve quicker than so many seconds gets the best of s
 ABLATION_SECONDS = 5.0  # a solve that is stopped then counts as so long
 
 
-def yardstick(data: Path, script: Path) -> Iterator[Line]:
+def yardstick(data: Path, script: Path | None) -> Iterator[Line]:
     """Whole calls by the wall clock, the result's making included."""
-    tool, ratios = common.load_tool(script), dict[str, list[float]]()
+    tool, ratios = common.yardstick_from(script), dict[str, list[float]]()
     for name in ("test-750", "test-1000", "large"):
         times, wrong = [], 0
         for file, bound in tqdm(bpplib_set(data, name).items(), name, leave=False, disable=None):
@@ -184,7 +184,7 @@ def solomon_files(data: Path, limit: float) -> Iterator[Line]:
 
 
 @click.command(help=__doc__)
-@common.data_option
+@harness.data_option
 @click.option("--yardstick", "script", type=PATH, help="As for csp_benchmark.")
 @click.option("--limit", default=120.0, help="Seconds for each Solomon instance.")
 @click.option(
@@ -194,16 +194,18 @@ def solomon_files(data: Path, limit: float) -> Iterator[Line]:
     default=[200, 400, 1000],
     help="Of the homberger part, which gives each instance 60 s; may be repeated.",
 )
-@common.parts_option(
+@harness.parts_option(
     "yardstick", "selectors", "beyond", "ablation", "cutting", "solomon", "homberger"
 )
-@common.out_option("fast-benchmark")
+@harness.quick_option
+@harness.out_option("fast-benchmark")
 def main(
     data: Path,
     script: Path | None,
     limit: float,
     customers: tuple[int, ...],
     parts: tuple[str, ...],
+    quick: bool,
     out: Path,
 ) -> None:
     def cutting(*names: str) -> dict[str, list[Any]]:
@@ -221,19 +223,23 @@ def main(
         yield from selectors(cutting(*TEST_SETS, "large") | routing)
         yield from selectors(cutting("large"), "highs")
 
-    tables = {
-        "yardstick": lambda: yardstick(data, script or data.parent / "tools/yardstick.py"),
+    tables: harness.Tables = {
+        "yardstick": lambda: yardstick(data, script),
         "selectors": on_the_test_sets,
-        "beyond": lambda: selectors(beyond_the_tests()),
+        "beyond": lambda: selectors(beyond_the_tests(quick)),
         "ablation": lambda: ablation(
-            cutting("test-750", "large") | thousands_of_lengths() | hundreds(6) | two_hundreds()
+            cutting("test-750", "large")
+            | thousands_of_lengths(quick)
+            | hundreds(6)
+            | two_hundreds()
         ),
-        "homberger": lambda: (line for size in customers for line in homberger(data, size, 60)),
+        "homberger": lambda: (
+            line for size in customers for line in homberger(data, size, 1 if quick else 60)
+        ),
         "cutting": lambda: cutting_files(data),
         "solomon": lambda: solomon_files(data, limit),
     }
-    for part in parts:
-        common.report(out, part, list(tables[part]()))
+    harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

@@ -42,15 +42,18 @@ def solomon_bounds(data: Path, customers: int, column: str = "lp_bound") -> dict
     return {file: float(known.get(file.name) or "nan") for file in files}
 
 
-def beyond_the_tests() -> dict[str, list[Any]]:
+def beyond_the_tests(quick: bool = False) -> dict[str, list[Any]]:
     """Generated instances whose masters are larger than those of any public set here."""
     rng = np.random.default_rng([9, _TEST_STREAM])
-    return {f"{n:,} items": csp.instances(rng, ((n, n),), 8) for n in (1500, 2500)}
+    sizes, each = ((300,), 1) if quick else ((1500, 2500), 8)
+    return {f"{n:,} items": csp.instances(rng, ((n, n),), each) for n in sizes}
 
 
-def thousands_of_lengths() -> dict[str, list[Any]]:
+def thousands_of_lengths(quick: bool = False) -> dict[str, list[Any]]:
     rng = np.random.default_rng([10, _TEST_STREAM])
     sizes = (3000, 6000, 0.05, 0.5), (3000, 12000, 0.1, 0.7), (4000, 8000, 0.2, 0.45)
+    if quick:
+        return {"200 items": [generate(rng, 200, 600)]}
     return {"1,500 to 2,500 lengths": [generate(rng, *size) for size in sizes]}
 
 

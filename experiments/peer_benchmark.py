@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import Line
 from experiments.instances import solomon_bounds, solomon_type_one
 from experiments.peers import cutting, routing
@@ -20,7 +20,7 @@ from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
 
 Timed = tuple[float, float] | None  # bound and seconds; None past the cap
-START_UP = 3.0  # seconds that a child process gets beyond the cap
+START_UP = 6.0  # seconds that a child process gets beyond the cap
 
 
 def child(command: Sequence[object], given: str, cap: float) -> str | None:
@@ -124,22 +124,21 @@ def solomon(data: Path, script: Path | None, cap: float) -> Iterator[Line]:
 
 
 @click.command(help=__doc__)
-@common.data_option
+@harness.data_option
 @click.option("--files", type=click.IntRange(1), default=4, help="Of each set, evenly spaced.")
 @click.option("--cap", default=5.0, help="Seconds for a run; six times that at 100 customers.")
 @click.option("--script", type=PATH, help="A peer that prints `name,bound,seconds` for a file.")
-@common.parts_option("cutting", "routing", "solomon")
-@common.out_option("peer-benchmark")
+@harness.parts_option("cutting", "routing", "solomon")
+@harness.out_option("peer-benchmark")
 def main(
     data: Path, files: int, cap: float, script: Path | None, parts: tuple[str, ...], out: Path
 ) -> None:
-    tables = {
-        "cutting": cutting_stock(data, files, cap),
-        "routing": routes(data, files, cap),
-        "solomon": solomon(data, script, 6 * cap),
+    tables: harness.Tables = {
+        "cutting": lambda: cutting_stock(data, files, cap),
+        "routing": lambda: routes(data, files, cap),
+        "solomon": lambda: solomon(data, script, 6 * cap),
     }
-    for part in parts:
-        common.report(out, part, list(tables[part]))
+    harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import click
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common, routing_plans
+from experiments import common, harness, routing_plans
 from experiments.common import TEST_SETS, Line
 from experiments.instances import long_orders, small_orders
 from ffcgjax.cli.running import run
@@ -59,24 +59,27 @@ def long_lists(rows: int, limit: float) -> Iterator[Line]:
 
 
 @click.command(help=__doc__)
-@common.data_option
-@common.parts_option(
+@harness.data_option
+@harness.parts_option(
     "cutting", "hard", "orders", "long-orders", "routing", "homberger", "fleets", "proofs"
 )
-@common.out_option("plan-benchmark")
-def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
-    tables = {
-        "cutting": cutting(data, {"the four test sets": TEST_SETS}, None),
-        "hard": cutting(data, {name: (name,) for name in ("large", "classic")}, 10),
-        "orders": proofs(400),
-        "long-orders": long_lists(5000, 10),
-        "routing": routing_plans.solomon(data, 20),
-        "homberger": routing_plans.homberger(data, 60),
-        "fleets": routing_plans.fleets(data, 5),
-        "proofs": routing_plans.proofs(data, 25),
+@harness.quick_option
+@harness.out_option("plan-benchmark")
+def main(data: Path, parts: tuple[str, ...], quick: bool, out: Path) -> None:
+    def limit(seconds: float) -> float:
+        return 0.5 if quick else seconds
+
+    tables: harness.Tables = {
+        "cutting": lambda: cutting(data, {"the four test sets": TEST_SETS}, None),
+        "hard": lambda: cutting(data, {name: (name,) for name in ("large", "classic")}, limit(10)),
+        "orders": lambda: proofs(8 if quick else 400),
+        "long-orders": lambda: long_lists(80 if quick else 5000, limit(10)),
+        "routing": lambda: routing_plans.solomon(data, limit(20)),
+        "homberger": lambda: routing_plans.homberger(data, limit(60)),
+        "fleets": lambda: routing_plans.fleets(data, limit(5)),
+        "proofs": lambda: routing_plans.proofs(data, 25),
     }
-    for part in parts:
-        common.report(out, part, list(tables[part]))
+    harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from experiments import common, controls, figures, paper
+from experiments import controls, figures, harness, paper
 from experiments.common import Line
 from experiments.instances import ROUTING, test_files
 from ffcgjax import atomic
@@ -86,7 +86,7 @@ def against_top_k(ratios: figures.Ratios) -> list[Line]:
 @click.option("--data", type=PATH, metavar="DIR", help="BPPLIB and Solomon, else generated ones.")
 @click.option("--quick", is_flag=True, help="Two instances each of test-50 and of routing.")
 @worker_options
-@common.out_option("reproduce")
+@harness.out_option("reproduce")
 def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, out: Path) -> None:
     began, execution = time.perf_counter(), Execution("numba", None, None, workers, scheduler)
     fields = {kind: contestants_for(kind, quick) for kind in BASELINES}
@@ -113,11 +113,11 @@ def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, ou
         for line in summarise([row for row in group if row["selector"] in TABLE], TABLE)
     ]
     atomic.write_text(out / "means.tex", tables.latex(means))
-    common.report(out, "means", means)
+    harness.report(out, "means", means)
     click.echo("Ratios to greedy-m read: iterations / columns / time.")
-    common.report(out, "ratios", ratio_table(ratios, list(TABLE), with_paper=True))
-    common.report(out, "controls", ratio_table(ratios, ["ffcg", *extras], with_paper=False))
-    common.report(out, "top-k", against_top_k(ratios))
+    harness.report(out, "ratios", ratio_table(ratios, list(TABLE), with_paper=True))
+    harness.report(out, "controls", ratio_table(ratios, ["ffcg", *extras], with_paper=False))
+    harness.report(out, "top-k", against_top_k(ratios))
     save_figure(figures.convergence(histories), out / "convergence.png")
     save_figure(figures.columns_per_iteration(histories), out / "columns.png")
     save_figure(figures.trade_off(ratios), out / "trade-off.png")

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from experiments import common
+from experiments import harness
 from experiments.common import Line
 from experiments.inference import VARIANTS, median_seconds, prepare, synthetic_state
 from experiments.stepping import stepping
@@ -125,7 +125,7 @@ def selection(axes: dict[str, tuple[Any, ...]], seconds: float, device: str, out
             measured[point] = list(measure(point, variants_at(axis, point), seconds))
         lines += [{"axis": axis, **line, "device": device} for line in measured[point]]
         atomic.write_text(out / "scaling.csv", csv_lines([lines[0], *map(dict.values, lines)]))
-    common.report(out, "scaling", lines)
+    harness.report(out, "scaling", lines)
     for name in MEASURES:
         style.save_figure(picture(lines, name), out / f"{name}.png")
 
@@ -136,8 +136,8 @@ def selection(axes: dict[str, tuple[Any, ...]], seconds: float, device: str, out
     "--seconds", default=0.3, type=click.FloatRange(0, min_open=True), help="For each timing."
 )
 @click.option("--quick", is_flag=True, help="The base point alone.")
-@common.parts_option(*AXES, "environment")
-@common.out_option("selector-scaling")
+@harness.parts_option(*AXES, "environment")
+@harness.out_option("selector-scaling")
 def main(
     device: str | None, seconds: float, quick: bool, parts: tuple[str, ...], out: Path
 ) -> None:
@@ -152,7 +152,7 @@ def main(
                 lines.append({**stepping(batch, seconds), "device": target.device_kind})
                 table = csv_lines([lines[0], *map(dict.values, lines)])
                 atomic.write_text(out / "environment.csv", table)
-            common.report(out, "environment", lines)
+            harness.report(out, "environment", lines)
 
 
 if __name__ == "__main__":

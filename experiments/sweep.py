@@ -7,7 +7,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from experiments import common, paper
+from experiments import harness, paper
 from ffcgjax import InputError, atomic
 from ffcgjax.cli.options import PATH, worker_options
 from ffcgjax.cli.running import run
@@ -24,7 +24,7 @@ from ffcgjax.training import curriculum_for
 @click.option("--seed", default=0)
 @click.option("--quick", is_flag=True, help="Two settings on a few small instances.")
 @worker_options
-@common.out_option("sweep")
+@harness.out_option("sweep")
 def main(
     data: Path | None,
     every: int,
@@ -56,7 +56,7 @@ def main(
         {"α": a, "β": str(b), **record["trials"][key], "the paper: seconds": paper.SWEEP[a, b]}
         for key, (a, b) in grid.items()
     ]
-    common.report(out, "sweep", lines)
+    harness.report(out, "sweep", lines)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import click
 from tqdm import tqdm
 
 import ffcgjax
-from experiments import common
+from experiments import common, harness
 from experiments.common import Line
 from experiments.instances import routing_tests, solomon_type_one
 from ffcgjax.cli.running import run
@@ -63,13 +63,16 @@ def limited(data: Path) -> Iterator[Line]:
 
 
 @click.command(help=__doc__)
-@common.data_option
-@common.parts_option("bounds", "counts", "limited")
-@common.out_option("vrptw-benchmark")
+@harness.data_option
+@harness.parts_option("bounds", "counts", "limited")
+@harness.out_option("vrptw-benchmark")
 def main(data: Path, parts: tuple[str, ...], out: Path) -> None:
-    tables = {"bounds": bounds(data), "counts": counts(data), "limited": limited(data)}
-    for part in parts:
-        common.report(out, part, list(tables[part]))
+    tables: harness.Tables = {
+        "bounds": lambda: bounds(data),
+        "counts": lambda: counts(data),
+        "limited": lambda: limited(data),
+    }
+    harness.make(tables, parts, out)
 
 
 if __name__ == "__main__":

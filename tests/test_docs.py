@@ -2,9 +2,11 @@
 
 import re
 import shlex
+from importlib import import_module
 
 import pytest
 
+from ffcgjax.cli.train import train
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +23,15 @@ def test_snippets_run(page, cli, capsys, tmp_path, monkeypatch):
     for line in re.findall(r"^(?:\./run )?ffcgjax (.*(?:examples|runs)/.*)", text, re.MULTILINE):
         status, printed, errors = cli(*shlex.split(line, comments=True))
         assert status == 0 and printed, errors
+
+
+def test_the_longer_commands_parse(page):
+    """Benchmarks and training have small runs of their own among the tests."""
+    pattern = r"python -m (experiments\.\w+)([^`\n]*)"
+    for module, flags in re.findall(pattern, page.read_text("utf-8")):
+        command = getattr(import_module(module), "main", train)
+        kind = ["csp"] * (command is train)
+        assert command.make_context(module, kind + shlex.split(flags, comments=True)).params
 
 
 def test_links_lead_somewhere(page):

@@ -4,19 +4,21 @@ import csv
 import json
 import math
 import runpy
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import ffcgjax
-from experiments import fast_benchmark, inference, peer_benchmark, routing_plans
+from experiments import benchmark, fast_benchmark, inference, peer_benchmark, routing_plans
+from experiments.peers import yardstick
 from experiments.stepping import stepping
 from ffcgjax.colgen.options import LEVERS
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.network import ValueNetwork
-from tests.support import DELIVERIES, full_lp, random_rolls
+from tests.support import DELIVERIES, ROOT, full_lp, random_rolls
 
 
 @pytest.fixture
@@ -113,7 +115,7 @@ def test_the_device_benchmark(script, tmp_path):
     assert (line["wrong"], line["finished by the host"]) == (0, 0)
 
 
-@pytest.mark.parametrize("peer", ["linprog loop", "arc-flow"])
+@pytest.mark.parametrize("peer", ["multi-pattern loop", "linprog loop", "arc-flow"])
 def test_the_peers_that_need_no_extra(peer):
     instance = random_rolls(0, 12, 40)
     assert peer_benchmark.ask(peer, instance, 60)[0] == pytest.approx(full_lp(instance))
@@ -134,3 +136,37 @@ def test_routing_plans_beside_pyvrp():
     assert (line["wrong"], line["above the best, %"]) == (0, pytest.approx(0, abs=20))
     assert -1e-9 < line["PyVRP, %"] < math.inf
     assert routing_plans.compared({DELIVERIES: 1.0}, 0.5)["wrong"] == 1
+
+
+@pytest.mark.parametrize("pool", ["best10", "per-item"])
+def test_the_yardstick(pool, tmp_path):
+    (tmp_path / "a.txt").write_text(to_text(instance := random_rolls(1, 14, 40)))
+    bound = yardstick.solve(*yardstick.read(tmp_path / "a.txt"), pool)
+    assert bound == pytest.approx(full_lp(instance))
+
+
+def test_the_benchmark_resumes_after_a_kill_and_keeps_to_one_commit(script, tmp_path, monkeypatch):
+    started, run = [], subprocess.run
+
+    def dying_once(command, **options):
+        if "-m" not in command:
+            return run(command, **options)
+        started.append(command[-1])
+        if len(started) == 2:
+            raise KeyboardInterrupt
+        return run(command, **options) if len(started) == 1 else subprocess.CompletedProcess([], 0)
+
+    monkeypatch.setattr(subprocess, "run", dying_once)
+    flags = "--quick", "--only", "vrptw_benchmark"
+    assert [script("benchmark", *flags) for _ in range(3)] == [130, 0, 0]
+    assert started == ["bounds", "counts", "counts", "limited"]
+    assert "## vrptw_benchmark: bounds\n\n| customers" in (tmp_path / "tables.md").read_text()
+    record = json.loads((tmp_path / "progress.json").read_text())
+    (tmp_path / "progress.json").write_text(json.dumps(record | {"commit": "another"}))
+    assert script("benchmark", *flags) == script("benchmark") == 2
+
+
+def test_the_benchmark_runs_every_script_that_makes_a_table():
+    files = (ROOT / "experiments").glob("*.py")
+    scripts = {file.stem for file in files if "harness.out_option" in file.read_text("utf-8")}
+    assert scripts == set(benchmark.SCRIPTS)

@@ -44,7 +44,7 @@ def arc_flow() -> Solver:
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
 
-    def solve(roll: int, widths: list[int], demands: list[int]) -> float:
+    def solve(roll: int, widths: list[int], demands: list[int], is_whole: bool = False) -> float:
         reached, arcs = {0}, []
         for item in np.argsort(widths)[::-1].tolist():
             tails = {t for r in reached for t in range(r, roll - widths[item] + 1, widths[item])}
@@ -57,6 +57,8 @@ def arc_flow() -> Solver:
         signs = np.repeat([-1.0, 1.0, -1.0], [len(arc), inner.sum(), len(arc)])
         matrix = coo_array((signs, (rows, np.concatenate([arc, arc[inner], arc]))))
         sides = np.concatenate([np.zeros(roll + 1), -np.array(demands)])
+        if is_whole:
+            return round(linprog(1.0 * ~inner, matrix, sides, integrality=1).fun)
         return float(linprog(1.0 * ~inner, matrix, sides, method="highs-ipm").fun)
 
     return solve
@@ -96,4 +98,19 @@ def or_tools_loop() -> Solver:
     return solve
 
 
-PEERS = {"linprog loop": linprog_loop, "arc-flow": arc_flow, "OR-Tools loop": or_tools_loop}
+def multi_pattern_loop() -> Solver:
+    from experiments.peers import yardstick
+
+    def solve(roll: int, widths: list[int], demands: list[int]) -> float:
+        return yardstick.solve(roll, np.array(widths), np.array(demands), "per-item")
+
+    solve(10, [3, 4], [2, 1])  # compiles
+    return solve
+
+
+PEERS = {
+    "multi-pattern loop": multi_pattern_loop,
+    "linprog loop": linprog_loop,
+    "arc-flow": arc_flow,
+    "OR-Tools loop": or_tools_loop,
+}
