@@ -49,8 +49,11 @@ def geometric_mean(values: Sequence[float]) -> float:
 
 def yardstick_from(path: Path | None) -> ModuleType:
     """Ours, or a script with the same `read` and `solve`."""
-    if path is None:
-        return importlib.import_module("experiments.peers.yardstick")
+    return load_tool(path) if path else importlib.import_module("experiments.peers.yardstick")
+
+
+def load_tool(path: Path) -> ModuleType:
+    """A script, as a module."""
     spec = importlib.util.spec_from_file_location(path.stem, path)
     if spec is None or spec.loader is None or not path.is_file():
         raise InputError("not a Python file", path)
