@@ -26,6 +26,8 @@ def read(path: Path) -> tuple[int, np.ndarray, np.ndarray]:
 
 def solve(roll: int, widths: np.ndarray, demands: np.ndarray, pool: str = "best10") -> float:
     count, empty = len(widths), np.zeros(0, np.int32)
+    if pool == "best10":  # narrowest first, as the library orders them: it saves rounds
+        widths, demands = np.sort(widths), demands[widths.argsort()]
     master: Any = highspy.Highs()
     master.silent()
     master.setOptionValue("presolve", "off")
