@@ -94,7 +94,8 @@ def _progress_line(is_shown: bool) -> Iterator[Callable[[str, float, float], Non
         return
     from tqdm import tqdm
 
-    with tqdm(bar_format="{elapsed} {desc}", leave=False, miniters=1, **PROGRESS) as bar:
+    size = {"ncols": 79, "nrows": 20}  # a terminal that reports none would hide the line
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, miniters=1, **size, **PROGRESS) as bar:
 
         def show(stage: str, objective: float, bound: float) -> None:
             gap = relative_gap(objective, bound)

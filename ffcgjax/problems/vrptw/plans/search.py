@@ -51,8 +51,9 @@ class Search(AbstractContextManager["Search"]):
 
     def first_routes(self, budget: Budget) -> Columns:
         """For the master. The second core goes on from them."""
-        self._beside.begin(self._job([], budget.left)._replace(steps=_FIRST_STEPS, heat=_HEAT))
-        self._take(self._beside.end(budget.deadline))
+        if budget.left or not self._has_two_cores:  # else the process would not answer in time
+            self._beside.begin(self._job([], budget.left)._replace(steps=_FIRST_STEPS, heat=_HEAT))
+            self._take(self._beside.end(budget.deadline))
         if self._has_two_cores:
             job = self._job(self._start, min(self._usual_seconds, self._limit / 2))
             self._beside.begin(job._replace(repeats=self._is_timed, heat=_HEAT))
