@@ -1,5 +1,6 @@
 """The errors that the command reports in one line."""
 
+from collections.abc import Iterable
 from os import PathLike
 
 
@@ -21,3 +22,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that failed on good input. The command reports it in one line, with exit status 1."""
+
+
+def some_of(names: Iterable[str], most: int = 5) -> str:
+    """For a message: the first few, and how many more."""
+    every = list(names)
+    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)

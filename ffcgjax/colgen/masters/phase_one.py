@@ -8,6 +8,7 @@ import numpy as np
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.contract import Master, Solution
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.errors import some_of
 
 NO_SHORTFALL = 1e-8
 
@@ -42,6 +43,5 @@ class PhaseOneMaster:
         within = f" within {self._listed(caps)}" if len(caps) else ""
         return f"no choice of columns meets every row{within}; left short: {self._listed(short)}"
 
-    def _listed(self, rows: np.ndarray, most: int = 5) -> str:
-        names = [self._names[row] if self._names else f"row {row}" for row in rows[:most]]
-        return ", ".join(names) + (f" and {len(rows) - most} more" if len(rows) > most else "")
+    def _listed(self, rows: np.ndarray) -> str:
+        return some_of(self._names[row] if self._names else f"row {row}" for row in rows)

@@ -11,7 +11,7 @@ import numpy as np
 from ffcg_kernels.knapsack import COUNTED_CELLS
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, some_of
 from ffcgjax.problems.cutting_stock.instance import (
     MAX_DEMAND,
     MAX_ROLL_LENGTH,
@@ -27,7 +27,6 @@ from ffcgjax.problems.cutting_stock.order import (
     exact,
     labelled,
     plain,
-    some_of,
     whole_numbers,
 )
 from ffcgjax.problems.cutting_stock.yard import ANY, Yard

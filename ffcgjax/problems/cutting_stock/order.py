@@ -1,7 +1,6 @@
 """What the user asked for, in exact lengths."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -75,11 +74,6 @@ def labelled(length: Fraction, *about: str | None) -> str:
     """As in `720 (Leg, Oak)`."""
     words = ", ".join(filter(None, about))
     return f"{plain(length)}" + f" ({words})" * bool(words)
-
-
-def some_of(names: Iterable[str], most: int = 5) -> str:
-    every = list(names)
-    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
 
 
 def exact(given: Length, what: str, may_be_zero: bool = False) -> Fraction:

@@ -168,6 +168,10 @@ class Yard:
         spans = zip(stocks.tolist(), pairwise(columns.starts.tolist()), has_row, strict=True)
         return [(s, tuple(sorted(entries[start : end - own]))) for s, (start, end), own in spans]
 
+    def length_of(self, bar: Bar) -> int:
+        """That its pieces take."""
+        return sum(self.widths.item(row) * copies for row, copies in bar[1])
+
     def price_of(self, cuts: Cuts) -> int:
         return sum(self.prices[stock] * count for (stock, _), count in cuts.items())
 
@@ -182,8 +186,7 @@ class Yard:
         """With each bar moved to the cheapest unlimited stock, unless its own is cheaper."""
         if not self.has_choice:
             return cuts
-        widths, moved = self.widths.tolist(), Cuts()
-        lengths = np.array([sum(widths[row] * n for row, n in pattern) for _, pattern in cuts])
+        lengths, moved = np.array(list(map(self.length_of, cuts))), Cuts()
         others = self.cheapest(self.materials[[pattern[0][0] for _, pattern in cuts]], lengths)
         for ((stock, pattern), count), other in zip(cuts.items(), others.tolist(), strict=True):
             is_better = other >= 0 and self.prices[other] < self.prices[stock]

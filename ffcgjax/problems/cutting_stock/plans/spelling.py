@@ -6,7 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from ffcgjax.colgen.plan import Plan
-from ffcgjax.problems.cutting_stock.order import Order, labelled, plain, some_of
+from ffcgjax.errors import some_of
+from ffcgjax.problems.cutting_stock.order import Order, labelled, plain
 from ffcgjax.problems.cutting_stock.yard import Cuts, Part, Pattern
 
 Run = tuple[int, str, int]  # row, name, copies

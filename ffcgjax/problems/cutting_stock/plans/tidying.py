@@ -58,15 +58,10 @@ class Keeping(NamedTuple):
 
 def with_offcuts(yard: Yard, cuts: Cuts, keeping: Keeping, budget: Budget) -> Cuts:
     """The least scrap, and then few and long offcuts."""
-    widths = yard.widths.tolist()
-
-    def used(bar: Bar) -> int:
-        return sum(widths[row] * copies for row, copies in bar[1])
-
-    cuts = _repacked(yard, cuts, keeping, budget.share(0.6))
+    used, cuts = yard.length_of, _repacked(yard, cuts, keeping, budget.share(0.6))
     if not any(keeping.scrap(bar[0], used(bar)) for bar in cuts):
         return cuts
-    nothing = np.zeros(len(widths)), np.zeros(len(yard.prices))
+    nothing = np.zeros(len(yard.widths)), np.zeros(len(yard.prices))
     if (bars := choosing.listed(yard, *nothing, _FEW, budget, is_full=False)) is None:
         return cuts
     costs = {bar: keeping.scrap(bar[0], used(bar)) for bar in bars}
@@ -79,11 +74,8 @@ def with_offcuts(yard: Yard, cuts: Cuts, keeping: Keeping, budget: Budget) -> Cu
 
 def _repacked(yard: Yard, cuts: Cuts, keeping: Keeping, budget: Budget) -> Cuts:
     """Fill one bar of two as well as their pieces allow, for as long as some pair gains."""
-    cuts, widths, materials = cuts.copy(), yard.widths.tolist(), yard.materials.tolist()
+    cuts, used, materials = cuts.copy(), yard.length_of, yard.materials.tolist()
     tried, cells = set[tuple[Bar, Bar]](), _PAIR_CELLS
-
-    def used(bar: Bar) -> int:
-        return sum(widths[row] * copies for row, copies in bar[1])
 
     def merit(*bars: Bar) -> tuple[float, float]:
         loads = [(bar[0], used(bar)) for bar in bars if bar[1]]

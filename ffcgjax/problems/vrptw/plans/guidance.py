@@ -1,5 +1,6 @@
 """What the LP tells the search. R is the number of rows."""
 
+from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
@@ -29,6 +30,7 @@ class Guidance:
                 served.update(rest)
         return kept
 
+    @cached_property
     def routes(self) -> list[Route]:
         """The master's, by rising reduced cost."""
         known = self._lp.known
@@ -37,7 +39,7 @@ class Guidance:
     def partners(self) -> list[list[int]] | None:
         """For each customer, those next to it in the best routes. None if the LP has no point."""
         partners: list[dict[int, None]] = [{} for _ in range(self._arrays.customers)]
-        for first, second in chain.from_iterable(map(pairwise, self.routes())):
+        for first, second in chain.from_iterable(map(pairwise, self.routes)):
             partners[first - 1][second] = partners[second - 1][first] = None
         return [list(own)[:_PARTNERS] for own in partners] if self._in_use else None
 

@@ -68,7 +68,7 @@ class Search(AbstractContextManager["Search"]):
             self._take(self._beside.end(budget.deadline))
         if incumbent.is_proved or not budget.left:
             return
-        incumbent.meet(dict.fromkeys(guidance.routes(), math.inf))
+        incumbent.meet(dict.fromkeys(guidance.routes, math.inf))
         self._partners = guidance.partners()
         partitioner = Partitioner(self._instance, incumbent, guidance.duals)
         if self._instance.customers <= SMALL:
