@@ -86,7 +86,7 @@ def selection(data: Path) -> Iterator[Line]:
         steps = zip(graph.sizes, (256, 256, 10, 768, 64), strict=True)
         sizes = Sizes(*(-(-size // step) * step for size, step in steps))
         graphs = jax.device_put(stacked([graph], sizes, 1))
-        picks = picks_from_python(score, graphs, policy.stop, policy.forced)
+        picks = picks_from_python(score, graphs, policy.stop, policy.forced, policy.rise)
         return np.flatnonzero(picks[0] >= 0)
 
     selectors = {"plain": plain, **{f"incremental, {e}": p for e, p in policies.items()}}

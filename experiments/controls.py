@@ -35,7 +35,7 @@ class ScoreOnce(Policy):
     """Algorithm 1 without its updates: every pick goes by the first scores."""
 
     def pick(self, graph: Graph, deadline: float = np.inf) -> Picks:
-        values = self._engine(graph, self.stop, len(graph.candidates), 1).value
+        values = self._engine(graph, self.stop, len(graph.candidates), 1, 0.0).value
         ranks = (-values).argsort(kind="stable").argsort()
         return Picks(np.where((ranks < self.forced) | (values > self.stop), ranks, NEVER), values)
 

@@ -44,7 +44,7 @@ def whole_values(network: ValueNetwork, weights: Weights, graph: Graph) -> jax.A
 
 
 def picks_from_python(
-    score: Callable[[Graph], Any], graphs: Graph, stop: float, forced: int = 1
+    score: Callable[[Graph], Any], graphs: Graph, stop: float, forced: int = 1, rise: float = 0.0
 ) -> np.ndarray:
     """[B, P] steps, by one call of `score` for each pick. Only the candidates travel again."""
     candidates = np.array(graphs.candidates)
@@ -54,7 +54,7 @@ def picks_from_python(
         values = np.asarray(score(graphs._replace(candidates=candidates.copy())))
         values = np.where(candidates[..., STATUS] == OPEN, values, -np.inf)
         best = values.argmax(axis=1)
-        going &= values[lines, best] > (stop if step >= forced else -np.inf)
+        going &= values[lines, best] > (stop + rise * step if step >= forced else -np.inf)
         if not going.any():
             break
         steps[lines[going], best[going]] = step

@@ -39,7 +39,7 @@ def curriculum_for(
         raise InputError("a `validation` folder needs a `train` folder beside it", data)
     given = Curriculum.ordered(_read_all(data / "train" if split else data, kind), held_out)
     if kind == "vrptw" and recipe != "wide":
-        return Curriculum(*vrptw.cut_from(rng, quick, given.training, given.validation))  # type: ignore[arg-type]
+        return Curriculum(*vrptw.cut_from(rng, quick, given.training, given.validation, recipe))  # type: ignore[arg-type]
     if quick:
         return Curriculum(given.training[: QUICK_FILES[0]], given.validation[: QUICK_FILES[1]])
     return given
@@ -85,11 +85,12 @@ def train(
         preset: `fast` trains ffcg for wide pools.
         quick: settings that learn within a few hundred rounds.
         resume: continue an interrupted run.
-        tuned: the settings of the shipped cutting stock weights.
+        tuned: for cutting stock, the `basis` reward with five forced picks.
         least_rows: a smaller master will get every candidate.
         width: of the network's layers.
         depth: rounds of messages.
         reward: for ffcg `marginal`, `basis`, `total` or `hindsight`; for rlcg `lifetime`, `total`.
+            `hindsight` also brings the other settings of the shipped weights.
         alpha: the weight of the objective's fall.
         beta: the penalty for a redundant column.
         discount: of the next state's value.

@@ -29,7 +29,9 @@ from ffcgjax.learning.settings import METHODS, REWARDS, ROLLOUTS, Settings
 @click.option(
     "--least-rows", type=int, metavar="N", help="Smaller masters will get every candidate."
 )
-@click.option("--tuned", is_flag=True, default=None, help="The recipe of the shipped csp weights.")
+@click.option(
+    "--tuned", is_flag=True, default=None, help="For csp: longer rolls, five forced picks."
+)
 @click.option("--passes", type=int, metavar="N", help="Over the instances.")
 @click.option("--width", type=int, metavar="N", help="Of the network's layers.")
 @click.option("--depth", type=int, metavar="N", help="Rounds of messages.")

@@ -61,7 +61,8 @@ class Contestant:
         if isinstance(selector, Policy):
             stride = {0: 1, PAPER_POOL: None}.get(selector.scorings, -selector.scorings)
             floor = f" {selector.least_rows}" if selector.least_rows else ""
-            digest.update(f"{selector.stop} {stride} {selector.forced}{floor}".encode())
+            rise = f" rising {selector.rise}" if selector.rise else ""
+            digest.update(f"{selector.stop} {stride} {selector.forced}{floor}{rise}".encode())
             for name in sorted(selector.weights):
                 digest.update(selector.weights[name].tobytes())
         if getattr(self.module, "__file__", None):

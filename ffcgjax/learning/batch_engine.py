@@ -23,17 +23,19 @@ class BatchEngine:
     def start(self, graphs: Sequence[Graph]) -> Callable[[], list[Picks]]:
         """Start the device. Calling the result waits for the picks of each graph."""
         sizes = bucket_sizes(Sizes(*map(max, zip(*(graph.sizes for graph in graphs), strict=True))))
-        policy, strides = self._policy, np.ones(self._placement.slots, np.int32)
+        policy, placement = self._policy, self._placement
+        strides = np.ones(placement.slots, np.int32)
         strides[: len(graphs)] = [policy.stride_for(len(graph.candidates)) for graph in graphs]
         pending = select_any(
-            (self._design, sizes, bool(policy.scorings), policy.forced, self._placement),
+            (self._design, sizes, bool(policy.scorings), policy.forced, policy.rise, placement),
             self._weights,
-            self._placement.split(stacked(graphs, sizes, self._placement.slots)),
+            placement.split(stacked(graphs, sizes, placement.slots)),
             self._stop,
-            self._placement.split(strides) if policy.scorings else None,
+            placement.split(strides) if policy.scorings else None,
             design=self._design,
             forced=policy.forced,
-            placement=self._placement,
+            rise=policy.rise,
+            placement=placement,
         )
 
         def wait() -> list[Picks]:

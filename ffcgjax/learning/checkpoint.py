@@ -15,8 +15,8 @@ from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.settings import MAX_DEPTH, MAX_WIDTH
 
-FORMAT_VERSION = 2
-"""Version 1 lacks `scorings` and `least_rows`; their defaults are what it meant."""
+FORMAT_VERSION = 3
+"""Version 2 lacks `stop_rise`, and 1 also `scorings` and `least_rows`: they meant the defaults."""
 SHIPPED = Path(__file__).parents[1] / "models"
 NAME_IN_FOLDER = "model.npz"
 
@@ -33,6 +33,7 @@ class Checkpoint:
     forced_picks: int = 1  # before STOP competes
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0
+    stop_rise: float = 0.0  # what STOP gains with each step
 
     def save(self, path: Path) -> None:
         names = [item.name for item in fields(self) if item.name != "weights"]
@@ -59,6 +60,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
             and checkpoint.scorings in range(MAX_POOL + 1)
             and checkpoint.least_rows >= 0
             and math.isfinite(checkpoint.stop_offset)
+            and 0 <= checkpoint.stop_rise < math.inf
         )
     except TypeError:
         sound = False

@@ -20,7 +20,7 @@ _LARGE_POOL = 200  # below this, local updates would not repay their longer comp
 
 
 @Compiled
-@partial(jax.jit, static_argnames=("design", "forced", "placement"))
+@partial(jax.jit, static_argnames=("design", "forced", "rise", "placement"))
 def select_any(
     weights: Weights,
     graph: Graph,
@@ -29,6 +29,7 @@ def select_any(
     *,
     design: tuple[bool, int, int],
     forced: int,
+    rise: float = 0.0,
     placement: Placement | None = None,
 ) -> Picks:
     """Selection for one graph, or with a placement for graphs stacked along a leading axis.
@@ -43,9 +44,11 @@ def select_any(
             return select_subset(weights, graph, network=SubsetNetwork(width, depth))
         network = ValueNetwork(width, depth)
         if stride is None and depth == 1 and len(graph.candidates) >= _LARGE_POOL:
-            return select_from_many(weights, graph, stop, network=network, forced=forced)
+            return select_from_many(weights, graph, stop, network=network, forced=forced, rise=rise)
         stride = 1 if stride is None else stride
-        return select(weights, graph, stop, network=network, stride=stride, forced=forced)
+        return select(
+            weights, graph, stop, network=network, stride=stride, forced=forced, rise=rise
+        )
 
     return (placement.map(for_one) if placement else for_one)((weights, stop), (graph, stride))
 
@@ -55,15 +58,18 @@ class JaxEngine:
         self._design = method == "rlmcs", width, depth
         self._weights = jax.device_put(dict(weights))
 
-    def __call__(self, graph: Graph, stop: float, stride: int, forced: int = 1) -> Picks:
+    def __call__(
+        self, graph: Graph, stop: float, stride: int, forced: int = 1, rise: float = 0.0
+    ) -> Picks:
         sizes, pool = bucket_sizes(graph.sizes), len(graph.candidates)
         step, value = select_any(
-            (self._design, sizes, stride > 1, forced),
+            (self._design, sizes, stride > 1, forced, rise),
             self._weights,
             padded(graph, sizes),
             np.float32(stop),
             np.int32(stride) if stride > 1 else None,
             design=self._design,
             forced=forced,
+            rise=rise,
         )
         return Picks(np.asarray(step)[:pool], np.asarray(value)[:pool])

@@ -100,7 +100,13 @@ def _in_chunks(count: Array, size: int, update: Any, state: Any) -> Any:
 
 
 def select_locally(
-    weights: Weights, graph: Graph, stop: Array, *, network: ValueNetwork, forced: int = 1
+    weights: Weights,
+    graph: Graph,
+    stop: Array,
+    *,
+    network: ValueNetwork,
+    forced: int = 1,
+    rise: float = 0.0,
 ) -> Picks:
     """The picks of `select` with a stride of one, up to rounding."""
     if network.depth != 1:
@@ -150,7 +156,7 @@ def select_locally(
         index, goes_on, steps, worth, sums = carry
         values = jnp.where(was_open & (steps == NEVER), sums.values, -jnp.inf)
         best = jnp.argmax(values)
-        taken = goes_on & ((values[best] > stop) | (index < forced))
+        taken = goes_on & ((values[best] > stop + jnp.float32(rise) * index) | (index < forced))
         place = jnp.where(taken, best, sizes.candidates)
         steps = steps.at[place].set(index, mode="drop")
         worth = worth.at[place].set(values[best], mode="drop")
@@ -173,11 +179,17 @@ def is_crowded(graph: Graph) -> Array:
 
 
 def select_from_many(
-    weights: Weights, graph: Graph, stop: Array, *, network: ValueNetwork, forced: int = 1
+    weights: Weights,
+    graph: Graph,
+    stop: Array,
+    *,
+    network: ValueNetwork,
+    forced: int = 1,
+    rise: float = 0.0,
 ) -> Picks:
     """One pick at a time by the quicker way. A whole `vmap` goes the same way."""
     return lax.cond(
         _in_any_graph(is_crowded(graph) | (stop == jnp.inf)),
-        lambda: select(weights, graph, stop, network=network, forced=forced),
-        lambda: select_locally(weights, graph, stop, network=network, forced=forced),
+        lambda: select(weights, graph, stop, network=network, forced=forced, rise=rise),
+        lambda: select_locally(weights, graph, stop, network=network, forced=forced, rise=rise),
     )

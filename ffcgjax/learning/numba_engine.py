@@ -26,7 +26,13 @@ class NumbaEngine:
         self._layers = *embeddings, kernels, biases, layer("output")
 
     def __call__(
-        self, graph: Graph, stop: float, stride: int, forced: int = 1, deadline: float = math.inf
+        self,
+        graph: Graph,
+        stop: float,
+        stride: int,
+        forced: int = 1,
+        rise: float = 0.0,
+        deadline: float = math.inf,
     ) -> Picks:
-        rules = float(np.float32(stop)), stride, forced, float(deadline)
+        rules = float(np.float32(stop)), stride, forced, float(rise), float(deadline)
         return Picks(*selection.select(tuple(graph), *self._layers, *rules))

@@ -20,5 +20,5 @@ class Picks(NamedTuple):
         return order[self.step[order] != NEVER]
 
 
-Engine = Callable[[Graph, float, int, int], Picks]
-"""Algorithm 1 on a graph, given STOP's value, the picks per step and the forced steps."""
+Engine = Callable[[Graph, float, int, int, float], Picks]
+"""Algorithm 1 on a graph, given STOP, the picks per step, the forced steps and STOP's rise."""

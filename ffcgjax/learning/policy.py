@@ -36,13 +36,14 @@ class Policy:
     scorings: int = 0  # the most for one pool, in equal steps; 0 scores again after each pick
     forced: int = 1  # steps before STOP competes
     least_rows: int = 0  # a smaller master would not repay the network, and gets every candidate
+    rise: float = 0.0  # of STOP's value, with each step
 
     @classmethod
     def of(cls, model: Checkpoint) -> Self:
         stop = model.stop_offset if model.method == "ffcg" else math.inf
         policy = cls(model.method, model.weights, model.width, model.depth, stop)
         policy.scorings, policy.forced = model.scorings, model.forced_picks
-        policy.least_rows = model.least_rows
+        policy.least_rows, policy.rise = model.least_rows, model.stop_rise
         return policy
 
     def __call__(self, state: State) -> np.ndarray | Unscored:
@@ -51,7 +52,7 @@ class Policy:
         return self.pick(observe(state, self.depth), state.deadline).order
 
     def pick(self, graph: Graph, deadline: float = math.inf) -> Picks:
-        rules = self.stop, self.stride_for(len(graph.candidates)), self.forced
+        rules = self.stop, self.stride_for(len(graph.candidates)), self.forced, self.rise
         if self.outlasts(graph, deadline):
             return self._host_engine(graph, *rules, deadline)
         return self._engine(graph, *rules)

@@ -18,6 +18,7 @@ def pick_until_stop(
     stop: jax.Array,
     stride: int | jax.Array = 1,
     forced: int = 1,
+    rise: float = 0.0,
 ) -> Picks:
     """The kernel's loop, with each pick written into the graph that `score` sees."""
     chex.assert_rank([graph.candidates, stop], [2, 0])
@@ -27,7 +28,7 @@ def pick_until_stop(
         return score(graph._replace(candidates=graph.candidates.at[:, STATUS].set(status)))
 
     was_open = graph.candidates[:, STATUS] == OPEN
-    return Picks(*device.pick_until_stop(values, was_open, stop, stride, forced))
+    return Picks(*device.pick_until_stop(values, was_open, stop, stride, forced, rise))
 
 
 def select(
@@ -38,6 +39,7 @@ def select(
     network: ValueNetwork,
     stride: int | jax.Array = 1,
     forced: int = 1,
+    rise: float = 0.0,
 ) -> Picks:
     """The master's messages are summed once; the loop recomputes only what a pick changes."""
     summary = apply(network, weights, graph, method="summarise")
@@ -48,4 +50,5 @@ def select(
         stop,
         stride,
         forced,
+        rise,
     )

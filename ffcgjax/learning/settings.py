@@ -59,7 +59,17 @@ _WIDE: dict[str, Any] = {
     "scorings": 2,
     "column_budget": 0.7,
 }
-# ffcg for cutting stock as it ships: the credit for entering the basis does not shrink with size.
+# ffcg as it ships for pools of ten. Labels that look several solves ahead need no discount.
+_HINDSIGHT: dict[str, Any] = {
+    "discount": 0.0,
+    "epsilon": 0.15,
+    "learning_rate": 4e-3,
+    "updates_per_step": 0.35,
+    "validations": 2,
+    "stop_rise": 0.075,
+}
+_ROUTING_HINDSIGHT = _HINDSIGHT | {"stop_rise": 0.04, "column_budget": 0.66}
+# For long rolls: the credit for entering the basis does not shrink with size.
 _TUNED: dict[str, Any] = {
     "reward": "basis",
     "alpha": 30.0,
@@ -74,6 +84,7 @@ WHEN_ABSENT: dict[str, Any] = {
     "scorings": 0,
     "least_rows": 0,
     "rollouts": "host",
+    "stop_rise": 0.0,
 }
 """How a release trained that did not store the setting. These stay when a default changes."""
 METHODS = tuple(_BY_METHOD)
@@ -100,6 +111,7 @@ class Settings:
     target_period: int = 200  # updates between copies to the target network
     validations: int = 10
     forced_picks: int = 1  # before STOP competes
+    stop_rise: float = 0.0  # what STOP gains with each pick
     column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
     preset: str = "paper"
     tuned: bool = False  # picks other defaults, and larger instances than the paper's
@@ -123,6 +135,8 @@ class Settings:
             if (method, problem, changes.get("preset", "paper")) != ("ffcg", "csp", "paper"):
                 raise InputError("only ffcg for csp under the paper preset has a tuned recipe")
             special = _TUNED
+        if changes.get("reward") == "hindsight" and method == "ffcg":
+            special = _ROUTING_HINDSIGHT if problem == "vrptw" else _HINDSIGHT
         if changes.get("preset") == "fast" and method == "ffcg":
             special = _WIDE
         if quick:  # large or bootstrapped targets would not settle in a few hundred updates
@@ -133,23 +147,25 @@ class Settings:
     @property
     def recipe(self) -> str:
         """Names the generated instances that suit these settings."""
-        return "wide" if self.preset == "fast" else "tuned" if self.tuned else "paper"
+        if self.reward == "hindsight":
+            return "wide" if self.preset == "fast" else "hindsight"
+        return "tuned" if self.tuned else "paper"
 
     @property
     def suits_device(self) -> bool:
-        return (self.method, self.preset) == ("ffcg", "paper")
+        return self.method == "ffcg" and self.reward != "hindsight"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice(f"{self.method} reward", self.reward, REWARDS.get(self.method, ("marginal",)))
         check_choice("preset", self.preset, PRESETS)
-        if (self.preset == "fast") != (self.reward == "hindsight"):
+        if self.preset == "fast" and self.reward != "hindsight":
             raise InputError("the fast preset trains ffcg with the hindsight reward, and no other")
         check_choice("rollouts", self.rollouts, ROLLOUTS)
         if self.rollouts == "device" and not self.suits_device:
             raise InputError(
-                "rollouts on the device train ffcg under the paper preset, "
-                f"not {self.method} under {self.preset}"
+                "rollouts on the device train ffcg under the paper preset and without hindsight, "
+                f"not {self.method} under {self.preset} with the reward {self.reward}"
             )
         check_count("the least rows", self.least_rows, 0)
         check_count("the seed", self.seed, 0, 2**31 - 1)
@@ -157,7 +173,7 @@ class Settings:
         check_count("the depth", self.depth, 1, MAX_DEPTH)
         for name in ("passes", "batch_size", "replay_capacity", "target_period", "validations"):
             check_count(name, getattr(self, name), 1)
-        for name in ("alpha", "beta", "learning_rate", "updates_per_step"):
+        for name in ("alpha", "beta", "learning_rate", "updates_per_step", "stop_rise"):
             if not (
                 isinstance(value := getattr(self, name), numbers.Real)
                 and 0 <= float(value) < math.inf

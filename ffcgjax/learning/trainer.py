@@ -22,10 +22,10 @@ from ffcgjax.learning.curricula.curriculum import Curriculum
 from ffcgjax.learning.device.learner import DeviceLearner
 from ffcgjax.learning.learner import Episode, Learner, prefixed, under
 from ffcgjax.learning.methods.ffcg import FfcgLearner
+from ffcgjax.learning.methods.hindsight import HindsightLearner, WideLearner
 from ffcgjax.learning.methods.mlcg import MlcgLearner
 from ffcgjax.learning.methods.rlcg import RlcgLearner
 from ffcgjax.learning.methods.rlmcs import RlmcsLearner
-from ffcgjax.learning.methods.wide import WideLearner
 from ffcgjax.learning.settings import WHEN_ABSENT, Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
@@ -126,7 +126,9 @@ class Trainer:
 
     def _choose_learner(self, rollouts: str) -> None:
         settings = self.settings
-        make = WideLearner if settings.preset == "fast" else LEARNERS[settings.method]
+        make = LEARNERS[settings.method]
+        if settings.reward == "hindsight":
+            make = WideLearner if settings.preset == "fast" else HindsightLearner
         is_worthwhile = settings.suits_device and jax.default_backend() != "cpu"
         learner: Learner | None = None
         if rollouts == "device" or (rollouts == "auto" and is_worthwhile):
@@ -203,6 +205,7 @@ class Trainer:
             settings.forced_picks,
             settings.scorings,
             settings.least_rows,
+            settings.stop_rise,
         )
 
     def _write_metrics(self) -> None:

@@ -42,6 +42,7 @@ class Validation:
         for graph in self._graphs:
             picks = eager.pick(graph)
             values = np.where(picks.step < policy.forced, np.inf, picks.value)
+            values -= np.float32(policy.rise) * picks.step.astype(np.float32)
             bars.append(np.minimum.accumulate(values[picks.order]))
         return np.sort(np.concatenate(bars))
 

@@ -45,7 +45,7 @@ def twin_of(selector: Selector) -> tuple[Select, Any] | None:
     if isinstance(selector, Policy):
         design = selector.method == "rlmcs", selector.width, selector.depth
         parameters = dict(selector.weights), np.float32(selector.stop)
-        return _Network(design, selector.forced, selector.scorings), parameters
+        return _Network(design, selector.forced, selector.rise, selector.scorings), parameters
     if isinstance(selector, rules.Top):
         return _best, np.int32(selector.count)
     return (_best, np.int32(MAX_POOL)) if selector is rules.add_all else None
@@ -59,12 +59,19 @@ def _best(count: Array, observation: Observation) -> Array:
 class _Network:
     design: tuple[bool, int, int]
     forced: int
+    rise: float
     scorings: int
 
     def __call__(self, parameters: Any, observation: Observation) -> Array:
         (weights, stop), count = parameters, observation.action_mask.sum(dtype=jnp.int32)
         stride = -(-count // self.scorings) if self.scorings else None
         picks = select_any.jitted(
-            weights, observation.graph, stop, stride, design=self.design, forced=self.forced
+            weights,
+            observation.graph,
+            stop,
+            stride,
+            design=self.design,
+            forced=self.forced,
+            rise=self.rise,
         )
         return jnp.asarray(picks.step != NEVER)

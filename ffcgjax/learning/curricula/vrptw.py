@@ -13,6 +13,8 @@ Stage = tuple[int, int, int]  # instances, fewest customers, most customers
 PAPER: Stage = (240, 5, 16)
 LARGER: Stage = (120, 17, 50)
 VALIDATION: Stage = (30, 20, 50)
+HINDSIGHT: Stage = (1500, 15, 50)
+HINDSIGHT_VALIDATION: Stage = (120, 20, 50)
 QUICK: Stage = (48, 5, 12)
 QUICK_VALIDATION: Stage = (6, 8, 14)
 WIDE: Stage = (24, 100, 300)
@@ -40,7 +42,7 @@ def generated(
     """Training and validation instances."""
     if recipe == "wide" and not quick:
         return instances(rng, [WIDE]), instances(rng, [WIDE_VALIDATION])
-    return cut_from(rng, quick, (), ())
+    return cut_from(rng, quick, (), (), recipe)
 
 
 def cut_from(
@@ -48,10 +50,16 @@ def cut_from(
     quick: bool,
     training: Sequence[VehicleRouting],
     validation: Sequence[VehicleRouting],
+    recipe: str,
 ) -> tuple[list[VehicleRouting], list[VehicleRouting]]:
     """The same sizes, as the first customers of the given instances."""
+    is_mixed = recipe == "hindsight" and not quick
     stages, held_out = ([QUICK], QUICK_VALIDATION) if quick else ([PAPER, LARGER], VALIDATION)
+    if is_mixed:
+        stages, held_out = [HINDSIGHT], HINDSIGHT_VALIDATION
     sets = instances(rng, stages, training), instances(rng, [held_out], validation)
+    if is_mixed:  # so that the replay memory holds every size
+        rng.shuffle(sets[0])  # type: ignore[arg-type]
     return [_affordable(instance) for instance in sets[0]], [_affordable(i) for i in sets[1]]
 
 

@@ -21,21 +21,34 @@ COLUMN_PRICE = 0.5
 class FfcgLearner(ValueLearner):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.stop_offset = -0.8 * settings.beta  # until the first calibration
+        # Until the first calibration: what lets about six picks through.
+        self.stop_offset = -0.8 * settings.beta - 4 * settings.stop_rise
 
     def selector(self) -> Policy:
-        return replace(super().selector(), stop=self.stop_offset, forced=self.settings.forced_picks)
+        settings = self.settings
+        return replace(
+            super().selector(),
+            stop=self.stop_offset,
+            rise=settings.stop_rise,
+            forced=settings.forced_picks,
+            scorings=settings.scorings,
+        )
+
+    def choose(self, graph: Graph, policy: Policy) -> np.ndarray:
+        if self.rng.random() < self.settings.epsilon:
+            return self.explore(graph, policy)
+        return policy.pick(graph).order
+
+    def explore(self, graph: Graph, policy: Policy) -> np.ndarray:
+        pool = len(graph.candidates)
+        return self.rng.permutation(pool)[: self.rng.integers(1, pool + 1)]
 
     def play(
         self, run: Run, state: State, graph: Graph, policy: Policy
     ) -> tuple[Transition, float, State | None]:
-        pool = len(state.candidates)
-        if self.rng.random() < self.settings.epsilon:
-            order = self.rng.permutation(pool)[: self.rng.integers(1, pool + 1)]
-        else:
-            order = policy.pick(graph).order
+        order = self.choose(graph, policy)
         reward = rewards(state, order, self.settings.alpha, self.settings.beta)
-        picks = np.isin(np.arange(pool), order)
+        picks = np.isin(np.arange(len(state.candidates)), order)
         labels = labels_for(np, self.settings.reward, reward, picks, self.settings.beta)
         run.add(order)
         transition = Transition(graph, order, labels, reward.shares.astype(np.float32))

@@ -17,11 +17,13 @@ def pick_until_stop(
     stop: jax.Array,
     stride: int | jax.Array = 1,
     forced: int = 1,
+    rise: float = 0.0,
 ) -> tuple[jax.Array, jax.Array]:
     """Take the `stride` best open candidates that beat `stop`, score again, and repeat.
 
-    `score` maps the open candidates, bool [P], to their values [P]. STOP competes after the first
-    `forced` steps. Returns each candidate's step, int32 [P] or NEVER, and its value then.
+    `score` maps the open candidates, bool [P], to their values [P]. STOP gains `rise` with each
+    step, and competes after the first `forced`. Returns each candidate's step, int32 [P] or NEVER,
+    and its value then.
     """
     pool = len(was_open)
 
@@ -32,7 +34,7 @@ def pick_until_stop(
         leaders = jnp.arange(pool) == jnp.argmax(values)
         if not isinstance(stride, int) or stride > 1:
             leaders = leaders.at[jnp.argsort(-values)].set(jnp.arange(pool) < stride)
-        taken = is_open & leaders & ((values > stop) | (index < forced))
+        taken = is_open & leaders & ((values > stop + jnp.float32(rise) * index) | (index < forced))
         goes_on = taken.any() & (is_open & ~taken).any() & ((stop < jnp.inf) | (index + 1 < forced))
         picks = jnp.where(taken, index, steps), jnp.where(taken, values, picked_values)
         return index + 1, goes_on, *picks

@@ -189,12 +189,13 @@ def select(
     stop: float,
     stride: int,
     forced: int,
+    rise: float,
     deadline: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """[P] the step at which each candidate was picked, or NEVER, and [P] its value then.
 
-    Each step takes up to `stride` candidates. STOP competes after the first `forced` steps.
-    Past the `deadline` it ends early, with one pick at least.
+    Each step takes up to `stride` candidates. STOP gains `rise` with each step, and competes
+    after the first `forced`. Past the `deadline` it ends early, with one pick at least.
     """
     row_features, column_features, candidates, master_edges, weights, edges = graph
     candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
@@ -251,7 +252,7 @@ def select(
                 if is_open and (best == NEVER or values[candidate, 0] > values[best, 0]):
                     best = candidate
             value = values[best, 0] + output[1][0]
-            if step >= forced and value <= stop:
+            if step >= forced and value <= stop + rise * step:
                 break
             picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
             picked += 1
