@@ -107,6 +107,16 @@ def test_a_checkpoint_selects(release, preset):
     assert result.objective == pytest.approx(ffcgjax.solve(problem, "greedy-m").objective)
 
 
+@pytest.mark.parametrize("engine", ["numba", "jax"])
+@pytest.mark.parametrize(
+    ("release", "counts"), [("0.1.0", [5, 3, 4, 4, 4, 2, *[1] * 7, 2]), ("0.2.0", [5] * 14)]
+)
+def test_a_checkpoint_picks_as_it_did(release, counts, engine):
+    model = STORED / release / "model.npz"
+    result = ffcgjax.solve(ffcgjax.read(ROLLS), "ffcg", "paper", model=model, engine=engine)
+    assert [entry.columns_added for entry in result.history[:14]] == counts
+
+
 def test_a_checkpoint_of_format_2_keeps_its_settings_for_wide_pools():
     checkpoint = load_checkpoint(STORED / "0.2.0/model.npz")
     assert (checkpoint.scorings, checkpoint.least_rows) == (2, 3)

@@ -66,7 +66,8 @@ _HINDSIGHT: dict[str, Any] = {
     "learning_rate": 4e-3,
     "updates_per_step": 0.35,
     "validations": 2,
-    "stop_rise": 0.075,
+    "stop_rise": 0.085,
+    "column_budget": 0.61,
 }
 _ROUTING_HINDSIGHT = _HINDSIGHT | {"stop_rise": 0.04, "column_budget": 0.66}
 # For long rolls: the credit for entering the basis does not shrink with size.

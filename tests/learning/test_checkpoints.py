@@ -37,6 +37,7 @@ def with_weight(value):
         (lambda path: write_archive(path, "checkpoint", 99, {}, {}), "format 99, newer"),
         (lambda path: write_archive(path, "checkpoint", 1, {}, {}), "header is not valid"),
         (lambda path: path.write_bytes(GOOD[: len(GOOD) // 2]), "corrupt"),
+        (changed(stop_rise=float("nan")), "header is not valid"),
         (changed(width=16), "do not fit"),
         (with_weight(np.float32([np.nan])), "not finite"),
         (changed(problem="vrptw"), "for vrptw, not for csp"),

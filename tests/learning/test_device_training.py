@@ -175,6 +175,7 @@ def test_auto_takes_an_accelerator_where_it_can(
     [
         ({"method": "rlcg"}, "not rlcg under paper"),
         ({"preset": "fast"}, "not ffcg under fast"),
+        ({"reward": "hindsight"}, "with the reward hindsight"),
         ({"rollouts": "gpu"}, "rollouts"),
         ({}, "must stay on the host.* of the kind listed"),
     ],

@@ -72,6 +72,19 @@ def test_stop_competes_from_the_second_pick(states, engine):
         assert select(graph, stop, 1).order.tolist() == eager.order[:kept].tolist()
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("pool", [10, 300])  # a large one is updated locally
+def test_stop_gains_its_rise_with_each_pick(engine, pool):
+    select, graph = ENGINES[engine](weights_of(1), 32, 1), observe(synthetic_state(300, pool), 1)
+    eager = select(graph, -np.inf, 1)
+    margins = eager.value[eager.order] - 0.05 * np.arange(pool)
+    counts = set()
+    for stop in margins[:10] + 1e-3:
+        counts.add(kept := 1 + np.cumprod(margins[1:] > stop).sum())
+        assert select(graph, stop, 1, 1, 0.05).order.tolist() == eager.order[:kept].tolist()
+    assert len(counts) > 2
+
+
 def test_a_pick_changes_the_other_values(states):
     select, graph = NumbaEngine(weights_of(1), 32, 1), observe(states[1], 1)
     assert np.abs(select(graph, -np.inf, 1).value - select(graph, -np.inf, 10).value).max() > 1e-3

@@ -33,8 +33,10 @@ def trained(out, settings=SETTINGS, resume=False):
     return Trainer(TINY, settings, out, "").run(resume, progress=False)
 
 
-def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
-    whole, episode, played = trained(tmp_path / "whole.npz"), Trainer._episode, []
+@pytest.mark.parametrize("changes", [{}, {"reward": "hindsight", "discount": 0, "stop_rise": 0.1}])
+def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes):
+    settings = replace(SETTINGS, **changes)
+    whole, episode, played = trained(tmp_path / "whole.npz", settings), Trainer._episode, []
 
     def dying(self, problem, progress):
         played.append(problem.name)
@@ -45,15 +47,15 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     monkeypatch.setattr(Trainer, "_episode", dying)
     out = tmp_path / "killed.npz"
     with pytest.raises(KeyboardInterrupt):
-        trained(out)
+        trained(out, settings)
     with pytest.raises(InputError, match="pass --resume"):
-        trained(out)
+        trained(out, settings)
     with pytest.raises(InputError, match="differs in seed"):
-        trained(out, replace(SETTINGS, seed=1), resume=True)
-    trained(out, resume=True)
+        trained(out, replace(settings, seed=1), resume=True)
+    trained(out, settings, resume=True)
     assert played[6:] == ["rolls4", "rolls5", "rolls6", "rolls7"] and whole.training["updates"] > 20
     assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
-    trained(out, resume=True)
+    trained(out, settings, resume=True)
     assert len(played) == 10 and not (tmp_path / "killed.state.npz").exists()
 
 

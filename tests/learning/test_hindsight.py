@@ -1,0 +1,41 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ffcgjax
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.options import Options
+from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.graph import observe
+from ffcgjax.learning.methods.hindsight import HindsightLearner
+from ffcgjax.learning.settings import Settings
+from tests.support import random_rolls, totals
+
+
+def test_a_label_says_how_soon_the_column_was_basic_or_priced_in():
+    learner = HindsightLearner(Settings.of(reward="hindsight", epsilon=1.0, width=4))
+    run, pools, labels, solves = Run(random_rolls(2, 60, 200), Options("paper")), [], [], []
+    state = run.next_state()
+    while state is not None:
+        rows = len(state.duals)
+        pools.append(state.candidates.to_dense(rows))
+        transition, _, state = learner.play(run, state, observe(state, 1), learner.selector())
+        labels.append(transition.labels)
+        basis = run.master.columns.to_dense(rows)[run.master.solution.basic]
+        solves.append((run.master.solution.duals, set(map(tuple, basis))))
+    for now, (pool, given) in enumerate(zip(pools, labels, strict=True)):
+        for pattern, label in zip(pool, given, strict=True):
+            uses = [tuple(pattern) in basis or pattern @ y > 1 + 1e-9 for y, basis in solves[now:]]
+            assert label == pytest.approx(0.7 ** uses.index(True) if any(uses[:8]) else 0)
+    assert len(set(np.concatenate(labels))) > 5
+
+
+def test_quick_training_learns_with_stop_in_charge(cli, tmp_path):
+    assert cli("train", "csp", "--quick", "--reward", "hindsight", "--out", tmp_path)[0] == 0
+    checkpoint, problems = load_checkpoint(tmp_path), [random_rolls(seed) for seed in range(20)]
+    assert checkpoint.forced_picks == 1 and checkpoint.stop_rise > 0
+    assert (totals(problems, "ffcg", model=tmp_path) < totals(problems, "top-5")).all()
+    replace(checkpoint, stop_offset=1e9).save(tmp_path / "eager.npz")
+    result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path / "eager.npz")
+    assert result.columns_added == result.iterations
