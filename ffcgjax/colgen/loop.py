@@ -66,7 +66,8 @@ class Run:
                 options.uses("removal"),
                 getattr(problem, "_cost_of_any_column", 0.0),
             )
-            self.master = Restricted(rows, columns, fixed, solver, removes, fixed_cost)
+            guess = shortcuts.guess_duals() if shortcuts.guess_duals and not head_start else None
+            self.master = Restricted(rows, columns, fixed, solver, removes, fixed_cost, guess)
         self._bound = max(
             shortcuts.lower_bound, head_start.lower_bound if head_start else -math.inf
         )

@@ -24,6 +24,9 @@ class Shortcuts(NamedTuple):
     """One that needs no pricing."""
     suits_first_order: bool = False
     """Whether `auto` should take the first-order master for wide pools."""
+    guess_duals: Callable[[], np.ndarray] | None = None
+    """Rough duals, [R], for the first-order master to start from. All rows must be ≥, with
+    positive sides."""
 
     def first_columns(self, problem: Problem) -> Columns:
         """The cuts, then the start."""
@@ -43,7 +46,10 @@ def shortcuts_of(problem: Problem, options: Options) -> Shortcuts:
     if options.preset != "fast" or not hasattr(problem, "shortcuts"):
         return Shortcuts()
     found: Shortcuts = problem.shortcuts()
+    is_wide = options.pricer_settings.pool is None
+    is_boxed = options.uses("box") and is_wide and master_for(found, options) == "first-order"
     return found._replace(
         start=found.start if options.uses("start") else None,
         cuts=found.cuts if options.uses("cuts") else None,
+        guess_duals=found.guess_duals if is_boxed else None,
     )

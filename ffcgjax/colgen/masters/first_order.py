@@ -94,11 +94,15 @@ class FirstOrderMaster:
             if self._objective == math.inf:
                 is_open = status is Status.OPTIMAL  # feasible to HiGHS, but not to our tolerance
                 return self._hand_over().solve(deadline) if is_open else Solution.failed(status)
+        solution, is_exact = self._inexact_solution(), self._is_large and self._is_optimal(duals)
+        return solution._replace(violation=None) if is_exact else solution
+
+    def _inexact_solution(self) -> Solution:
+        columns, (primal, duals, _) = self._columns, self._point
         violation = max(float((columns.worth(duals) - columns.costs).max()), 0.0)
         basic = (primal > 0) | (self._feasible > 0)
         answer = self._objective, self._feasible, duals, basic, duals == 0
-        is_exact = self._is_large and self._is_optimal(duals)
-        return Solution(Status.OPTIMAL, *answer, None if is_exact else violation)
+        return Solution(Status.OPTIMAL, *answer, violation)
 
     def _is_optimal(self, duals: np.ndarray) -> bool:
         """Whether the feasible point and these duals pass the check of a simplex's optimum."""

@@ -8,6 +8,7 @@ import numpy as np
 from ffcg_kernels import bookkeeping
 from ffcgjax.colgen.bound import PRICING_TOLERANCE, pricing_tolerance
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.masters.boxed import BoxedMaster
 from ffcgjax.colgen.masters.contract import Master, Solution
 from ffcgjax.colgen.masters.first_order import FirstOrderMaster
 from ffcgjax.colgen.masters.highs import HighsMaster
@@ -38,8 +39,12 @@ class Restricted:
         solver: str,
         removes: bool,
         fixed_cost: float = 0.0,
+        guess: np.ndarray | None = None,
     ) -> None:
-        """The first `fixed` columns are never removed. Every cost includes `fixed_cost`."""
+        """The first `fixed` columns are never removed. Every cost includes `fixed_cost`.
+
+        A first-order master starts from the `guess` at the duals, [R], if the columns are feasible.
+        """
         self._fixed_cost, self._unit = fixed_cost, unit_of(columns)
         self.rows, self.columns, self.fixed = rows, columns, fixed
         self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
@@ -51,7 +56,7 @@ class Restricted:
         if solver == "simplex" and fixed_cost:
             solver = "highs"  # our simplex's tolerance grows with the whole cost
         self._solver, self._removes = solver, removes
-        self._master = self._filled(self._in_units(self._new_master()))
+        self._master = self._filled(self._in_units(self._new_master(guess)))
         self._is_new, self._objective_at_removal = True, math.inf
 
     @property
@@ -150,11 +155,13 @@ class Restricted:
         assert isinstance(self._master, PhaseOneMaster)
         return self._master.explain(self.duals)
 
-    def _new_master(self) -> Master:
+    def _new_master(self, guess: np.ndarray | None = None) -> Master:
         if self._solver == "scipy":
             from ffcgjax.colgen.masters.scipy import ScipyMaster  # slow to import
 
             self._innermost: Master = ScipyMaster(self.rows)
+        elif self._solver == "first-order" and guess is not None:
+            self._innermost = BoxedMaster(self.rows, guess / self._unit)
         else:
             self._innermost = _MASTERS[self._solver](self.rows)
         return self._innermost

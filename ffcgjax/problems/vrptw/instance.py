@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.arrays import RoutingArrays, longest_legs
+from ffcgjax.problems.vrptw.dual_guess import guess_duals
 
 MAX_CUSTOMERS = 2_000
 MAX_VALUE = 1e12
 RELATIVE_SLACK, SMALL_SLACK = 1e-12, 1e-8
 PENALTY_TRIP = 1000  # times the median: so long a round trip only stands for a forbidden one
+BOXED_CUSTOMERS = 200  # below this, a guess at the duals gains no more than noise
 FIRST_ORDER_CUSTOMERS = 20
 
 
@@ -218,7 +220,11 @@ class VehicleRouting:
         return pricer_for(self.arrays, settings)
 
     def shortcuts(self) -> Shortcuts:
+        # A guess knows nothing of the fleet's dual, nor of what phase one finds.
+        is_plain = self.vehicles is None and self.arrays.has_round_trip().all()
+        is_guessed = is_plain and self.customers >= BOXED_CUSTOMERS
         return Shortcuts(
+            guess_duals=partial(guess_duals, self.arrays) if is_guessed else None,
             suits_first_order=self.customers >= FIRST_ORDER_CUSTOMERS,
         )
 
