@@ -31,6 +31,7 @@ class Script(NamedTuple):
 
 SCRIPTS = {
     "fast_benchmark": Script(("--quick",)),
+    "ceilings": Script(("--quick",)),
     "plan_benchmark": Script(("--quick",)),
     "peer_benchmark": Script(("--files", "1", "--cap", "0.5")),
     "csp_benchmark": Script(),

@@ -11,7 +11,14 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from experiments import benchmark, fast_benchmark, inference, peer_benchmark, routing_plans
+from experiments import (
+    benchmark,
+    fast_benchmark,
+    inference,
+    peer_benchmark,
+    routing_plans,
+    stand_ins,
+)
 from experiments.peers import yardstick
 from experiments.stepping import stepping
 from ffcgjax.colgen.options import LEVERS
@@ -99,6 +106,17 @@ def test_the_fast_benchmarks_tables():
     (line,) = fast_benchmark.selectors(sets)
     assert line["always: columns"] < 1 and line["foresight, not timed"] > 0
     assert len(list(fast_benchmark.ablation(sets))) == len(LEVERS) + 4
+
+
+def test_the_ceilings(script, tmp_path):
+    stand_ins._write_homberger(np.random.default_rng(0), tmp_path / "homberger")
+    assert script("ceilings", "--quick", "--data", tmp_path) == 0
+    for part in ("routing", "cutting", "guesses"):
+        base, *others = table(tmp_path, part)
+        assert 0 < base["master, %"] < 100 and 0 < base["to 1%"] <= base["to the optimum"]
+        assert others and all(line["wrong"] == 0 < line["to 1%"] for line in others)
+    rounds = {line["solve"]: line.get("rounds") for line in table(tmp_path, "routing")}
+    assert rounds["arcs: the optimum's"] < 1
 
 
 @pytest.mark.parametrize(("best", "status"), [(10**6, 0), (1, 1)])
