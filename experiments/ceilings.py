@@ -47,6 +47,11 @@ def master_oracles(problem: Any, first: Run | None = None) -> dict[str, Solve]:
     }
 
 
+def cutting_oracles(problem: Any) -> dict[str, Solve]:
+    by_rule = duals.Started(problem, problem.widths / problem.roll_length)
+    return master_oracles(problem) | {"duals: shares of the roll, no box": by_rule}
+
+
 def routing_oracles(problem: Any) -> dict[str, Solve]:
     first, network = solved(problem), build_network(problem.arrays)
     noisy, is_used = duals.with_noise(first.master.duals, 0.4), arcs.flows_of(first) > 0
@@ -124,7 +129,7 @@ def main(data: Path, parts: tuple[str, ...], quick: bool, out: Path) -> None:
 
     tables: harness.Tables = {
         "routing": lambda: speedups(routing(), routing_oracles),
-        "cutting": lambda: speedups(cutting(), master_oracles),
+        "cutting": lambda: speedups(cutting(), cutting_oracles),
         "guesses": lambda: speedups(routing(), partial(guessers, trained())),
     }
     harness.make(tables, parts, out)
