@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import click
+import numpy as np
 
 from ffcgjax import InputError, Result
 
@@ -37,6 +38,21 @@ def agrees(result: Result, reference: float) -> bool:
     """Equal to the reference if optimal, and else around it. NaN is no reference."""
     slack = TOLERANCE * abs(reference)
     return not (reference < result.lower_bound - slack or reference > result.objective + slack)
+
+
+def counted(results: Sequence[Result], greedy: Sequence[Result]) -> Line:
+    """Mean counts, those over `greedy-m`'s, and how many columns four rounds in five add."""
+    ours, theirs = (
+        np.mean([(result.iterations, result.columns_added) for result in own], axis=0).tolist()
+        for own in (results, greedy)
+    )
+    picks = [entry.columns_added for r in results for entry in r.history if entry.columns_added]
+    return {
+        **{"iterations": ours[0], "columns": ours[1]},
+        "iterations / greedy-m": f"{ours[0] / theirs[0]:.3f}",
+        "columns / greedy-m": f"{ours[1] / theirs[1]:.3f}",
+        "in 80% of rounds": "{:.0f} to {:.0f}".format(*np.percentile(picks, [10, 90])),
+    }
 
 
 def seconds(result: Result) -> float:

@@ -19,8 +19,9 @@ from ffcgjax.learning.validation import Validation, stop_for_share
 from ffcgjax.training import curriculum_for
 
 MODELS = Path(__file__).parent / "models"
-AS_PUBLISHED = MODELS / "csp-ffcg-paper.npz"
-"""Trained with the paper's reward on its curriculum. The shipped weights are tuned beyond that."""
+AS_PUBLISHED = {kind: MODELS / f"{kind}-ffcg-paper.npz" for kind in ("csp", "vrptw")}
+"""By `train` with no flags, which follows the paper. The shipped weights go beyond that."""
+SHIPPED = "ffcg, shipped"
 TOP = [f"top-{count}" for count in (3, 5, 6, 8)]
 SHARES = {f"ffcg keeping {share}": share for share in (0.48, 0.72, 0.85)}
 RETRAINED = {
@@ -42,38 +43,33 @@ class ScoreOnce(Policy):
 
 def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
     """Every STOP here is set on generated validation instances, never on the test sets."""
-    checkpoint = (
-        load_checkpoint(AS_PUBLISHED) if kind == "csp" else shipped_checkpoint(kind, "ffcg")
-    )
-    width, depth, budget = (
-        checkpoint.width,
-        checkpoint.depth,
-        Settings.of(problem=kind).column_budget,
-    )
-    shipped = Policy.of(checkpoint)
+    checkpoint = load_checkpoint(AS_PUBLISHED[kind])
+    width, depth, published = checkpoint.width, checkpoint.depth, Policy.of(checkpoint)
     validation = Validation(
         curriculum_for(kind, None, 0, quick).validation, Options("paper"), depth
     )
-    thresholds = validation.thresholds(shipped)
+    thresholds = validation.thresholds(published)
     policies = {
-        label: replace(shipped, stop=stop_for_share(thresholds, share))
+        label: replace(published, stop=stop_for_share(thresholds, share))
         for label, share in SHARES.items()
     }
 
-    def calibrated(policy: Policy) -> Policy:
+    def calibrated(policy: Policy, reward: str | None = None) -> Policy:
+        budget = Settings.of(problem=kind, reward=reward).column_budget
         return replace(policy, stop=validation.calibrate(policy, budget, trials=2)[0])
 
     ablations = (
-        replace(shipped, stop=0.0, forced=1),
+        replace(published, stop=0.0, forced=1),
         calibrated(ScoreOnce.of(checkpoint)),
-        calibrated(replace(shipped, weights=initial_weights(ValueNetwork(width, depth), 0))),
+        calibrated(replace(published, weights=initial_weights(ValueNetwork(width, depth), 0))),
     )
     policies |= dict(zip(ABLATIONS, ablations, strict=True))
+    level = replace(Policy.of(shipped_checkpoint(kind, "ffcg")), rise=0.0)
+    policies[f"{SHIPPED}, STOP not rising"] = calibrated(level, "hindsight")
     controls = [Contestant(label, policy) for label, policy in policies.items()]
     if kind == "csp":
         controls += [Contestant(label, "ffcg", MODELS / name) for label, name in RETRAINED.items()]
-        controls.append(Contestant("ffcg, tuned", "ffcg"))
-    return controls
+    return [*controls, Contestant(SHIPPED, "ffcg")]
 
 
 def untrained(methods: tuple[str, ...], seeds: int) -> list[Contestant]:

@@ -31,9 +31,7 @@ def counts(
                 problem = ffcgjax.read(file)
                 limit = long_limit if problem.details()["roll_length"] >= LONG_ROLL else None
                 results.append(ffcgjax.solve(problem, selector, "paper", limit))
-            iterations = sum(result.iterations for result in results) / len(results)
-            columns = sum(result.columns_added for result in results) / len(results)
-            baseline = baseline or (iterations, columns)
+            baseline = baseline or results
             yield {
                 "set": name,
                 "selector": selector,
@@ -42,10 +40,7 @@ def counts(
                 "wrong": sum(
                     not agrees(*pair) for pair in zip(results, files.values(), strict=True)
                 ),
-                "iterations": iterations,
-                "columns": columns,
-                "iterations / greedy-m": f"{iterations / baseline[0]:.3f}",
-                "columns / greedy-m": f"{columns / baseline[1]:.3f}",
+                **common.counted(results, baseline),
             }
 
 

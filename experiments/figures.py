@@ -64,7 +64,8 @@ def trade_off(ratios: Ratios) -> Figure:
             iterations, columns, _ = zip(*sorted(points[s] for s in selectors), strict=True)
             axis.plot(columns, iterations, dashes, color=colour, markersize=4, label=label)
         marks = {
-            "ffcg as shipped": (points["ffcg"], BLUE, "*", 14),
+            "ffcg by the paper's recipe": (points["ffcg"], BLUE, "s", 7),
+            "ffcg as shipped": (points[controls.SHIPPED], BLUE, "*", 14),
             "the paper's FFCG": (paper.ratios("ffcg", name), BLACK, "X", 8),
             "rlmcs": (points.get("rlmcs"), PURPLE, "v", 7),
             "diverse": (points["diverse"], GREEN, "D", 6),

@@ -42,8 +42,7 @@ UNTRAINED_SEEDS = {"test-50": 3, ROUTING: 1}
 def contestants_for(kind: str, quick: bool) -> list[Contestant]:
     names = [name for name in TABLE if kind == "csp" or name not in CUTTING_ONLY]
     named = [Contestant.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
-    if kind == "csp":
-        named[names.index("ffcg")].model = controls.AS_PUBLISHED
+    named[names.index("ffcg")].model = controls.AS_PUBLISHED[kind]
     return named + controls.ffcg_controls(kind, quick)
 
 

@@ -39,14 +39,8 @@ def counts(data: Path) -> Iterator[Line]:
         results = [
             ffcgjax.solve(problem, selector, "paper", engine="numba") for problem in problems
         ]
-        iterations = sum(result.iterations for result in results) / len(results)
-        columns = sum(result.columns_added for result in results) / len(results)
-        baseline = baseline or (iterations, columns)
-        yield {
-            **{"selector": selector, "iterations": iterations, "columns": columns},
-            "iterations / greedy-m": f"{iterations / baseline[0]:.3f}",
-            "columns / greedy-m": f"{columns / baseline[1]:.3f}",
-        }
+        baseline = baseline or results
+        yield {"selector": selector} | common.counted(results, baseline)
 
 
 def limited(data: Path) -> Iterator[Line]:
