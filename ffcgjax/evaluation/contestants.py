@@ -23,6 +23,12 @@ _FIRST_SHIPPED = {
     ("ffcg", "vrptw", "paper"): "f8734c7539004f476f145ad6840cf70769cf16e304449782a299fd62aae58e9e",
     ("ffcg", "vrptw", "fast"): "e40ed785408f102533b711123245426d5d1cf59241a0254cf146f259a0cbd21f",
 }
+_FIRST_BASELINES = {  # under either preset
+    ("mlcg", "csp"): "f578fb8def5ad30a9dc560048c069697b589a97fe7abc641ef1b50c6300b6d4a",
+    ("rlcg", "csp"): "1068a4ddee2a4b9e430703a1063c8910ddf8b23c818da057f8073788eb31f613",
+    ("rlmcs", "csp"): "15256e34cfc83db5887d3bfe1ae1b6c1432641edf044740dc1913641ab9c8063",
+    ("rlcg", "vrptw"): "20ab136a7ff02645419da38db1cfc194e9006012bb3c40a0f8eeb3688c0b6b32",
+}
 
 
 @dataclass
@@ -51,7 +57,11 @@ class Contestant:
         """The selector for a kind of problem, and a digest of its weights or source."""
         if kind not in self._made:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
-            digest = _FIRST_SHIPPED.get((self.label, kind, preset)) or self._digest(selector)
+            digest = (
+                _FIRST_SHIPPED.get((self.label, kind, preset))
+                or _FIRST_BASELINES.get((self.label, kind))
+                or self._digest(selector)
+            )
             self._made[kind] = Named(self.label, selector), digest
         return self._made[kind]
 

@@ -66,10 +66,14 @@ _HINDSIGHT: dict[str, Any] = {
     "learning_rate": 4e-3,
     "updates_per_step": 0.35,
     "validations": 2,
-    "stop_rise": 0.085,
-    "column_budget": 0.61,
+    "stop_rise": 0.075,
 }
-_ROUTING_HINDSIGHT = _HINDSIGHT | {"stop_rise": 0.04, "column_budget": 0.66}
+_ROUTING_HINDSIGHT = _HINDSIGHT | {
+    "stop_rise": 0.04,
+    "column_budget": 0.675,
+    "batch_size": 16,  # 32 of these graphs need buffers that are mapped anew for each update
+    "updates_per_step": 0.6,
+}
 # For long rolls: the credit for entering the basis does not shrink with size.
 _TUNED: dict[str, Any] = {
     "reward": "basis",

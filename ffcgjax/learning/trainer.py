@@ -59,10 +59,7 @@ class Trainer:
         self._state_path = side_file(self.out, "state.npz")
         self._command = command
         self._identity = {**asdict(settings), "instances": curriculum.fingerprint()}
-        # Rewards compare exact optima, which a first-order master does not give.
-        self._options = Options(
-            settings.preset, master="simplex" if settings.preset == "fast" else "auto"
-        )
+        self._options = Options(settings.preset)
 
     def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
         """Train, or with `resume` continue from the last saved episode; the result is the same."""

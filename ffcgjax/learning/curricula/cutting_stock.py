@@ -19,7 +19,7 @@ TUNED_SIZES = (
     *((150, 1500), (200, 200), (200, 500), (200, 1000), (400, 300)),
 )
 TUNED_VALIDATION = ((50, 150), (50, 300), (200, 250), (200, 1000))
-_MIXED = {"tuned": (24, 8), "hindsight": (400, 48)}  # of each size, to train and to validate
+_MIXED = {"tuned": (24, 8), "hindsight": (200, 40)}  # of each size, to train and to validate
 WIDE_SIZES = ((200, 1000), (750, 300), (400, 2000), (700, 700), (1000, 1000), (500, 5000))
 
 

@@ -22,7 +22,7 @@ class FfcgLearner(ValueLearner):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         # Until the first calibration: what lets about six picks through.
-        self.stop_offset = -0.8 * settings.beta - 5 * settings.stop_rise
+        self.stop_offset = -0.8 * settings.beta - 4 * settings.stop_rise
 
     def selector(self) -> Policy:
         settings = self.settings

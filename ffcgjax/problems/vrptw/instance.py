@@ -220,9 +220,11 @@ class VehicleRouting:
         return pricer_for(self.arrays, settings)
 
     def shortcuts(self) -> Shortcuts:
-        # A guess knows nothing of the fleet's dual, nor of what phase one finds.
-        is_plain = self.vehicles is None and self.arrays.has_round_trip().all()
-        is_guessed = is_plain and self.customers >= BOXED_CUSTOMERS
+        # A guess knows nothing of what a vehicle is worth, nor of what phase one finds.
+        is_plain = self.vehicles is None and not self.vehicle_cost
+        is_guessed = (
+            is_plain and self.customers >= BOXED_CUSTOMERS and self.arrays.has_round_trip().all()
+        )
         return Shortcuts(
             guess_duals=partial(guess_duals, self.arrays) if is_guessed else None,
             suits_first_order=self.customers >= FIRST_ORDER_CUSTOMERS,
