@@ -23,11 +23,11 @@ CUTTING = [random_rolls(seed, 50, 200) for seed in range(25)]
 BARS = {
     "csp-ffcg": ([random_rolls(seed, 80, 200) for seed in range(12)], "top-6", (1, 1)),
     "csp-ffcg-wide": ([random_rolls(s, 400, 1000) for s in range(6)], "greedy-m", (1.15, 0.85)),
-    "csp-mlcg": (CUTTING, "greedy-s", (1, 1)),
+    "csp-mlcg": ([random_rolls(seed, 50, 200) for seed in range(100)], "greedy-s", (1, 1)),
     "csp-rlcg": (CUTTING, "greedy-s", (1, 1)),
     "csp-rlmcs": (CUTTING, "top-5", (0.82, 0.82)),  # almost any five beat the first five
     "vrptw-ffcg": (routing(12, 20), "top-6", (1.05, 1)),
-    "vrptw-ffcg-wide": (routing(4, 60), "greedy-m", (1.15, 0.95)),
+    "vrptw-ffcg-wide": (routing(16, 60), "greedy-m", (1.15, 0.95)),
     "vrptw-rlcg": (routing(12, 20), "greedy-s", (1, 1)),
 }
 
