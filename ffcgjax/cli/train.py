@@ -38,7 +38,8 @@ from ffcgjax.learning.settings import METHODS, REWARDS, ROLLOUTS, Settings
 @click.option(
     "--reward",
     metavar="NAME",
-    help="; ".join(f"{method}: {', '.join(names)}" for method, names in REWARDS.items()),
+    help="; ".join(f"{method}: {', '.join(names)}" for method, names in REWARDS.items())
+    + ". hindsight also brings the instances and settings of the shipped ffcg.",
 )
 @click.option("--alpha", type=float, help="The weight of the objective's fall.")
 @click.option("--beta", type=float, help="The penalty for a redundant column.")

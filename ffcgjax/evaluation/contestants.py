@@ -17,13 +17,12 @@ from ffcgjax.learning.settings import METHODS
 from ffcgjax.selectors.registry import Named, make_selector
 
 # The digests of the first shipped weights stand for all later ones, so an upgrade redoes no row.
-_FIRST_SHIPPED = {
+_FIRST_SHIPPED: dict[tuple[str, ...], str] = {
     ("ffcg", "csp", "paper"): "10c7a65ffe5fcba251bbdc97a389c7bc97835a1d0b628579ad3fec0462b06f73",
     ("ffcg", "csp", "fast"): "1f82e65b8aabf9bed570fa6e4b18e2cb46e2c9bcb569d6f332bef728d450d7ce",
     ("ffcg", "vrptw", "paper"): "f8734c7539004f476f145ad6840cf70769cf16e304449782a299fd62aae58e9e",
     ("ffcg", "vrptw", "fast"): "e40ed785408f102533b711123245426d5d1cf59241a0254cf146f259a0cbd21f",
-}
-_FIRST_BASELINES = {  # under either preset
+    # These are the same under either preset.
     ("mlcg", "csp"): "f578fb8def5ad30a9dc560048c069697b589a97fe7abc641ef1b50c6300b6d4a",
     ("rlcg", "csp"): "1068a4ddee2a4b9e430703a1063c8910ddf8b23c818da057f8073788eb31f613",
     ("rlmcs", "csp"): "15256e34cfc83db5887d3bfe1ae1b6c1432641edf044740dc1913641ab9c8063",
@@ -59,7 +58,7 @@ class Contestant:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
             digest = (
                 _FIRST_SHIPPED.get((self.label, kind, preset))
-                or _FIRST_BASELINES.get((self.label, kind))
+                or _FIRST_SHIPPED.get((self.label, kind))
                 or self._digest(selector)
             )
             self._made[kind] = Named(self.label, selector), digest

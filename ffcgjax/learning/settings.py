@@ -68,6 +68,7 @@ _HINDSIGHT: dict[str, Any] = {
     "validations": 2,
     "stop_rise": 0.075,
 }
+_NOT_IN_HINDSIGHT = "tuned", "alpha", "beta", "discount"
 _ROUTING_HINDSIGHT = _HINDSIGHT | {
     "stop_rise": 0.04,
     "column_budget": 0.675,
@@ -116,7 +117,7 @@ class Settings:
     target_period: int = 200  # updates between copies to the target network
     validations: int = 10
     forced_picks: int = 1  # before STOP competes
-    stop_rise: float = 0.0  # what STOP gains with each pick
+    stop_rise: float = 0.0  # what STOP gains with each step
     column_budget: float = 0.62  # STOP is set so that this share of greedy-m's columns is added
     preset: str = "paper"
     tuned: bool = False  # picks other defaults, and larger instances than the paper's
@@ -140,10 +141,12 @@ class Settings:
             if (method, problem, changes.get("preset", "paper")) != ("ffcg", "csp", "paper"):
                 raise InputError("only ffcg for csp under the paper preset has a tuned recipe")
             special = _TUNED
-        if changes.get("reward") == "hindsight" and method == "ffcg":
-            special = _ROUTING_HINDSIGHT if problem == "vrptw" else _HINDSIGHT
         if changes.get("preset") == "fast" and method == "ffcg":
             special = _WIDE
+        elif changes.get("reward") == "hindsight" and method == "ffcg":
+            if idle := [name for name in _NOT_IN_HINDSIGHT if changes.get(name)]:
+                raise InputError(f"the hindsight reward has no use for {' or '.join(idle)}")
+            special = _ROUTING_HINDSIGHT if problem == "vrptw" else _HINDSIGHT
         if quick:  # large or bootstrapped targets would not settle in a few hundred updates
             special = special | {"validations": 3, "discount": 0.0, "passes": 1}
             special |= {"alpha": 100.0} if method == "ffcg" else {}

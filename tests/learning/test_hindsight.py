@@ -10,6 +10,7 @@ from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.graph import observe
 from ffcgjax.learning.methods.hindsight import HindsightLearner
 from ffcgjax.learning.settings import Settings
+from ffcgjax.problems.vrptw.generator import generate
 from tests.support import random_rolls, totals
 
 
@@ -39,3 +40,17 @@ def test_quick_training_learns_with_stop_in_charge(cli, tmp_path):
     replace(checkpoint, stop_offset=1e9).save(tmp_path / "eager.npz")
     result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path / "eager.npz")
     assert result.columns_added == result.iterations
+
+
+@pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_instances_that_begin_with_phase_one(tmp_path, preset):
+    made = [generate(np.random.default_rng(n), n, "random", "narrow") for n in (10, 12, 14)]
+    problems = [replace(problem, vehicles=problem.customers - 2) for problem in made]
+    ffcgjax.train(problems, tmp_path, reward="hindsight", preset=preset, quick=True, width=4)
+    assert load_checkpoint(tmp_path).training["steps"] > 0
+
+
+@pytest.mark.parametrize("given", [{"tuned": True}, {"alpha": 1}, {"beta": 1}, {"discount": 0.5}])
+def test_an_option_that_would_do_nothing_is_refused(given):
+    with pytest.raises(ffcgjax.InputError, match=f"no use for {next(iter(given))}"):
+        Settings.of(reward="hindsight", **given)

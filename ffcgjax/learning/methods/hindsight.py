@@ -16,9 +16,11 @@ from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
+from ffcgjax.learning.learner import Lesson
 from ffcgjax.learning.methods.ffcg import FfcgLearner
 from ffcgjax.learning.policy import Policy
 from ffcgjax.learning.replay import Transition
+from ffcgjax.learning.settings import Settings
 
 PATIENCE, LONGEST_WAIT = 0.7, 8
 """The share of a column's credit that is left for each solve that it waits, and for how many."""
@@ -39,12 +41,18 @@ def _cross_entropy(values: jax.Array, credits: jax.Array) -> jax.Array:
 class HindsightLearner(FfcgLearner):
     loss = staticmethod(_cross_entropy)
 
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._waiting: deque[_Pool] = deque(maxlen=LONGEST_WAIT)  # the latest first
+
+    def episode(self, run: Run, rate: float) -> Lesson:
+        self._waiting.clear()
+        return super().episode(run, rate)
+
     def play(
         self, run: Run, state: State, graph: Graph, policy: Policy
     ) -> tuple[Transition, float, State | None]:
         candidates, order = state.candidates, self.choose(graph, policy)
-        if not state.iteration:
-            self._waiting: deque[_Pool] = deque(maxlen=LONGEST_WAIT)  # the latest first
         probe = np.random.default_rng(0).random(len(state.duals))
         labels = np.full(len(candidates), self.label(np.zeros(1)), np.float32)
         self._waiting.appendleft(_Pool(candidates, _signatures(candidates, probe), labels))
