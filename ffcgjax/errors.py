@@ -24,7 +24,7 @@ class RunError(RuntimeError):
     """A run that failed on good input. The command reports it in one line, with exit status 1."""
 
 
-def some_of(names: Iterable[str], most: int = 5) -> str:
+def some_of(names: Iterable[str], most: int = 6) -> str:
     """For a message: the first few, and how many more."""
     every = list(names)
-    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
+    return ", ".join(every[:most]) + f" and {len(every) - most:,} more" * (len(every) > most)

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, some_of
 from ffcgjax.formats.cut_lists import vocabulary as v
 from ffcgjax.formats.cut_lists.headings import meaning
-from ffcgjax.formats.cut_lists.notes import some
 from ffcgjax.formats.cut_lists.profiles import cross_section
 from ffcgjax.formats.cut_lists.tables import headed, numbered
 from ffcgjax.formats.numerals import readings
@@ -121,7 +120,7 @@ class Columns(list[Column]):
         if found:
             places = " or ".join(str(index + 1) for index in found[:4])
             raise self.error(f"several columns are headed {quote(given)}; give {flag} {places}")
-        there = some([str(column) for column in self], 12)
+        there = some_of(map(str, self), 12)
         raise self.error(f"{flag} {quote(given)} names no column; there are {there}")
 
     def several(self, given: str, separators: str) -> list[str]:

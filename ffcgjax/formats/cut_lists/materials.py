@@ -7,11 +7,11 @@ from fractions import Fraction
 from statistics import median
 from typing import NamedTuple
 
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, some_of
 from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none, rough, shadows
 from ffcgjax.formats.cut_lists.headings import QUALIFIED
 from ffcgjax.formats.cut_lists.length_column import Bar
-from ffcgjax.formats.cut_lists.notes import Notes, some
+from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.profiles import cross_section, is_kind_of_bar, is_profile
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.sheets import UNCOMPUTED
@@ -111,7 +111,7 @@ def found_materials(
     if len(found.parts) > 1:
         by = " and ".join(str(column or "the sections' titles") for column, _ in chosen)
         notes.add(
-            f"Pieces are kept apart by {by}, as {some([quote(label) for label in found.parts])}; "
+            f"Pieces are kept apart by {by}, as {some_of(map(quote, found.parts))}; "
             "--material-column none mixes them."
         )
     return found
@@ -248,7 +248,7 @@ def _profiles(
         sources.append(_source(None, entries))
     elif len(titles) > 1:
         notes.add(
-            f"The titles {some([quote(title) for title in titles if title])} do not keep pieces "
+            f"The titles {some_of(map(quote, filter(None, titles)))} do not keep pieces "
             f"apart; if they are materials, give --material-column {TITLES}."
         )
     return sources

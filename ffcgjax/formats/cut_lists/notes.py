@@ -1,16 +1,12 @@
 """What the reader tells about its choices, short however long the table is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from ffcgjax.errors import some_of
 from ffcgjax.formats.sheets import Row
 from ffcgjax.formats.text import quote
 
 _SHOWN = 6
-
-
-def some(items: Sequence[str], most: int = _SHOWN) -> str:
-    more = f" and {len(items) - most:,} more" if items[most:] else ""
-    return ", ".join(items[:most]) + more
 
 
 def counted(number: int, noun: str) -> str:
@@ -39,7 +35,7 @@ class Notes:
         about_rows = []
         for (verb, why), rows in self._rows.items():
             named = [_named(row) if n < _SHOWN else "" for n, row in enumerate(rows)]
-            about_rows.append(f"{verb} {some(named)}: {why}.")
+            about_rows.append(f"{verb} {some_of(named, _SHOWN)}: {why}.")
         return list(dict.fromkeys([*self._sentences, *about_rows]))
 
 

@@ -4,9 +4,9 @@ import math
 import re
 from fractions import Fraction
 
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, some_of
 from ffcgjax.formats.cut_lists.materials import Materials, folded
-from ffcgjax.formats.cut_lists.notes import Notes, counted, some
+from ffcgjax.formats.cut_lists.notes import Notes, counted
 from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Offer, Saw
 from ffcgjax.formats.cut_lists.table_unit import settle_unit
@@ -100,7 +100,7 @@ def _lengths(
             raise InputError(error.cause, line=line or None) from None
         found[id(size)] = length
     if rounded:
-        notes.add(f"Rounded up {some(rounded)}.")
+        notes.add(f"Rounded up {some_of(rounded)}.")
     return [found[id(size)] for size in pieces.sizes]
 
 
@@ -117,11 +117,11 @@ def _materials_of(offer: Offer, order: Materials, notes: Notes) -> list[str | No
         if own in parts or (offer.parts and parts and parts <= offer.parts)
     ]
     if not served and (served := [k for k, parts in order.parts.items() if _spells(own, parts)]):
-        notes.add(f"The stock of {quote(offer.material)} serves {some([*map(quote, served)])}.")
+        notes.add(f"The stock of {quote(offer.material)} serves {some_of(map(quote, served))}.")
     if served[1:] and offer.bars is not None:
         raise InputError(
             f"the limited stock of {quote(offer.material)} could be "
-            f"{some([quote(label) for label in served])}; name one of those in --stocks, "
+            f"{some_of(map(quote, served))}; name one of those in --stocks, "
             "or choose fewer columns with --material-column"
         )
     return [*served] or [offer.material]

@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, some_of
 from ffcgjax.formats.cut_lists import vocabulary as v
 from ffcgjax.formats.cut_lists.cells import Cells
 from ffcgjax.formats.cut_lists.columns import Column, Columns, is_none
 from ffcgjax.formats.cut_lists.headings import WEAK
 from ffcgjax.formats.cut_lists.length_column import Bar, choose_length
 from ffcgjax.formats.cut_lists.materials import Materials, found_materials, named_materials, tidy
-from ffcgjax.formats.cut_lists.notes import Notes, some
+from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.quantity_column import choose_quantity
 from ffcgjax.formats.cut_lists.rows import (
     Entry,
@@ -187,7 +187,7 @@ def account(columns: Columns, roles: Mapping[str, list[Column]], cells: Cells) -
     taken = {column for own in roles.values() for column in own}
     taken.update(columns.of("enabled", "disabled"))
     others = [str(c) for c in columns if c not in taken and any(c.cells)]
-    ignored = [f"Ignored {some(others, 16)}."] if others else []
+    ignored = [f"Ignored {some_of(others, 16)}."] if others else []
     return [f"Used {', '.join(used)}{each}.", *ignored]
 
 

@@ -278,3 +278,8 @@ class Part:
             return None
         stock = stocks.get((bar[0], ANY), stocks.get((bar[0], self._materials[pattern[0][0]])))
         return None if stock is None else (stock, pattern)
+
+
+def pattern_of(rows: np.ndarray, copies: np.ndarray) -> Pattern:
+    """From the `copies` of each of the `rows`, both [K]."""
+    return tuple(sorted(zip(rows[copies > 0].tolist(), copies[copies > 0].tolist(), strict=True)))

@@ -14,12 +14,15 @@ fewer pieces do as well."""
 def filled(
     capacity: int, widths: np.ndarray, profits: np.ndarray, pieces: int, deadline: float
 ) -> Layers | None:
-    best = np.zeros((pieces + 1, capacity + 1))
-    last, work = np.full((pieces + 1, capacity + 1), -1, np.int32), 0
+    # Cleared a layer at a time: the largest table takes a fifth of a second, past any deadline.
+    best = np.empty((pieces + 1, capacity + 1))
+    last, work = np.empty((pieces + 1, capacity + 1), np.int32), 0
+    for room in range(capacity + 1):
+        best[0, room], last[0, room] = 0.0, -1
     for layer in range(1, pieces + 1):
         source, record = best[layer - 1], 0.0
         for room in range(capacity + 1):
-            best[layer, room] = source[room]
+            best[layer, room], last[layer, room] = source[room], -1
         for item in range(len(widths)):
             profit = profits[item]
             if profit <= record:  # a narrower item is worth as much

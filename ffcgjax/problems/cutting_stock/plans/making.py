@@ -11,9 +11,10 @@ from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.cutting_stock.order import Order
 from ffcgjax.problems.cutting_stock.plans.check import check
 from ffcgjax.problems.cutting_stock.plans.diving import Diver, Mixture, Node
+from ffcgjax.problems.cutting_stock.plans.fewer_patterns import with_fewer_patterns
+from ffcgjax.problems.cutting_stock.plans.offcuts import Keeping, with_offcuts
 from ffcgjax.problems.cutting_stock.plans.search import prove_by_duals, search
 from ffcgjax.problems.cutting_stock.plans.spelling import shortage, spelt
-from ffcgjax.problems.cutting_stock.plans.tidying import Keeping, with_fewer_patterns, with_offcuts
 from ffcgjax.problems.cutting_stock.yard import ANY, Bar, Cuts, Part, Yard
 
 SECONDS = 25.0

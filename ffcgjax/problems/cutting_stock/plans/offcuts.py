@@ -1,49 +1,18 @@
-"""At no higher price: fewer patterns, and waste gathered into offcuts that are worth keeping."""
+"""Waste gathered into offcuts that are worth keeping, at no higher price."""
 
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ffcg_kernels.knapsack import bounded
-from ffcg_kernels.knapsack.regrouping import regroup
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.cutting_stock.plans import choosing
-from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Pattern, Yard
+from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Yard, pattern_of
 from ffcgjax.problems.cutting_stock.yard_pricing import has_small_table
 
-_BLOCK = 100  # patterns that are regrouped together
 _FEW = 5_000  # patterns, among which HiGHS finds the least scrap
 _PAIR_CELLS = 4_000_000_000  # of all the knapsacks that repack two bars
 _MIP_SECONDS = 3.0
-
-
-def with_fewer_patterns(yard: Yard, cuts: Cuts, steps: int, budget: Budget) -> Cuts:
-    materials, fewer = yard.materials.tolist(), Cuts()
-    bars = sorted(cuts, key=lambda bar: (materials[bar[1][0][0]], bar))
-    for _, group in groupby(bars, lambda bar: materials[bar[1][0][0]]):
-        alike = list(group)
-        for block in (alike[start : start + _BLOCK] for start in range(0, len(alike), _BLOCK)):
-            own_steps = steps * len(block) // len(bars) if budget.left else 0
-            fewer.update(_regrouped(yard, block, [cuts[bar] for bar in block], own_steps))
-    return fewer
-
-
-def _regrouped(yard: Yard, bars: list[Bar], counts: list[int], steps: int) -> Cuts:
-    entries = [(line, *entry) for line, (_, pattern) in enumerate(bars) for entry in pattern]
-    lines, rows, numbers = np.array(entries).T
-    _, firsts, items = np.unique(-yard.widths[rows], return_index=True, return_inverse=True)
-    copies, rows = np.zeros((len(bars), len(firsts)), np.int64), rows[firsts]
-    copies[lines, items], stocks, left = numbers, np.array([s for s, _ in bars]), np.array(counts)
-    regroup(
-        copies, left, stocks, yard.capacities[stocks], yard.widths[rows], yard.most_pieces, steps
-    )
-    if left.all():
-        return Cuts(dict(zip(bars, counts, strict=True)))
-    cuts = Cuts()
-    for line in np.flatnonzero(left * copies.any(axis=1)).tolist():
-        cuts[bars[line][0], _pattern(rows, copies[line])] += int(left[line])
-    return cuts
 
 
 class Keeping(NamedTuple):
@@ -128,10 +97,6 @@ def _splits(
     for side, line in enumerate(() if lines is None else lines):
         two = np.array([caps - line, line] if side % 2 else [line, caps - line])
         if (two @ widths <= capacities).all() and two.sum(axis=1).max() <= yard.most_pieces:
-            first, second = (_pattern(rows, copies) for copies in two)
+            first, second = (pattern_of(rows, copies) for copies in two)
             splits.append(((stocks[0], first), (stocks[1], second)))
     return splits
-
-
-def _pattern(rows: np.ndarray, copies: np.ndarray) -> Pattern:
-    return tuple(sorted(zip(rows[copies > 0].tolist(), copies[copies > 0].tolist(), strict=True)))
