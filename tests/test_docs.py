@@ -6,6 +6,7 @@ from importlib import import_module
 
 import pytest
 
+from ffcgjax.cli.evaluate import evaluate
 from ffcgjax.cli.train import train
 from tests.support import ROOT
 
@@ -23,15 +24,20 @@ def test_snippets_run(page, cli, capsys, tmp_path, monkeypatch):
     for line in re.findall(r"^(?:\./run )?ffcgjax (.*(?:examples|runs)/.*)", text, re.MULTILINE):
         status, printed, errors = cli(*shlex.split(line, comments=True))
         assert status == 0 and printed, errors
+    for kind, flags in re.findall(r"python -m experiments\.(\w+)_train( [^`\n]*)", text):
+        status, printed, errors = cli("train", kind, *shlex.split(flags, comments=True), "--quick")
+        assert status == 0 and "use it with" in printed, errors
 
 
 def test_the_longer_commands_parse(page):
-    """Benchmarks and training have small runs of their own among the tests."""
+    """Benchmarks and Dask have small runs of their own among the tests."""
     pattern = r"python -m (experiments\.\w+)([^`\n]*)"
     for module, flags in re.findall(pattern, page.read_text("utf-8")):
         command = getattr(import_module(module), "main", train)
         kind = ["csp"] * (command is train)
         assert command.make_context(module, kind + shlex.split(flags, comments=True)).params
+    for flags in re.findall(r"^ffcgjax evaluate (FILES .*)", page.read_text("utf-8"), re.MULTILINE):
+        assert evaluate.make_context("evaluate", shlex.split(flags)).params
 
 
 def test_links_lead_somewhere(page):

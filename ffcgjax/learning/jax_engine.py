@@ -4,15 +4,16 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from ffcg_kernels.selection.graph import Graph
+from ffcg_kernels.selection.graph import OPEN, STATUS, Graph
 from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.learning.graph import bucket_sizes, padded
 from ffcgjax.learning.local_selection import select_from_many
 from ffcgjax.learning.network import ValueNetwork, Weights
-from ffcgjax.learning.picks import Picks
+from ffcgjax.learning.picks import Picks, rise_per_step
 from ffcgjax.learning.selection import select
 from ffcgjax.learning.subset_network import SubsetNetwork, select_subset
 
@@ -43,12 +44,11 @@ def select_any(
         if by_subset:
             return select_subset(weights, graph, network=SubsetNetwork(width, depth))
         network = ValueNetwork(width, depth)
-        if stride is None and depth == 1 and len(graph.candidates) >= _LARGE_POOL:
-            return select_from_many(weights, graph, stop, network=network, forced=forced, rise=rise)
+        is_local = stride is None and depth == 1 and len(graph.candidates) >= _LARGE_POOL
         stride = 1 if stride is None else stride
-        return select(
-            weights, graph, stop, network=network, stride=stride, forced=forced, rise=rise
-        )
+        gain = rise_per_step(jnp, rise, (graph.candidates[:, STATUS] == OPEN).sum(), stride)
+        way = select_from_many if is_local else partial(select, stride=stride)
+        return way(weights, graph, stop, network=network, forced=forced, rise=gain)
 
     return (placement.map(for_one) if placement else for_one)((weights, stop), (graph, stride))
 

@@ -106,7 +106,7 @@ def select_locally(
     *,
     network: ValueNetwork,
     forced: int = 1,
-    rise: float = 0.0,
+    rise: float | Array = 0.0,
 ) -> Picks:
     """The picks of `select` with a stride of one, up to rounding."""
     if network.depth != 1:
@@ -185,7 +185,7 @@ def select_from_many(
     *,
     network: ValueNetwork,
     forced: int = 1,
-    rise: float = 0.0,
+    rise: float | Array = 0.0,
 ) -> Picks:
     """One pick at a time by the quicker way. A whole `vmap` goes the same way."""
     return lax.cond(

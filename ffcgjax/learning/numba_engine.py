@@ -7,7 +7,7 @@ import numpy as np
 
 from ffcg_kernels.selection import host as selection
 from ffcg_kernels.selection.graph import Graph
-from ffcgjax.learning.picks import Picks
+from ffcgjax.learning.picks import Picks, rise_per_step
 
 
 class NumbaEngine:
@@ -34,5 +34,6 @@ class NumbaEngine:
         rise: float = 0.0,
         deadline: float = math.inf,
     ) -> Picks:
+        rise = rise_per_step(np, rise, len(graph.candidates), stride)
         rules = float(np.float32(stop)), stride, forced, float(rise), float(deadline)
         return Picks(*selection.select(tuple(graph), *self._layers, *rules))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ffcg_kernels.selection.graph import Graph
 from ffcg_kernels.selection.host import NEVER
+from ffcgjax.colgen.options import PAPER_POOL
 
 
 class Picks(NamedTuple):
@@ -22,3 +23,8 @@ class Picks(NamedTuple):
 
 Engine = Callable[[Graph, float, int, int, float], Picks]
 """Algorithm 1 on a graph, given STOP, the picks per step, the forced steps and STOP's rise."""
+
+
+def rise_per_step(xp: Any, rise: float, pool: Any, stride: Any) -> Any:
+    """The rise suits ten steps. More steps share it, or a wide pool would yield only ten picks."""
+    return rise * (PAPER_POOL / xp.maximum(-(-pool // stride), PAPER_POOL))

@@ -18,7 +18,7 @@ def pick_until_stop(
     stop: jax.Array,
     stride: int | jax.Array = 1,
     forced: int = 1,
-    rise: float = 0.0,
+    rise: float | jax.Array = 0.0,
 ) -> Picks:
     """The kernel's loop, with each pick written into the graph that `score` sees."""
     chex.assert_rank([graph.candidates, stop], [2, 0])
@@ -39,7 +39,7 @@ def select(
     network: ValueNetwork,
     stride: int | jax.Array = 1,
     forced: int = 1,
-    rise: float = 0.0,
+    rise: float | jax.Array = 0.0,
 ) -> Picks:
     """The master's messages are summed once; the loop recomputes only what a pick changes."""
     summary = apply(network, weights, graph, method="summarise")

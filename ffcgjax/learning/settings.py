@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -68,7 +69,6 @@ _HINDSIGHT: dict[str, Any] = {
     "validations": 2,
     "stop_rise": 0.075,
 }
-_NOT_IN_HINDSIGHT = "tuned", "alpha", "beta", "discount"
 _ROUTING_HINDSIGHT = _HINDSIGHT | {
     "stop_rise": 0.04,
     "column_budget": 0.675,
@@ -96,6 +96,18 @@ WHEN_ABSENT: dict[str, Any] = {
 METHODS = tuple(_BY_METHOD)
 ROLLOUTS = ("auto", "host", "device")
 REWARDS = {"ffcg": ("marginal", "basis", "total", "hindsight"), "rlcg": ("lifetime", "total")}
+
+
+def _given(changes: dict[str, Any], *names: str) -> list[str]:
+    return [name for name in names if changes.get(name, False) is not False]
+
+
+def _warn_if_idle_in_wide(changes: dict[str, Any]) -> None:
+    """Not an error, since 0.2.0 took these."""
+    if idle := _given(changes, "alpha", "discount"):
+        warnings.warn(f"the fast preset has no use for {' or '.join(idle)}", stacklevel=1)
+    if changes.get("beta") == 0:
+        warnings.warn("with a beta of 0 every label is 0, and nothing is learned", stacklevel=1)
 
 
 @dataclass(frozen=True)
@@ -143,8 +155,9 @@ class Settings:
             special = _TUNED
         if changes.get("preset") == "fast" and method == "ffcg":
             special = _WIDE
+            _warn_if_idle_in_wide(changes)
         elif changes.get("reward") == "hindsight" and method == "ffcg":
-            if idle := [name for name in _NOT_IN_HINDSIGHT if changes.get(name)]:
+            if idle := _given(changes, "tuned", "alpha", "beta", "discount"):
                 raise InputError(f"the hindsight reward has no use for {' or '.join(idle)}")
             special = _ROUTING_HINDSIGHT if problem == "vrptw" else _HINDSIGHT
         if quick:  # large or bootstrapped targets would not settle in a few hundred updates

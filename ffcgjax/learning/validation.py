@@ -12,6 +12,7 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.learning.graph import observe
+from ffcgjax.learning.picks import rise_per_step
 from ffcgjax.learning.policy import Policy
 
 
@@ -40,9 +41,10 @@ class Validation:
         """For each candidate seen, ascending: the value of STOP above which it is left out."""
         eager, bars = replace(policy, stop=-np.inf), [np.zeros(0)]
         for graph in self._graphs:
-            picks = eager.pick(graph)
+            picks, pool = eager.pick(graph), len(graph.candidates)
+            rise = rise_per_step(np, policy.rise, pool, policy.stride_for(pool))
             values = np.where(picks.step < policy.forced, np.inf, picks.value)
-            values -= np.float32(policy.rise) * picks.step.astype(np.float32)
+            values -= np.float32(rise) * picks.step.astype(np.float32)
             bars.append(np.minimum.accumulate(values[picks.order]))
         return np.sort(np.concatenate(bars))
 

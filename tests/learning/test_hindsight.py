@@ -50,7 +50,24 @@ def test_instances_that_begin_with_phase_one(tmp_path, preset):
     assert load_checkpoint(tmp_path).training["steps"] > 0
 
 
-@pytest.mark.parametrize("given", [{"tuned": True}, {"alpha": 1}, {"beta": 1}, {"discount": 0.5}])
+@pytest.mark.parametrize("given", [{"tuned": True}, {"alpha": 1}, {"beta": 0}, {"discount": 0.5}])
 def test_an_option_that_would_do_nothing_is_refused(given):
     with pytest.raises(ffcgjax.InputError, match=f"no use for {next(iter(given))}"):
         Settings.of(reward="hindsight", **given)
+
+
+@pytest.mark.parametrize("given", [{"alpha": 1}, {"discount": 0}, {"beta": 0}])
+def test_wide_training_warns_of_an_option_that_would_do_nothing(given):
+    with pytest.warns(UserWarning, match=next(iter(given))):
+        Settings.of(preset="fast", **given)
+
+
+@pytest.mark.parametrize("engine", ["numba", "jax"])
+def test_a_larger_pool_saves_rounds_despite_the_rising_stop(engine):
+    problem = random_rolls(1, 200, 1000)
+    ours, all_of_them = (
+        ffcgjax.solve(problem, selector, "paper", pool=200, engine=engine)
+        for selector in ("ffcg", "greedy-m")
+    )
+    assert ours.iterations <= 2 * all_of_them.iterations
+    assert ours.columns_added < all_of_them.columns_added

@@ -74,10 +74,10 @@ def test_stop_competes_from_the_second_pick(states, engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("pool", [10, 300])  # a large one is updated locally
-def test_stop_gains_its_rise_with_each_pick(engine, pool):
+def test_stop_gains_ten_rises_over_a_pool(engine, pool):
     select, graph = ENGINES[engine](weights_of(1), 32, 1), observe(synthetic_state(300, pool), 1)
     eager = select(graph, -np.inf, 1)
-    margins = eager.value[eager.order] - 0.05 * np.arange(pool)
+    margins = eager.value[eager.order] - 0.5 * np.arange(pool) / pool
     counts = set()
     for stop in margins[:10] + 1e-3:
         counts.add(kept := 1 + np.cumprod(margins[1:] > stop).sum())

@@ -17,7 +17,7 @@ def pick_until_stop(
     stop: jax.Array,
     stride: int | jax.Array = 1,
     forced: int = 1,
-    rise: float = 0.0,
+    rise: float | jax.Array = 0.0,
 ) -> tuple[jax.Array, jax.Array]:
     """Take the `stride` best open candidates that beat `stop`, score again, and repeat.
 
