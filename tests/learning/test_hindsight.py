@@ -50,7 +50,9 @@ def test_instances_that_begin_with_phase_one(tmp_path, preset):
     assert load_checkpoint(tmp_path).training["steps"] > 0
 
 
-@pytest.mark.parametrize("given", [{"tuned": True}, {"alpha": 1}, {"beta": 0}, {"discount": 0.5}])
+@pytest.mark.parametrize(
+    "given", [{"tuned": True}, {"alpha": 1}, {"beta": 1}, {"beta": 0}, {"discount": 0.5}]
+)
 def test_an_option_that_would_do_nothing_is_refused(given):
     with pytest.raises(ffcgjax.InputError, match=f"no use for {next(iter(given))}"):
         Settings.of(reward="hindsight", **given)
