@@ -68,7 +68,8 @@ def solved_with_plan(problem: Problem, options: Options, solve: Solver, report: 
 
 def _relaxation(run: Run, result: Result) -> Relaxation:
     known = run.master.columns.after(run.master.fixed)
-    return Relaxation(*run.in_use(), known, proved_bound(result.lower_bound), result.duals)
+    bound = proved_bound(result.lower_bound)
+    return Relaxation(*run.in_use(), known, bound, result.duals, run.pricer)
 
 
 def _plan_from_known_columns(problem: Problem, lp: Relaxation, budget: Budget) -> Plan:

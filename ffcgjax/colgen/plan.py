@@ -10,6 +10,7 @@ import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Pricer
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Relaxation(NamedTuple):
     known: Columns  # all of the master's
     lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
     duals: np.ndarray  # float64 [R]; empty without a feasible master
+    pricer: Pricer | None = None  # the run's, for what it has built
 
 
 class Budget(NamedTuple):
