@@ -19,9 +19,9 @@ from ffcgjax.colgen.result import Result, described
 from ffcgjax.colgen.status import Status
 from ffcgjax.errors import RunError
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.problems.cutting_stock.plans.making import cutting_plan
+from ffcgjax.problems.cutting_stock.plans.planner import cutting_plan
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.plans.making import notes_on, routing_plan
+from ffcgjax.problems.vrptw.plans.planner import notes_on, routing_plan
 from ffcgjax.problems.vrptw.plans.search import Search
 
 _LP_SHARE, _ROUTING_LP_SHARE, _FIRST_ROUTES_SHARE = 2 / 3, 0.55, 0.2  # of a time limit, at most

@@ -17,7 +17,7 @@ from scipy.optimize import LinearConstraint, milp
 import ffcgjax
 from ffcgjax.colgen.loop import Run
 from ffcgjax.errors import RunError
-from ffcgjax.problems.cutting_stock import yard_pricing
+from ffcgjax.problems.cutting_stock import inventory_pricing
 from ffcgjax.problems.cutting_stock.plans import check as cutting
 from ffcgjax.problems.vrptw.plans import check as routing
 from tests.support import DELIVERIES, ROOT, all_patterns, random_rolls
@@ -51,9 +51,9 @@ def test_a_cutting_plan_is_the_integer_optimum(order):
     assert plan.lower_bound == plan.objective == round(optimum)
 
 
-@pytest.mark.parametrize("cells", [yard_pricing.CAPPED_CELLS, 0])
+@pytest.mark.parametrize("cells", [inventory_pricing.CAPPED_CELLS, 0])
 def test_diving_finds_rolls_that_are_exactly_full(monkeypatch, cells):
-    monkeypatch.setattr(yard_pricing, "CAPPED_CELLS", cells)
+    monkeypatch.setattr(inventory_pricing, "CAPPED_CELLS", cells)
     first, second = np.random.default_rng(0).integers(
         (38, 25), (49, 26), (12, 2)
     ).T * 10 + np.arange(12)

@@ -10,7 +10,7 @@ from experiments.oracles.racing import Patch, Solve
 from ffcg_kernels.sweep import Sweep
 from ffcgjax.colgen.loop import Run
 from ffcgjax.problems.vrptw.pricing import stages
-from ffcgjax.problems.vrptw.pricing.guessing import search_near, search_reduced
+from ffcgjax.problems.vrptw.pricing.fast_heuristics import search_reduced_graph, tabu_search
 from ffcgjax.problems.vrptw.pricing.network import Network
 from ffcgjax.problems.vrptw.pricing.pool import Pool
 
@@ -22,7 +22,7 @@ def flows_of(run: Run) -> np.ndarray:
     """[N, N]: how much of each arc the run's solution uses."""
     columns, values = run.in_use()
     arrays = run.problem.arrays  # type: ignore[attr-defined]
-    return _flows(arrays.lines_of(columns), values, arrays.customers + 1)
+    return _flows(arrays.padded_routes(columns), values, arrays.customers + 1)
 
 
 def _flows(lines: np.ndarray, values: np.ndarray, nodes: int) -> np.ndarray:
@@ -42,10 +42,12 @@ def with_mistakes(is_used: np.ndarray, likely: np.ndarray, share: float) -> np.n
     return marked
 
 
-def _places(sweep: Sweep, marked: np.ndarray) -> np.ndarray:
+def _places(labeller: Sweep, marked: np.ndarray) -> np.ndarray:
     """The arcs in `marked`, bool [N, N], and those from the depot, as `cheapest_arcs` has them."""
-    heads = np.arange(len(marked)).repeat(np.diff(sweep.arcs.firsts))
-    arcs = np.flatnonzero((marked[sweep.arcs.tails, heads] | (sweep.arcs.tails == 0)) & (heads > 0))
+    heads = np.arange(len(marked)).repeat(np.diff(labeller.arcs.firsts))
+    arcs = np.flatnonzero(
+        (marked[labeller.arcs.tails, heads] | (labeller.arcs.tails == 0)) & (heads > 0)
+    )
     ranks = np.arange(len(arcs)) - np.searchsorted(heads[arcs], heads[arcs])
     places = np.full((len(marked), ranks.max() + 1), -1)
     places[heads[arcs], ranks] = arcs
@@ -58,21 +60,21 @@ class _OnArcs(Solve):
         return self.run.pricer
 
     def _places_of(self, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For the forward sweep, and the backward one."""
-        sweeps = self._pricer._sweeps
-        return _places(sweeps.forward, marked), _places(sweeps.backward, marked.T)
+        """For the forward labeller, and the backward one."""
+        labellers = self._pricer._labellers
+        return _places(labellers.forward, marked), _places(labellers.backward, marked.T)
 
     def _search(self, pool: Pool, places: Sequence[np.ndarray]) -> None:
         """The pricer's own search, with these arcs in place of the cheapest."""
-        sweeps = self._pricer._sweeps
-        sweeps.forward.cheapest_arcs = lambda *_: places[0]
-        sweeps.backward.cheapest_arcs = lambda *_: places[1]
-        search_reduced(pool, 0, _NO_BUDGET, self.problem.arrays, sweeps)
-        del sweeps.forward.cheapest_arcs, sweeps.backward.cheapest_arcs
+        labellers = self._pricer._labellers
+        labellers.forward.cheapest_arcs = lambda *_: places[0]
+        labellers.backward.cheapest_arcs = lambda *_: places[1]
+        search_reduced_graph(pool, 0, _NO_BUDGET, self.problem.arrays, labellers)
+        del labellers.forward.cheapest_arcs, labellers.backward.cheapest_arcs
 
 
 class EarlyArcs(_OnArcs):
-    """In its first rounds, also sweeps the arcs that `mark` gives, bool [N, N]."""
+    """In its first rounds, also searches the arcs that `mark` gives, bool [N, N]."""
 
     def __init__(self, problem: Any, mark: Callable[[Network], np.ndarray]) -> None:
         super().__init__(problem)
@@ -83,28 +85,28 @@ class EarlyArcs(_OnArcs):
         yield
 
     def patches(self) -> Sequence[Patch]:
-        return [(stages, "search_near", self._search_first)]
+        return [(stages, "tabu_search", self._search_first)]
 
     def _search_first(self, pool: Pool, *arguments: Any) -> None:
-        search_near(pool, *arguments)
+        tabu_search(pool, *arguments)
         if self.run.iterations < _EARLY_ROUNDS:
             self._search(pool, self._marked)
 
 
 class ArcsFirst(EarlyArcs):
-    """Sweeps them in every round, and spares the tabu search while they give enough routes."""
+    """Searches them in every round, and spares the tabu search while they give enough routes."""
 
     def _search_first(self, pool: Pool, *arguments: Any) -> None:
         self._search(pool, self._marked)
         if len(pool) < _ENOUGH_ROUTES:
-            search_near(pool, *arguments)
+            tabu_search(pool, *arguments)
 
 
 class ArcsOfTheRound(_OnArcs):
     """Its reduced graph has just the arcs of the routes that wider searches find at these duals."""
 
     def patches(self) -> Sequence[Patch]:
-        return [(stages, "search_reduced", self._search_told)]
+        return [(stages, "search_reduced_graph", self._search_told)]
 
     @cached_property
     def _scout(self) -> stages.StagedPricer:
@@ -115,6 +117,6 @@ class ArcsOfTheRound(_OnArcs):
             scout = self._scout
             found = Pool(scout.arrays, scout.network, pool.request)
             for arcs in _WIDE_SEARCHES:
-                search_reduced(found, arcs, _NO_BUDGET, scout.arrays, scout._sweeps)
+                search_reduced_graph(found, arcs, _NO_BUDGET, scout.arrays, scout._labellers)
             places = self._places_of(_flows(found.lines, np.ones(len(found)), len(pool.prizes)) > 0)
         self._search(pool, places)

@@ -22,9 +22,9 @@ from ffcgjax.selectors.rules import add_all
 GAP = 0.01
 STAGES = {
     "master": ((Restricted, "solve"), (Restricted, "add"), (Restricted, "remove_idle")),
-    "tabu search": ((stages, "search_near"),),
-    "reduced graph": ((stages, "search_reduced"),),
-    "descent": ((stages.StagedPricer, "_search_exactly"),),
+    "tabu search": ((stages, "tabu_search"),),
+    "reduced graph": ((stages, "search_reduced_graph"),),
+    "exhaustive labelling": ((stages.StagedPricer, "_search_exactly"),),
 }
 Patch = tuple[object, str, object]
 """An owner, the name of its attribute, and what stands in for that during a solve's turns."""

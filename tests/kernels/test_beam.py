@@ -61,7 +61,7 @@ def test_the_pricer_matches_enumeration(preset, seed):
 
 
 def test_the_device_finds_routes_without_the_host(monkeypatch):
-    monkeypatch.setattr(stages, "search_near", None)
+    monkeypatch.setattr(stages, "tabu_search", None)
     monkeypatch.setattr(stages, "_STAGES", ())
     assert len(device_pricer(random_instance(0, 25))(request(np.full(25, 3))).columns) == 10
 

@@ -1,4 +1,4 @@
-"""Routing plans and listings against exhaustive search, and the two cores."""
+"""Routing plans and enumerations against exhaustive search, and the two workers."""
 
 import csv
 import json
@@ -17,10 +17,10 @@ from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.problems.vrptw.plans import cores, partitioning, search
-from ffcgjax.problems.vrptw.plans.integers import in_integers
+from ffcgjax.problems.vrptw.plans import partitioning, search, workers
+from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
+from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
 from ffcgjax.problems.vrptw.plans.jobs import Job
-from ffcgjax.problems.vrptw.plans.listing import Lister
 from ffcgjax.problems.vrptw.schedule import Schedule
 from tests.support import DELIVERIES
 
@@ -92,23 +92,23 @@ def test_small_plans_are_proved_optimal_or_impossible(seed):
 
 @settings(max_examples=60)
 @given(SEEDS, st.integers(1, 40))
-def test_a_listing_holds_every_route_below_its_reach_at_any_duals(seed, most):
+def test_an_enumeration_holds_every_route_below_its_reach_at_any_duals(seed, most):
     problem, budget = drawn(seed), Budget(math.inf)
     routes, rng = all_routes(problem), np.random.default_rng(seed)
     typical = np.median(list(routes.values()))
     duals = rng.uniform(0, typical / 2, len(problem.rows().lower))
     duals[problem.customers :] *= -1
-    lister = Lister(problem.arrays, duals, budget)
-    listing = lister.within(lister.value + typical / 2, most, budget)
-    columns = problem.arrays.columns_of(listing.routes) if listing.routes else None
+    enumerator = RouteEnumerator(problem.arrays, duals, budget)
+    enumeration = enumerator.up_to(enumerator.value + typical / 2, most, budget)
+    columns = problem.arrays.columns_of(enumeration.routes) if enumeration.routes else None
     listed = dict(
-        zip(map(frozenset, listing.routes), columns.costs if columns else (), strict=True)
+        zip(map(frozenset, enumeration.routes), columns.costs if columns else (), strict=True)
     )
     assert listed == pytest.approx({own: routes[own] for own in listed}) and len(listed) <= most
     everyone = frozenset(range(1, problem.customers + 1))
     for own in routes.keys() - listed.keys():
         with_it = routes[own] + least_plan(routes, everyone - own, (problem.vehicles or 9) - 1)
-        assert with_it >= listing.beyond - 1e-9 * typical
+        assert with_it >= enumeration.bound - 1e-9 * typical
 
 
 def test_a_fleet_that_only_the_lp_can_do_with_is_proved_too_small():
@@ -167,7 +167,7 @@ NO_TIMES = dict.fromkeys(["travel_times", "service"], np.zeros_like)
 def test_the_search_is_as_good_in_awkward_units(shared, changes):
     costs = []
     for problem in scattered(39, **shared), scattered(39, **shared, **changes):
-        core = cores.ThisCore(in_integers(problem))
+        core = workers.LocalWorker(to_integers(problem))
         routes = core.run(Job([], 39, 0, 1000, math.inf, 0.5), math.inf).best
         assert all(map(Schedule(problem).is_feasible, routes))
         costs.append(sum(map(Schedule(problem).length, routes)))
@@ -180,7 +180,7 @@ def test_a_round_trip_that_just_fits_does_so_in_whole_numbers():
         distances=[[0, leg], [leg, 0]], demands=[0, leg], capacity=leg, ready=[0, 0],
         due=[2 * leg, leg],
     )  # fmt: skip
-    whole = in_integers(problem)
+    whole = to_integers(problem)
     assert whole.demands[1] <= whole.capacity
     assert whole.times[0, 1] <= whole.due[1] and whole.times.sum() <= whole.due[0]
 
@@ -202,7 +202,7 @@ def test_a_seed_gives_the_same_plan_on_two_cores_or_one(forty, monkeypatch):
 
 
 def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
-    core, job = cores.SecondCore(in_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
+    core, job = workers.ProcessWorker(to_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
     core.begin(job)
     first = core.end(math.inf)
     core._process.kill()
@@ -210,7 +210,7 @@ def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
     with pytest.warns(UserWarning, match="one core goes on"):
         assert core.end(math.inf).best == first.best
     core.close()
-    endless = cores.SecondCore(in_integers(forty))
+    endless = workers.ProcessWorker(to_integers(forty))
     endless.begin(job._replace(repeats=True))
     endless.close()
     assert endless._process.poll() is not None

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import ffcgjax
 from ffcgjax.plotting.solves import solve_picture
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.problems.vrptw.pricing import descent, stages
+from ffcgjax.problems.vrptw.pricing import exhaustive, stages
 from tests.problems.test_vrptw_pricing import (
     PRESETS,
     all_routes,
@@ -41,7 +41,7 @@ def test_no_round_has_a_bound_above_the_lp_or_an_objective_below(master, seed, t
     optimum = lp_optimum(instance, as_columns(instance, all_routes(instance)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stages.StagedPricer, "_is_due", lambda *_: True)
-        patch.setattr(descent, "_TIGHTENING", tightening)
+        patch.setattr(exhaustive, "_TIGHTENING", tightening)
         result = ffcgjax.solve(instance, "top-2", master=master)
     assert result.status == ("optimal" if optimum < math.inf else "infeasible")
     assert result.objective == pytest.approx(optimum, abs=1e-6)
@@ -58,7 +58,7 @@ def test_any_duals_give_a_valid_bound(seed, tightening, scale, **shape):
     duals = np.append(scale * rng.random(7), [-rng.random()] * (shape["fleet"] is not None))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stages.StagedPricer, "_is_due", lambda *_: True)
-        patch.setattr(descent, "_TIGHTENING", tightening)
+        patch.setattr(exhaustive, "_TIGHTENING", tightening)
         found = instance.pricer(PRESETS["fast"])(request(duals)._replace(is_smoothed=True))
     assert found.lower_bound <= optimum + 1e-7
 

@@ -18,11 +18,11 @@ from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.pricing import (
     best,
-    descent,
-    penalties,
+    exhaustive,
+    lagrangian,
+    multipliers,
     relaxation,
     stages,
-    tuning,
 )
 from ffcgjax.problems.vrptw.schedule import Schedule
 
@@ -144,9 +144,9 @@ def test_small_instances_match_enumeration(preset, seed, customers, **shape):
 )
 def test_the_exact_stage_needs_no_heuristic_and_no_long_memory(seed, memory, **shape):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stages, "search_near", lambda *_: None)
+        patch.setattr(stages, "tabu_search", lambda *_: None)
         patch.setattr(stages, "_STAGES", stages._STAGES[-1:])
-        patch.setattr(descent, "MOST_NEIGHBOURS", memory)
+        patch.setattr(exhaustive, "MOST_NEIGHBOURS", memory)
         check_rounds(random_instance(seed, 7, width=150, **shape), "fast", seed)
 
 
@@ -154,12 +154,12 @@ def test_the_exact_stage_needs_no_heuristic_and_no_long_memory(seed, memory, **s
 def test_penalties_find_the_best_route(seed, monkeypatch):
     monkeypatch.setattr(best, "_MANY_LABELS", 0)  # penalties in every round
     monkeypatch.setattr(relaxation, "_NEIGHBOURS", 2)
-    monkeypatch.setattr(tuning, "_STEPS", [0, 3, 40][seed % 3])  # any penalties are valid
-    monkeypatch.setattr(tuning, "_SHORT_ROUTE", 0 if seed % 5 == 0 else 7)
+    monkeypatch.setattr(multipliers, "_STEPS", [0, 3, 40][seed % 3])  # any penalties are valid
+    monkeypatch.setattr(multipliers, "_SHORT_ROUTE", 0 if seed % 5 == 0 else 7)
     # The proof must hold without the heuristics that so often find the best route before it.
-    monkeypatch.setattr(penalties, "_GUIDED_WIDTH", 1)
+    monkeypatch.setattr(lagrangian, "_GUIDED_WIDTH", 1)
     monkeypatch.setattr(best, "_ENOUGH", 0)
-    monkeypatch.setattr(penalties, "search_nearby", lambda *_: None)
+    monkeypatch.setattr(lagrangian, "tabu_search", lambda *_: None)
     shape = {"longest": [0, 6, 30, 30][seed % 4], "capacity": [8, 15][seed // 4 % 2]}
     instance = random_instance(seed, 7, width=150, fleet=[None, 3][seed // 24], **shape)
     check_rounds(instance, "paper", seed)
@@ -289,8 +289,8 @@ def test_a_deadline_is_no_proof(preset):
     assert 0 < found.lower_bound <= ffcgjax.solve(instance, selector="greedy-m").objective
 
 
-def test_a_sweep_out_of_memory_is_no_proof(monkeypatch):
-    monkeypatch.setattr(stages, "search_near", lambda *_: None)
+def test_labelling_out_of_memory_is_no_proof(monkeypatch):
+    monkeypatch.setattr(stages, "tabu_search", lambda *_: None)
     monkeypatch.setattr(stages, "_STAGES", stages._STAGES[-1:])
     instance = random_instance(0, 60, width=400, horizon=300, capacity=150)
     found = stages.StagedPricer(instance.arrays, None, max_bytes=10**4)(request(np.full(60, 3)))

@@ -1,4 +1,4 @@
-"""The yard: `LENGTH[xCOUNT][@PRICE][:MATERIAL]` values, and tables of the same."""
+"""The stock inventory: `LENGTH[xCOUNT][@PRICE][:MATERIAL]` values, and tables of the same."""
 
 import re
 from collections.abc import Iterable

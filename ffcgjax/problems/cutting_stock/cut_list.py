@@ -18,6 +18,7 @@ from ffcgjax.problems.cutting_stock.instance import (
     CuttingStock,
     check_item_types,
 )
+from ffcgjax.problems.cutting_stock.inventory import ANY, Inventory
 from ffcgjax.problems.cutting_stock.order import (
     Length,
     Line,
@@ -29,7 +30,6 @@ from ffcgjax.problems.cutting_stock.order import (
     plain,
     whole_numbers,
 )
-from ffcgjax.problems.cutting_stock.yard import ANY, Yard
 
 MAX_STOCKS = 2_000
 _LEAST_PRICE = 1e-6  # lower ones drown in the LP's tolerance
@@ -93,7 +93,7 @@ class CutList(CuttingStock):
         check_item_types(len(demands))
         self._kinds = list(demands)  # [R]
         self._lengths = [plain(length) for _, length in demands]
-        self._hold(_yard(order, demands), name)
+        self._hold(_inventory(order, demands), name)
 
     def _supplies(self, stocks: Any, lines: list[Line]) -> list[Supply]:
         if not isinstance(stocks, Iterable) or isinstance(stocks, str):
@@ -135,27 +135,27 @@ class CutList(CuttingStock):
 
     def rows(self) -> Rows:
         rows, supplies = super().rows(), self._order.supplies
-        if not len(self.yard.limited):  # then no row can be left short
+        if not len(self.inventory.limited):  # then no row can be left short
             return rows
         names = {(line.material, line.length): line.name for line in reversed(self._order.lines)}
         pieces = [f"the pieces of {labelled(size, names[m, size], m)}" for m, size in self._kinds]
-        bars = [supplies[stock] for stock in self.yard.limited]
+        bars = [supplies[stock] for stock in self.inventory.limited]
         limits = [
             f"the {s.count_at_hand} x {labelled(s.length, s.material)} in stock" for s in bars
         ]
         return rows._replace(names=(*pieces, *limits))
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
-        if self.yard.is_plain:
+        if self.inventory.is_plain:
             return super().describe(rows, values)
         column = Columns(np.array([0, len(rows)]), rows, values, np.zeros(1), np.zeros(1))
-        supply = self._order.supplies[self.yard.stocks_in(column)[0]]
+        supply = self._order.supplies[self.inventory.stocks_in(column)[0]]
         is_piece = rows < len(self._kinds)
         origin = {"stock": plain(supply.length), "material": self._kinds[rows[0]][0]}
         return super().describe(rows[is_piece], values[is_piece]) | origin
 
     def details(self) -> dict[str, Any]:
-        order, materials = self._order, len(self.yard.groups)
+        order, materials = self._order, len(self.inventory.groups)
         longest = max(supply.length for supply in order.supplies)
         optional = {
             "stocks": order.is_priced and len(order.supplies),
@@ -195,25 +195,25 @@ def _supply(given: Stock | Length) -> Supply:
     return Supply(length, count, price, " ".join(str(stock.material or "").split()) or None)
 
 
-def _yard(order: Order, demands: Counter[tuple[str, Fraction]]) -> Yard:
+def _inventory(order: Order, demands: Counter[tuple[str, Fraction]]) -> Inventory:
     supplies, numbers = order.supplies, {name: n for n, name in enumerate(order.materials)}
     _check_pieces_fit(order, demands)
     spans = [length + order.kerf for _, length in demands]
-    unit = _measure(spans)
+    unit = _gcd(spans)
     rooms = [max((s.length - 2 * order.trim + order.kerf) // unit, 0) for s in supplies]
     if (steps := max(rooms)) > MAX_ROLL_LENGTH:
         raise InputError(
             f"the stock is {steps:,} steps of {plain(unit)}, past the limit of "
             f"{MAX_ROLL_LENGTH:,}; give the lengths and the kerf fewer decimals, or use --round-up"
         )
-    price_unit = _measure([supply.price for supply in supplies]) or Fraction(1)
+    price_unit = _gcd([supply.price for supply in supplies]) or Fraction(1)
     if (dearest := max(supply.price for supply in supplies)) >= _PRICE_STEPS * price_unit:
         raise InputError(
             f"the price {plain(dearest)} is {dearest // price_unit:,} steps of "
             f"{plain(price_unit)}, and must be under {_PRICE_STEPS:,}; lower it, or give the "
             "prices fewer decimals"
         )
-    yard = Yard(
+    inventory = Inventory(
         np.array([min(span // unit, steps + 1) for span in spans], np.int64),
         np.array(list(demands.values()), np.int64),
         np.array([numbers[material] for material, _ in demands], np.int64),
@@ -225,12 +225,12 @@ def _yard(order: Order, demands: Counter[tuple[str, Fraction]]) -> Yard:
         price_unit,
         unit,
     )
-    if yard.limits_pieces and steps * (order.max_pieces or 0) > COUNTED_CELLS:
+    if inventory.limits_pieces and steps * (order.max_pieces or 0) > COUNTED_CELLS:
         raise InputError(
             f"{order.max_pieces:,} pieces on a stock of {steps:,} steps are past the limit of "
             f"{COUNTED_CELLS:,} for their product; use --round-up, or a lower --max-pieces"
         )
-    return yard
+    return inventory
 
 
 def _check_pieces_fit(order: Order, demands: Counter[tuple[str, Fraction]]) -> None:
@@ -259,7 +259,7 @@ def _check_pieces_fit(order: Order, demands: Counter[tuple[str, Fraction]]) -> N
             )
 
 
-def _measure(numbers: Collection[Fraction]) -> Fraction:
+def _gcd(numbers: Collection[Fraction]) -> Fraction:
     """The largest that divides them all."""
     return Fraction(
         math.gcd(*(number.numerator for number in numbers)),

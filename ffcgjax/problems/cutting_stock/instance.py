@@ -12,9 +12,9 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
+from ffcgjax.problems.cutting_stock.inventory import Inventory
 from ffcgjax.problems.cutting_stock.order import Line, Order, Supply, whole_numbers
 from ffcgjax.problems.cutting_stock.patterns import CuttingArrays
-from ffcgjax.problems.cutting_stock.yard import Yard
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000
@@ -47,16 +47,18 @@ class CuttingStock:
             merged[width] = merged.get(width, 0) + demand
         check_item_types(len(merged))
         widths, demands = np.array([[*merged], [*merged.values()]], np.int64)
-        self._hold(Yard.of_rolls(roll_length, widths, demands), name)
+        self._hold(Inventory.of_rolls(roll_length, widths, demands), name)
 
-    def _hold(self, yard: Yard, name: str) -> None:
-        sizes = {"widths": yard.widths, "demands": yard.demands}
-        longest = int(yard.capacities.max(initial=0))
-        vars(self).update(sizes, roll_length=longest, name=name, _yard=yard)  # the class is frozen
+    def _hold(self, inventory: Inventory, name: str) -> None:
+        longest = int(inventory.capacities.max(initial=0))
+        vars(self).update(widths=inventory.widths, demands=inventory.demands)  # the class is frozen
+        vars(self).update(roll_length=longest, name=name, _inventory=inventory)
 
     @property
-    def yard(self) -> Yard:
-        return vars(self)["_yard"]
+    def inventory(self) -> Inventory:
+        return vars(self)["_inventory"]
+
+    yard = inventory  # an alias, for code that uses this name
 
     @property
     def order(self) -> Order:
@@ -66,25 +68,25 @@ class CuttingStock:
 
     @property
     def arrays(self) -> CuttingArrays:
-        return self.yard.arrays
+        return self.inventory.arrays
 
     def rows(self) -> Rows:
-        return self.yard.rows()
+        return self.inventory.rows()
 
     def initial_columns(self) -> Columns:
         """One pattern per width, with as many copies as fit."""
-        return self.yard.single_kind_columns()
+        return self.inventory.single_kind_columns()
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         # Imported here so that reading a file waits for neither Numba nor JAX.
         from ffcgjax.colgen.clock import compiling
+        from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
         from ffcgjax.problems.cutting_stock.pricing import PatternPricer
-        from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
 
-        if not self.yard.is_plain:
+        if not self.inventory.is_plain:
             if settings.backend == "jax":
                 raise InputError(f"{ONLY_PLAIN}: choose another pricer than jax")
-            return YardPricer(self.yard)
+            return InventoryPricer(self.inventory)
         if settings.backend == "jax" or (settings.backend == "auto" and settings.accelerated):
             with compiling():
                 from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
@@ -94,7 +96,7 @@ class CuttingStock:
     def shortcuts(self) -> Shortcuts:
         from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba
 
-        return shortcuts(self.yard)
+        return shortcuts(self.inventory)
 
     @cached_property
     def _lengths(self) -> list[int | float]:
@@ -118,7 +120,7 @@ ONLY_PLAIN = "the JAX kernels cut one material from one stock, with no price or 
 
 
 def is_for_the_host(problem: object) -> bool:
-    return isinstance(problem, CuttingStock) and not problem.yard.is_plain
+    return isinstance(problem, CuttingStock) and not problem.inventory.is_plain
 
 
 def check_item_types(count: int) -> None:

@@ -12,29 +12,30 @@ from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.first_order import MANY_ROWS
 from ffcgjax.colgen.shortcuts import Shortcuts
-from ffcgjax.problems.cutting_stock.yard import Bar, Yard
+from ffcgjax.problems.cutting_stock.inventory import Bar, Inventory
 
 _NOISE = 1e-10
 
 
-def shortcuts(yard: Yard) -> Shortcuts:
+def shortcuts(inventory: Inventory) -> Shortcuts:
     starts, pairs, is_ample = [], [], True
-    for rows, stocks in yard.groups:
-        widths, demands = yard.widths[rows], yard.demands[rows].astype(np.float64)
-        stocks = stocks[yard.capacities[stocks] >= widths[-1]]
-        unlimited = stocks[yard.counts[stocks] == np.inf]
+    for rows, stocks in inventory.groups:
+        widths, demands = inventory.widths[rows], inventory.demands[rows].astype(np.float64)
+        stocks = stocks[inventory.capacities[stocks] >= widths[-1]]
+        unlimited = stocks[inventory.counts[stocks] == np.inf]
         is_ample &= len(unlimited) > 0
         pairs.append(rows.repeat(2)[1:-1])
         if len(unlimited):
-            stock = unlimited[(yard.costs[unlimited] / yard.capacities[unlimited]).argmin()]
-            offsets, items, copies, _ = first_fit(int(yard.capacities[stock]), widths, demands)
-            starts.append(yard.columns(np.full(len(rows), stock), offsets, rows[items], copies))
+            rates = inventory.costs[unlimited] / inventory.capacities[unlimited]
+            chosen = np.full(len(rows), stock := unlimited[rates.argmin()])
+            offsets, items, copies, _ = first_fit(int(inventory.capacities[stock]), widths, demands)
+            starts.append(inventory.columns(chosen, offsets, rows[items], copies))
     start = reduce(Columns.followed_by, starts) if starts else Columns.empty()
-    if yard.limits_pieces:
-        pieces = start.worth(np.ones(len(yard.widths)))
-        start = start.take(np.flatnonzero(pieces <= yard.most_pieces))
-    if yard.limits_pieces or not is_ample:
-        start = start.followed_by(yard.single_kind_columns())
+    if inventory.limits_pieces:
+        pieces = start.worth(np.ones(len(inventory.widths)))
+        start = start.take(np.flatnonzero(pieces <= inventory.most_pieces))
+    if inventory.limits_pieces or not is_ample:
+        start = start.followed_by(inventory.single_kind_columns())
     entries = np.concatenate(pairs)
     count = len(entries) // 2
     signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
@@ -42,17 +43,19 @@ def shortcuts(yard: Yard) -> Shortcuts:
     return Shortcuts(
         start=start,
         cuts=cuts if is_ample else None,  # they would pass a shortage on to the wrong piece
-        without_cuts=partial(true_patterns, yard),
-        lower_bound=yard.material_bound,
-        suits_first_order=len(yard.widths) > MANY_ROWS,
+        without_cuts=partial(true_patterns, inventory),
+        lower_bound=inventory.material_bound,
+        suits_first_order=len(inventory.widths) > MANY_ROWS,
     )
 
 
-def true_patterns(yard: Yard, columns: Columns, values: np.ndarray) -> tuple[Columns, np.ndarray]:
+def true_patterns(
+    inventory: Inventory, columns: Columns, values: np.ndarray
+) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
-    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(yard.widths))
-    surplus, amounts = (cut[: len(yard.widths)] - yard.demands).tolist(), values.tolist()
-    bars = yard.bars_in(columns)
+    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(inventory.widths))
+    surplus, amounts = (cut[: len(inventory.widths)] - inventory.demands).tolist(), values.tolist()
+    bars = inventory.bars_in(columns)
     stocks, patterns = [stock for stock, _ in bars], [dict(pattern) for _, pattern in bars]
     holders: list[list[int]] = [[] for _ in surplus]
     for index, pattern in enumerate(patterns):
@@ -77,7 +80,7 @@ def true_patterns(yard: Yard, columns: Columns, values: np.ndarray) -> tuple[Col
             pattern[wide], pattern[narrow] = pattern[wide] - each, pattern.get(narrow, 0) + each
             pieces -= each * rolls
 
-    for rows, _ in yard.groups:
+    for rows, _ in inventory.groups:
         spare: list[int] = []
         for row in rows[::-1].tolist():
             while surplus[row] < -_NOISE and spare:
@@ -93,4 +96,4 @@ def true_patterns(yard: Yard, columns: Columns, values: np.ndarray) -> tuple[Col
     for stock, pattern, amount in zip(stocks, patterns, amounts, strict=True):
         bar = stock, tuple(sorted(entry for entry in pattern.items() if entry[1]))
         merged[bar] = merged.get(bar, 0.0) + amount
-    return yard.columns_of(list(merged)), np.array(list(merged.values()))
+    return inventory.columns_of(list(merged)), np.array(list(merged.values()))

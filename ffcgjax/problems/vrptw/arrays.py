@@ -57,7 +57,7 @@ class RoutingArrays(NamedTuple):
     def columns_of(self, routes: Sequence[Sequence[int]]) -> Columns:
         return self.route_columns([0, *accumulate(map(len, routes))], list(chain(*routes)))
 
-    def lines_of(self, columns: Columns) -> np.ndarray:
+    def padded_routes(self, columns: Columns) -> np.ndarray:
         """int64 [K, some]: the customers of each route, and then zeros."""
         lines = np.zeros((len(columns), columns.sizes.max(initial=1)), np.int64)
         is_entry = np.arange(lines.shape[1]) < columns.sizes[:, None]
@@ -78,3 +78,15 @@ class RoutingArrays(NamedTuple):
 def longest_legs(times: np.ndarray) -> np.ndarray:
     """[N] from [N, N]: the longest arc out of each node that is not forbidden."""
     return np.asarray(times.max(axis=1, where=np.isfinite(times), initial=0.0))
+
+
+def earliest_starts(legs: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """[N] from `legs`, [N, N], by Dijkstra's method, passing only through nodes reached in time."""
+    starts, is_open = np.full(len(ready), np.inf), np.ones(len(ready), bool)
+    starts[0] = ready[0]
+    for _ in ready:
+        node = np.where(is_open, starts, np.inf).argmin()
+        is_open[node] = False
+        if starts[node] <= due[node]:
+            np.minimum(starts, np.maximum(starts[node] + legs[node], ready), out=starts)
+    return starts

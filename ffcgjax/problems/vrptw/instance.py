@@ -12,7 +12,7 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.errors import InputError
-from ffcgjax.problems.vrptw.arrays import RoutingArrays, longest_legs
+from ffcgjax.problems.vrptw.arrays import RoutingArrays, earliest_starts, longest_legs
 from ffcgjax.problems.vrptw.dual_guess import guess_duals
 
 MAX_CUSTOMERS = 2_000
@@ -190,10 +190,8 @@ class VehicleRouting:
 
     def arguments_for(self, customers: Iterable[int], **changes: Any) -> dict[str, Any]:
         """What the constructor needs for an instance of these customers alone."""
-        nodes, parts = (
-            [0, *customers],
-            {item.name: getattr(self, item.name) for item in fields(self)},
-        )
+        nodes = [0, *customers]
+        parts = {item.name: getattr(self, item.name) for item in fields(self)}
         parts |= {name: part[nodes] for name, part in parts.items() if isinstance(part, np.ndarray)}
         parts |= {name: parts[name][:, nodes] for name in ("distances", "travel_times")}
         return parts | changes
@@ -215,7 +213,7 @@ class VehicleRouting:
         return self.arrays.round_trips()
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        from ffcgjax.problems.vrptw.pricing.choice import pricer_for  # loads Numba
+        from ffcgjax.problems.vrptw.pricing.factory import pricer_for  # loads Numba
 
         return pricer_for(self.arrays, settings)
 
@@ -266,12 +264,12 @@ class VehicleRouting:
             return
         legs = self._times + self.service[:, None]
         due = self.due + self.time_slacks
-        earliest = _earliest_starts(legs, self.ready, due)
+        earliest = earliest_starts(legs, self.ready, due)
         # The same search, back in time. It subtracts, so it errs as much as the latest time does.
         ends = np.minimum(due, np.finfo(np.float64).max / 2)
-        latest = -_earliest_starts(legs.T, -ends, self.time_slack - self.ready) + self.time_slack
+        latest = -earliest_starts(legs.T, -ends, self.time_slack - self.ready) + self.time_slack
         for steps, way in (legs, "from the depot to it"), (legs.T, "from it to the depot"):
-            hops = _earliest_starts(steps, np.zeros(len(due)), np.full(len(due), np.inf))
+            hops = earliest_starts(steps, np.zeros(len(due)), np.full(len(due), np.inf))
             for node in np.flatnonzero(np.isinf(hops)).tolist():
                 raise _blame(node, "due", f"cannot be served: every way {way} is forbidden")
         for node in np.flatnonzero(np.isinf(earliest)).tolist():
@@ -295,19 +293,6 @@ def is_count(value: object) -> bool:
 def check_customer_count(customers: int) -> None:
     if customers > MAX_CUSTOMERS:
         raise InputError(f"{customers:,} customers are more than the limit of {MAX_CUSTOMERS:,}")
-
-
-def _earliest_starts(legs: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np.ndarray:
-    """[N] by Dijkstra's method from the depot, passing only through nodes reached in time."""
-    starts = np.full(len(ready), np.inf)
-    starts[0] = ready[0]
-    waiting = np.ones(len(ready), bool)
-    for _ in ready:
-        node = np.where(waiting, starts, np.inf).argmin()
-        waiting[node] = False
-        if starts[node] <= due[node]:
-            starts = np.minimum(starts, np.maximum(starts[node] + legs[node], ready))
-    return starts
 
 
 def _blame(node: int, field: str, cause: str) -> NodeError:

@@ -1,1 +1,1 @@
-"""From the LP's solution to whole bars: `making` leads through the other modules."""
+"""From the LP's solution to whole bars: `planner` calls the other modules."""

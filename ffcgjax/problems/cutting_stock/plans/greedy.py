@@ -4,16 +4,20 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from ffcgjax.problems.cutting_stock.yard import Cuts, Pattern, Yard
+from ffcgjax.problems.cutting_stock.inventory import Cuts, Inventory, Pattern
 
 _STOCKS_TRIED = 6  # for each bar, of those that cost least for their length
 
 
-def first_fit(yard: Yard, cuts: Cuts, left: np.ndarray) -> Cuts | None:
+def first_fit(inventory: Inventory, cuts: Cuts, left: np.ndarray) -> Cuts | None:
     """The cuts, and then bars for the pieces `left`, [R]. None if the stocks run out."""
-    cuts, wanted, widths = cuts.copy(), left.tolist(), yard.widths.tolist()
-    at_hand, capacities, prices = yard.left_by(cuts).tolist(), yard.capacities.tolist(), yard.prices
-    most_pieces = yard.most_pieces
+    cuts, wanted, widths = cuts.copy(), left.tolist(), inventory.widths.tolist()
+    at_hand, capacities, prices = (
+        inventory.stock_left(cuts).tolist(),
+        inventory.capacities.tolist(),
+        inventory.prices,
+    )
+    most_pieces = inventory.most_pieces
 
     def filled(rows: list[int], stock: int) -> tuple[float, int, int, Pattern]:
         """First the price for each length that it cuts, then the waste."""
@@ -24,7 +28,7 @@ def first_fit(yard: Yard, cuts: Cuts, left: np.ndarray) -> Cuts | None:
             room, pieces = room - copies * widths[row], pieces - copies
         return prices[stock] / (capacities[stock] - room), room, stock, tuple(sorted(pattern))
 
-    for every_row, every_stock in yard.groups:
+    for every_row, every_stock in inventory.groups:
         rows = every_row[left[every_row] > 0].tolist()
         stocks = sorted(
             every_stock.tolist(), key=lambda s: (prices[s] / capacities[s], capacities[s])

@@ -1,9 +1,9 @@
 """Routing plans.
 
-`search`        Leads the others, before and after the LP.
-`annealing`     PyVRP's local search, on the instance in `integers`; `cores` runs it twice at once.
-`guidance`      What the LP tells it.
-`incumbent`     The best plan, and the routes met.
-`partitioning`  HiGHS chooses among those, or among a `listing` of all that could help.
-`making`        The plan as shown, and its `check`.
+`search`        Calls the others, before and after the LP.
+`annealing`     PyVRP's local search on the `integer_instance`; two `workers` run its `jobs`.
+`guidance`      Starts and neighbour lists from the LP's solution.
+`incumbent`     The best plan, and the routes seen.
+`partitioning`  Set partitioning over those, or over an `enumeration` of all within the gap.
+`planner`       The plan as shown, and its `check`.
 """

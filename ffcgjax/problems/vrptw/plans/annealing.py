@@ -12,12 +12,12 @@ from typing import Any
 import pyvrp
 from pyvrp import search
 
-from ffcgjax.problems.vrptw.plans.integers import Integers
-from ffcgjax.problems.vrptw.plans.jobs import Found, Job
+from ffcgjax.problems.vrptw.plans.integer_instance import IntegerInstance
+from ffcgjax.problems.vrptw.plans.jobs import Job, JobResult
 from ffcgjax.problems.vrptw.schedule import Route
 
-_COLD = 0.015  # in short arcs, as a job's heat
-_NEIGHBOURS, _BESIDE_PARTNERS, _PERTURBED = 20, 10, 15
+_END_TEMPERATURE = 0.015  # in short arcs, as a job's temperature
+_NEIGHBOURS, _BESIDE_LP, _PERTURBED = 20, 10, 15
 _WAITING = 0.2  # what waiting counts for between neighbours, against driving
 _PERIOD, _FEASIBLE_SHARE = 50, 0.35  # of steps, after which each penalty moves towards that share
 _RAISE, _LOWER = 1.2, 0.85
@@ -26,7 +26,7 @@ _CUSTOMERS_PER_LOOK = 60  # reading a plan's routes costs about a step for so ma
 
 
 class Annealer:
-    def __init__(self, instance: Integers) -> None:
+    def __init__(self, instance: IntegerInstance) -> None:
         began, self._instance = time.perf_counter(), instance
         nodes = zip(*(part.tolist() for part in instance[2:6]), strict=True)
         (_, opens, closes, _), *customers = nodes
@@ -49,64 +49,68 @@ class Annealer:
         self._penalties = [3 * instance.near_cost / load, min(10 * pace, _MOST_PENALTY)]
         self._set_up = time.perf_counter() - began
 
-    def __call__(self, job: Job, is_stopped: Callable[[], bool]) -> Found:
+    def __call__(self, job: Job, is_stopped: Callable[[], bool]) -> JobResult:
         found = self._cool(job, is_stopped)
         while job.repeats and not is_stopped():
             job = job._replace(start=found.best, seed=(job.seed + 1) % 2**32)
             later = self._cool(job, is_stopped)
-            found = later._replace(met=found.met | later.met)
+            found = later._replace(seen=found.seen | later.seen)
         return found
 
-    def _cool(self, job: Job, is_stopped: Callable[[], bool]) -> Found:
+    def _cool(self, job: Job, is_stopped: Callable[[], bool]) -> JobResult:
         began, rng = time.perf_counter(), pyvrp.RandomNumberGenerator(job.seed)
         improved, current = self._prepared(job, rng)
-        set_up, prices = self._set_up + time.perf_counter() - began, self._prices()
-        cost, best, least = prices.penalised_cost(current), current, prices.cost(current)
-        met: dict[tuple[int, int, int], list[Any]] = {}
+        set_up, evaluator = self._set_up + time.perf_counter() - began, self._evaluator()
+        cost, best, least = evaluator.penalised_cost(current), current, evaluator.cost(current)
+        seen: dict[tuple[int, int, int], list[Any]] = {}
         steps = light = punctual = next_look = 0
         stride = len(self._neighbours) // _CUSTOMERS_PER_LOOK
         while not is_stopped():
             progress = max(steps / job.steps, (time.perf_counter() - began) / job.seconds)
             if progress >= 1:
                 break
-            steps, tried = steps + 1, improved(current, prices)
+            steps, tried = steps + 1, improved(current, evaluator)
             light, punctual = (
                 light + (not tried.has_excess_load()),
                 punctual + (not tried.has_time_warp()),
             )
-            price = prices.penalised_cost(tried)
+            price = evaluator.penalised_cost(tried)
             if price < least and tried.is_feasible():
                 best, least = tried, price
-            heat = self._instance.near_cost * job.heat * (_COLD / job.heat) ** progress
-            if price != cost and price < cost - heat * math.log(rng.rand() + 1e-12):
+            temperature = (
+                self._instance.near_cost
+                * job.temperature
+                * (_END_TEMPERATURE / job.temperature) ** progress
+            )
+            if price != cost and price < cost - temperature * math.log(rng.rand() + 1e-12):
                 current, cost = tried, price
                 if steps >= next_look:
                     next_look = steps + stride
-                    _note(met, current, cost)
+                    _remember_routes(seen, current, cost)
             if not steps % _PERIOD:
-                prices, light, punctual = self._prices(light, punctual), 0, 0
-                cost = prices.penalised_cost(current)
+                evaluator, light, punctual = self._evaluator(light, punctual), 0, 0
+                cost = evaluator.penalised_cost(current)
         best = best if best.is_feasible() else current
-        least = max(prices.penalised_cost(best), 1)
-        routes = {route: price / least for route, price in met.values()}
-        return Found(list(map(_visits, best.routes())), routes, set_up)
+        least = max(evaluator.penalised_cost(best), 1)
+        routes = {route: price / least for route, price in seen.values()}
+        return JobResult(list(map(_visits, best.routes())), routes, set_up)
 
     def _prepared(self, job: Job, rng: Any) -> tuple[Any, Any]:
         """The local search, and a plan that visits everyone."""
         fleet = self._data.vehicle_type(0).replace(num_available=job.fleet)
         data, neighbours = self._data.replace(vehicle_types=[fleet]), self._neighbours
-        if job.partners is not None:
+        if job.lp_neighbours is not None:
             visits = {visit.idx + 1: visit for visit in neighbours}
             neighbours = {
                 visits[customer]: list(
                     dict.fromkeys(
                         [
                             *map(visits.__getitem__, own),
-                            *neighbours[visits[customer]][:_BESIDE_PARTNERS],
+                            *neighbours[visits[customer]][:_BESIDE_LP],
                         ]
                     )
                 )
-                for customer, own in enumerate(job.partners, 1)
+                for customer, own in enumerate(job.lp_neighbours, 1)
             }
         perturbation = search.PerturbationManager(search.PerturbationParams(1, _PERTURBED))
         improved = search.LocalSearch(data, rng, neighbours, perturbation)
@@ -118,7 +122,7 @@ class Annealer:
             plan = improved(plan, pyvrp.CostEvaluator([_MOST_PENALTY], _MOST_PENALTY, 0), True)
         return improved, plan
 
-    def _prices(self, *feasible_steps: int) -> Any:
+    def _evaluator(self, *feasible_steps: int) -> Any:
         for kind, steps in enumerate(feasible_steps):
             moved = self._penalties[kind] * (
                 _RAISE if steps < _FEASIBLE_SHARE * _PERIOD else _LOWER
@@ -127,13 +131,13 @@ class Annealer:
         return pyvrp.CostEvaluator(self._penalties[:1], self._penalties[1], 0)
 
 
-def _note(met: dict[tuple[int, int, int], list[Any]], plan: Any, cost: int) -> None:
+def _remember_routes(seen: dict[tuple[int, int, int], list[Any]], plan: Any, cost: int) -> None:
     """Routes go by three of their sums, which is quicker than reading their visits."""
     for route in plan.routes():
-        if (known := met.get(key := (route.distance(), route.duration(), len(route)))) is not None:
+        if (known := seen.get(key := (route.distance(), route.duration(), len(route)))) is not None:
             known[1] = min(known[1], cost)
         elif route.is_feasible():
-            met[key] = [_visits(route), cost]
+            seen[key] = [_visits(route), cost]
 
 
 def _visits(route: Any) -> Route:

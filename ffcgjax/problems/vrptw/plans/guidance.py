@@ -10,7 +10,7 @@ from ffcgjax.colgen.plan import Relaxation
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.schedule import Route
 
-_PARTNERS = 8
+_LP_NEIGHBOURS = 8
 _NEW_SHARE = 0.7  # of a route's customers, for a rounding to take it
 
 
@@ -36,12 +36,12 @@ class Guidance:
         known = self._lp.known
         return self._routes_in(known.take((known.costs - known.worth(self.duals)).argsort()))
 
-    def partners(self) -> list[list[int]] | None:
+    def lp_neighbours(self) -> list[list[int]] | None:
         """For each customer, those next to it in the best routes. None if the LP has no point."""
-        partners: list[dict[int, None]] = [{} for _ in range(self._arrays.customers)]
+        lp_neighbours: list[dict[int, None]] = [{} for _ in range(self._arrays.customers)]
         for first, second in chain.from_iterable(map(pairwise, self.routes)):
-            partners[first - 1][second] = partners[second - 1][first] = None
-        return [list(own)[:_PARTNERS] for own in partners] if self._in_use else None
+            lp_neighbours[first - 1][second] = lp_neighbours[second - 1][first] = None
+        return [list(own)[:_LP_NEIGHBOURS] for own in lp_neighbours] if self._in_use else None
 
     def _routes_in(self, columns: Columns) -> list[Route]:
-        return [tuple(filter(None, line)) for line in self._arrays.lines_of(columns).tolist()]
+        return [tuple(filter(None, line)) for line in self._arrays.padded_routes(columns).tolist()]

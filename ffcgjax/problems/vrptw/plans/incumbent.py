@@ -1,4 +1,4 @@
-"""The best plan so far, its bound, and the routes met on the way. R is the number of rows."""
+"""The best plan so far, its bound, and the routes seen on the way. R is the number of rows."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ class Incumbent:
         self.is_feasible, self.decimals = self._schedule.is_feasible, _decimals(instance)
         self.best: list[Route] | None = None
         self.cost, self.bound = math.inf, 0.0
-        self._met: dict[Route, float] = {}
+        self._seen: dict[Route, float] = {}
 
     @property
     def is_proved(self) -> bool:
@@ -39,7 +39,7 @@ class Incumbent:
             return
         is_whole = sorted(chain(*routes)) == list(range(1, instance.customers + 1))
         if is_whole and all(map(self.is_feasible, routes)):
-            self.meet(dict.fromkeys(routes, 1.0))
+            self.remember(dict.fromkeys(routes, 1.0))
             cost = math.fsum(map(self._schedule.length, routes)) + instance.vehicle_cost * len(
                 routes
             )
@@ -56,26 +56,28 @@ class Incumbent:
             self.bound = self.cost
         self._report(self.cost, self.bound)
 
-    def with_everyone(self, routes: list[Route]) -> list[Route]:
+    def completed(self, routes: list[Route]) -> list[Route]:
         """The feasible routes, and a round trip for each customer whom they miss."""
         routes = list(filter(self.is_feasible, routes))
         missed = set(range(1, self._instance.customers + 1)).difference(*routes)
         return routes + [(customer,) for customer in sorted(missed)]
 
-    def meet(self, routes: Mapping[Route, float]) -> None:
+    def remember(self, routes: Mapping[Route, float]) -> None:
         """Each comes with the cost of a plan that held it, over the best of its search."""
-        met = self._met
+        seen = self._seen
         for route, ratio in routes.items():
-            met[route] = min(ratio, met.get(route, math.inf))
-        if len(met) > 2 * _KEPT:
-            self._met = {route: met[route] for route in sorted(met, key=met.__getitem__)[:_KEPT]}
+            seen[route] = min(ratio, seen.get(route, math.inf))
+        if len(seen) > 2 * _KEPT:
+            self._seen = {
+                route: seen[route] for route in sorted(seen, key=seen.__getitem__)[:_KEPT]
+            }
 
     def promising(self, duals: np.ndarray, most: int) -> list[Route]:
         """Most from the best plans, and some of the least reduced cost at `duals`, [R]."""
-        if not (routes := list(self._met)):
+        if not (routes := list(self._seen)):
             return []
         columns = self._instance.arrays.columns_of(routes)
-        reduced, ratios = columns.costs - columns.worth(duals), np.array(list(self._met.values()))
+        reduced, ratios = columns.costs - columns.worth(duals), np.array(list(self._seen.values()))
         cheapest = reduced.argsort(kind="stable")
         sets = columns.worth(np.random.default_rng(0).integers(2**40, size=len(duals)))
         cheapest = cheapest[np.sort(np.unique(sets[cheapest], return_index=True)[1])]
@@ -92,7 +94,7 @@ class Incumbent:
 
 
 def _decimals(instance: VehicleRouting) -> int | None:
-    """The fewest that spell the cost of every plan."""
+    """The fewest decimals in which every plan's cost is exact."""
     parts = np.float64(instance.vehicle_cost), instance.distances[0], instance.distances
     for decimals in range(4):  # one line is enough to rule most out
         if all(np.allclose(part, part.round(decimals), rtol=1e-15, atol=0) for part in parts):

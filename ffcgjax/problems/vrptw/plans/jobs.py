@@ -1,4 +1,4 @@
-"""What a core is asked to search, and what it finds."""
+"""What a worker is asked to search, and what it finds."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,12 @@ class Job(NamedTuple):
     seed: int
     steps: float  # it cools over these, or over the seconds, whichever end first
     seconds: float
-    heat: float  # at first, in short arcs
-    partners: list[list[int]] | None = None  # by customer: whom the LP puts next to them
+    temperature: float  # at first, in short arcs
+    lp_neighbours: list[list[int]] | None = None  # by customer: whom the LP puts next to them
     repeats: bool = False  # until it is stopped
 
 
-class Found(NamedTuple):
+class JobResult(NamedTuple):
     best: list[Route]  # the last plan if none was feasible
-    met: dict[Route, float]  # each with the lowest cost of a plan that held it, over the best's
+    seen: dict[Route, float]  # each with the lowest cost of a plan that held it, over the best's
     set_up: float  # seconds that nothing can cut short

@@ -10,13 +10,13 @@ from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
-from ffcgjax.problems.vrptw.plans.listing import Lister
 from ffcgjax.problems.vrptw.schedule import Route
 
 _FIRST_CHOICE, _MOST_CHOICE = 1_500, 50_000  # routes
-_LISTINGS = 3_000, 30_000  # routes
-_ALWAYS, _PROVABLE = 30, 200  # customers, up to which the larger listing is tried, and any
+_ENUMERATIONS = 3_000, 30_000  # routes
+_ALWAYS, _PROVABLE = 30, 200  # customers, up to which the larger enumeration is tried, and any
 _NEAR = 0.5  # of the gap
 _NODES = 30_000  # of HiGHS's tree, times the customers, without a time limit
 _LEAST_SECONDS = 0.3
@@ -32,35 +32,41 @@ class Partitioner:
     def __init__(self, instance: VehicleRouting, incumbent: Incumbent, duals: np.ndarray) -> None:
         self._instance, self._incumbent, self._duals = instance, incumbent, duals
         self._choice = _FIRST_CHOICE
-        self._lister: Lister | None = None
-        self._reaches: dict[int, float] = {}  # by size of listing: the most that it could prove
+        self._enumerator: RouteEnumerator | None = None
+        self._reaches: dict[int, float] = {}  # by size of enumeration: the best bound it could give
 
     def combine(self, budget: Budget) -> None:
-        """Among the most promising routes met; under a time limit, as many as HiGHS can finish."""
+        """Among the most promising routes seen; under a time limit, as many as HiGHS can finish."""
         incumbent = self._incumbent
         if incumbent.is_proved or budget.left < _LEAST_SECONDS:
             return
-        bound = self._choose(incumbent.promising(self._duals, self._choice), budget)
+        bound = self._solve_over(incumbent.promising(self._duals, self._choice), budget)
         if budget.left < math.inf:
             is_solved = bound >= incumbent.cost * (1 - 1e-7)
             self._choice = min(int(self._choice * (1.5 if is_solved else 0.6)) + 100, _MOST_CHOICE)
 
     def prove(self, budget: Budget) -> None:
-        """List a few routes, and more if those go a good part of the way."""
+        """Enumerate a few routes, and more if those go a good part of the way."""
         incumbent = self._incumbent
         if incumbent.is_proved or self._instance.customers > _PROVABLE or not budget.left:
             return
-        lister = self._lister = self._lister or Lister(self._instance.arrays, self._duals, budget)
-        for most in _LISTINGS:
+        enumerator = self._enumerator = self._enumerator or RouteEnumerator(
+            self._instance.arrays, self._duals, budget
+        )
+        for most in _ENUMERATIONS:
             # Another try pays only once the plan has come within its reach.
             if most not in self._reaches or incumbent.next_lower < self._reaches[most]:
-                listing = lister.within(incumbent.next_lower, most, budget.share(0.7))
+                enumeration = enumerator.up_to(incumbent.next_lower, most, budget.share(0.7))
                 self._reaches[most] = -math.inf
-                if listing is not None and listing.beyond > incumbent.bound:
-                    incumbent.prove(min(self._choose(listing.routes, budget), listing.beyond))
-                    is_short = listing.beyond < incumbent.next_lower
-                    self._reaches[most] = listing.beyond if is_short else -math.inf
-            is_far = self._reaches[most] - lister.value < _NEAR * (incumbent.cost - lister.value)
+                if enumeration is not None and enumeration.bound > incumbent.bound:
+                    incumbent.prove(
+                        min(self._solve_over(enumeration.routes, budget), enumeration.bound)
+                    )
+                    is_short = enumeration.bound < incumbent.next_lower
+                    self._reaches[most] = enumeration.bound if is_short else -math.inf
+            is_far = self._reaches[most] - enumerator.value < _NEAR * (
+                incumbent.cost - enumerator.value
+            )
             if (
                 incumbent.is_proved
                 or not budget.left
@@ -68,7 +74,7 @@ class Partitioner:
             ):
                 return
 
-    def _choose(self, routes: list[Route], budget: Budget) -> float:
+    def _solve_over(self, routes: list[Route], budget: Budget) -> float:
         """Offer the best plan of these routes, and give a bound on any."""
         nodes = None if budget.left < math.inf else _NODES // self._instance.customers
         start = self._incumbent.best

@@ -13,12 +13,12 @@ import numpy as np
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.plan import Budget, Relaxation
 from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.plans.cores import SecondCore, ThisCore
 from ffcgjax.problems.vrptw.plans.guidance import Guidance
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
-from ffcgjax.problems.vrptw.plans.integers import in_integers
-from ffcgjax.problems.vrptw.plans.jobs import Found, Job
+from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
+from ffcgjax.problems.vrptw.plans.jobs import Job, JobResult
 from ffcgjax.problems.vrptw.plans.partitioning import Partitioner
+from ffcgjax.problems.vrptw.plans.workers import LocalWorker, ProcessWorker
 from ffcgjax.problems.vrptw.schedule import Route
 
 SMALL = 30
@@ -28,48 +28,50 @@ _ROUNDS, _STEPS_PER_CUSTOMER, _MOST_STEPS = 5, 40, 12_000  # without a time limi
 _SECONDS_PER_CUSTOMER = 0.012  # of the first round under one
 _LONG_ROUNDS = 8  # later rounds double, until so many would fill the limit
 _LAST_SHARE = 0.12  # of the last round, for HiGHS
-_HEAT, _MOST_HEAT, _LAST_HEAT = 0.5, 4.0, 0.05
+_TEMPERATURE, _MAX_TEMPERATURE, _POLISH_TEMPERATURE = 0.5, 4.0, 0.05
 
 
 class Search(AbstractContextManager["Search"]):
     def __init__(self, instance: VehicleRouting, seed: int, budget: Budget) -> None:
         self._instance, self._rng = instance, np.random.default_rng(seed)
-        self.incumbent, self._integers = Incumbent(instance, budget), in_integers(instance)
+        self.incumbent, self._integers = Incumbent(instance, budget), to_integers(instance)
         self._is_timed, self._limit = budget.left < math.inf, budget.left
-        self._here = self._beside = ThisCore(self._integers)
+        self._local = self._background = LocalWorker(self._integers)
         if instance.customers > SMALL:
             with suppress(OSError):  # where no process can start, one core does it all
-                self._beside = SecondCore(self._integers)
-        self._has_two_cores = self._beside is not self._here
+                self._background = ProcessWorker(self._integers)
+        self._has_two_cores = self._background is not self._local
         self._usual_seconds = _SECONDS_PER_CUSTOMER * instance.customers
         self._latest: list[Route] = []  # the last job's plan, feasible or not
-        self._partners: list[list[int]] | None = None
+        self._lp_neighbours: list[list[int]] | None = None
         self._set_up = self._limit  # until a job has told
 
     def __exit__(self, *_: object) -> None:
-        self._beside.close()
+        self._background.close()
 
     def first_routes(self, budget: Budget) -> Columns:
         """For the master. The second core goes on from them."""
         if budget.left or not self._has_two_cores:  # else the process would not answer in time
-            self._beside.begin(self._job([], budget.left)._replace(steps=_FIRST_STEPS, heat=_HEAT))
-            self._take(self._beside.end(budget.deadline))
+            self._background.begin(
+                self._job([], budget.left)._replace(steps=_FIRST_STEPS, temperature=_TEMPERATURE)
+            )
+            self._take(self._background.end(budget.deadline))
         if self._has_two_cores:
             job = self._job(self._start, min(self._usual_seconds, self._limit / 2))
-            self._beside.begin(job._replace(repeats=self._is_timed, heat=_HEAT))
+            self._background.begin(job._replace(repeats=self._is_timed, temperature=_TEMPERATURE))
         routes = filter(self.incumbent.is_feasible, self._start)
         return self._instance.arrays.columns_of([route for route in routes if len(route) > 1])
 
     def finish(self, lp: Relaxation, budget: Budget) -> None:
         incumbent, guidance = self.incumbent, Guidance(self._instance, lp)
         incumbent.prove(lp.lower_bound)
-        incumbent.offer(incumbent.with_everyone(guidance.rounded(self._rng)))
+        incumbent.offer(incumbent.completed(guidance.rounded(self._rng)))
         if self._has_two_cores and not incumbent.is_proved:
-            self._take(self._beside.end(budget.deadline))
+            self._take(self._background.end(budget.deadline))
         if incumbent.is_proved or not budget.left:
             return
-        incumbent.meet(dict.fromkeys(guidance.routes, math.inf))
-        self._partners = guidance.partners()
+        incumbent.remember(dict.fromkeys(guidance.routes, math.inf))
+        self._lp_neighbours = guidance.lp_neighbours()
         partitioner = Partitioner(self._instance, incumbent, guidance.duals)
         if self._instance.customers <= SMALL:
             partitioner.prove(budget.share(0.5))
@@ -83,10 +85,12 @@ class Search(AbstractContextManager["Search"]):
             seconds, number = max(seconds, min(2 * seconds, self._limit / _LONG_ROUNDS)), number + 1
         polishes = self._has_two_cores and self._is_timed and not incumbent.is_proved
         if polishes:
-            self._beside.begin(self._job(self._start, budget.left)._replace(heat=_LAST_HEAT))
+            self._background.begin(
+                self._job(self._start, budget.left)._replace(temperature=_POLISH_TEMPERATURE)
+            )
         partitioner.combine(budget.less(0.3))
         if polishes and not incumbent.is_proved:
-            self._take(self._beside.end(budget.deadline))
+            self._take(self._background.end(budget.deadline))
 
     def _round(self, number: int, lp: Guidance, partitioner: Partitioner, budget: Budget) -> None:
         incumbent, turns = self.incumbent, 1 if self._has_two_cores else 2
@@ -99,7 +103,7 @@ class Search(AbstractContextManager["Search"]):
         ):
             fewer = sorted(job.start, key=len, reverse=True)[:-1]
             job = job._replace(start=fewer, fleet=min(len(fewer), job.fleet))
-        self._beside.begin(job)
+        self._background.begin(job)
         if number:
             partitioner.combine(budget.share(0.4))
             partitioner.prove(budget.share(0.8))
@@ -107,8 +111,8 @@ class Search(AbstractContextManager["Search"]):
             return
         if budget.left >= 3 * self._set_up:
             start = self._start if incumbent.cost < before else lp.rounded(self._rng)
-            self._take(self._here.run(self._job(start, budget.left / turns), budget.deadline))
-        self._take(self._beside.end(budget.deadline))
+            self._take(self._local.run(self._job(start, budget.left / turns), budget.deadline))
+        self._take(self._background.end(budget.deadline))
 
     @property
     def _start(self) -> list[Route]:
@@ -123,12 +127,15 @@ class Search(AbstractContextManager["Search"]):
         steps = min(_STEPS_PER_CUSTOMER * customers, _MOST_STEPS)
         # A long job has the time to cool from higher up, and so to stray further.
         usual = seconds / self._usual_seconds if self._is_timed else steps / customers / 30
-        heat = _HEAT * min(max(2 * usual, 1) ** 1.5, _MOST_HEAT / _HEAT) ** self._rng.random()
+        temperature = (
+            _TEMPERATURE
+            * min(max(2 * usual, 1) ** 1.5, _MAX_TEMPERATURE / _TEMPERATURE) ** self._rng.random()
+        )
         seed, most = int(self._rng.integers(2**32)), math.inf if self._is_timed else steps
-        return Job(start, fleet, seed, most, seconds + 1e-3, heat, self._partners)
+        return Job(start, fleet, seed, most, seconds + 1e-3, temperature, self._lp_neighbours)
 
-    def _take(self, found: Found | None) -> None:
+    def _take(self, found: JobResult | None) -> None:
         if found is not None:
             self._latest, self._set_up = found.best, found.set_up
-            self.incumbent.meet(found.met)
+            self.incumbent.remember(found.seen)
             self.incumbent.offer(found.best)

@@ -8,12 +8,12 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.bidirectional import MAX_BYTES, BidirectionalSearch
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
-from ffcgjax.problems.vrptw.pricing.exact import ExactSearch
-from ffcgjax.problems.vrptw.pricing.halves import MAX_BYTES, Halves
-from ffcgjax.problems.vrptw.pricing.heuristics import search_beam
+from ffcgjax.problems.vrptw.pricing.dssr import DssrSearch
+from ffcgjax.problems.vrptw.pricing.lagrangian import LagrangianSearch
 from ffcgjax.problems.vrptw.pricing.network import build_network
-from ffcgjax.problems.vrptw.pricing.penalties import PenalisedSearch
+from ffcgjax.problems.vrptw.pricing.paper_heuristics import beam_search
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
 from ffcgjax.problems.vrptw.pricing.round import Round
 
@@ -28,10 +28,10 @@ class BestRoutePricer:
     def __init__(self, arrays: RoutingArrays, pool: int, max_bytes: int = MAX_BYTES) -> None:
         self.arrays, self.network, self._pool = arrays, build_network(arrays), pool
         self._bounds = LowerBounds(arrays, self.network)
-        self._halves = Halves(self.network, arrays.demands, max_bytes)
+        self._searches = BidirectionalSearch(self.network, arrays.demands, max_bytes)
         self._relaxation = Relaxation(arrays)
-        shared = self._halves, self._relaxation, self._bounds, _MANY_LABELS * arrays.customers
-        self._exact, self._penalised = ExactSearch(*shared), PenalisedSearch(arrays, *shared)
+        shared = self._searches, self._relaxation, self._bounds, _MANY_LABELS * arrays.customers
+        self._dssr, self._lagrangian = DssrSearch(*shared), LagrangianSearch(arrays, *shared)
 
     def __call__(self, request: PricingRequest, suggested: np.ndarray | None = None) -> Pricing:
         """`suggested` are feasible routes to start from, as lines that end in zeros."""
@@ -43,17 +43,17 @@ class BestRoutePricer:
         if suggested is not None:
             visits = (line[line > 0].tolist() for line in suggested)
             found.add([Route(float(costs[[0, *v], [*v, 0]].sum()), v) for v in visits])
-        if len(found.routes) < min(_ENOUGH, found.size) and not self._exact.is_easy:
-            search_beam(found, self._halves, self._relaxation, *_BEAM)
+        if len(found.routes) < min(_ENOUGH, found.size) and not self._dssr.is_easy:
+            beam_search(found, self._searches, self._relaxation, *_BEAM)
         if found.limit is None:
             self._search_exactly(found)
         columns = self.arrays.columns_of([route.customers for route in found.routes])
         return Pricing(columns, self._bounds.best, found.limit)
 
     def _search_exactly(self, found: Round) -> None:
-        if not self._penalised.is_needed:
-            if self._exact(found) or found.limit is not None:
+        if not self._lagrangian.is_needed:
+            if self._dssr(found) or found.limit is not None:
                 return
             self._relaxation.loosen()  # what these duals made of it would slow every later round
-        self._exact.is_easy = False
-        self._penalised(found)
+        self._dssr.is_easy = False
+        self._lagrangian(found)

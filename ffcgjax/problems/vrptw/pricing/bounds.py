@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ffcgjax.problems.vrptw.arrays import RoutingArrays
-from ffcgjax.problems.vrptw.pricing.network import Network, earliest_arrivals
+from ffcgjax.problems.vrptw.arrays import RoutingArrays, earliest_starts
+from ffcgjax.problems.vrptw.pricing.network import Network
 
 
 class LowerBounds:
@@ -13,12 +13,14 @@ class LowerBounds:
         self._customers, self._vehicles = arrays.customers, arrays.vehicles
         distances = network.lengths
         zeros, never = np.zeros(len(distances)), np.full(len(distances), np.inf)
-        round_trips = earliest_arrivals(distances, zeros, never)[1:]
-        round_trips += earliest_arrivals(distances.T, zeros, never)[1:]
+        round_trips = earliest_starts(distances, zeros, never)[1:]
+        round_trips += earliest_starts(distances.T, zeros, never)[1:]
         self._cheapest_route = float(round_trips.min())
         self.best = 0.0
         if np.isfinite(round_trips).all():  # otherwise the LP is infeasible
-            self.best = _floor(distances, round_trips, arrays.demands[1:] / network.capacity)
+            self.best = _a_priori_bound(
+                distances, round_trips, arrays.demands[1:] / network.capacity
+            )
 
     def value_of(self, prizes: np.ndarray) -> float:
         """The dual objective."""
@@ -40,7 +42,7 @@ class LowerBounds:
             self.best = max(self.best, value / (1 + deficit / self._cheapest_route))
 
 
-def _floor(distances: np.ndarray, round_trips: np.ndarray, shares: np.ndarray) -> float:
+def _a_priori_bound(distances: np.ndarray, round_trips: np.ndarray, shares: np.ndarray) -> float:
     """The best of some duals that no route violates; `shares` [N - 1] are of the capacity."""
     # A route is as long as the round trip to any of its customers, whose shares sum to 1 at most.
     radial = float(shares @ round_trips)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcg_kernels.labelling import Graph, plain_graph
-from ffcgjax.problems.vrptw.arrays import RoutingArrays
-from ffcgjax.problems.vrptw.pricing.timeline import timeline_of
+from ffcgjax.problems.vrptw.arrays import RoutingArrays, earliest_starts
+from ffcgjax.problems.vrptw.pricing.time_scaling import scaled_times
 
 
 class Network(NamedTuple):
@@ -31,14 +31,14 @@ def build_network(arrays: RoutingArrays) -> Network:
     lightest_loads = np.sort(demands[1:]).cumsum()
     max_visits = int(np.searchsorted(lightest_loads, capacity * (1 + 1e-12)))  # in any order
 
-    durations, ready, due = timeline_of(arrays, max_visits)
+    durations, ready, due = scaled_times(arrays, max_visits)
     horizon = due[0]
     durations[demands[:, None] + demands > capacity] = np.inf
     np.fill_diagonal(durations, np.inf)
 
     # By shortest paths, since a detour may be quicker than the direct arc.
-    ready = earliest_arrivals(durations, ready, due)
-    due = horizon - earliest_arrivals(durations.T, horizon - due, horizon - ready)
+    ready = earliest_starts(durations, ready, due)
+    due = horizon - earliest_starts(durations.T, horizon - due, horizon - ready)
     is_served = ready <= due
     durations[~is_served] = durations[:, ~is_served] = np.inf
     ready, due = np.where(is_served, ready, 0), np.where(is_served, due, 0)
@@ -52,16 +52,3 @@ def build_network(arrays: RoutingArrays) -> Network:
         capacity,
         arrays.distances + missing,
     )
-
-
-def earliest_arrivals(lengths: np.ndarray, ready: np.ndarray, due: np.ndarray) -> np.ndarray:
-    """[N] by Dijkstra's method from the depot at time 0, waiting until `ready`, within `due`."""
-    arrivals = np.full(len(ready), np.inf)
-    arrivals[0] = 0
-    is_open = np.ones(len(ready), bool)
-    for _ in ready:
-        node = np.where(is_open, arrivals, np.inf).argmin()
-        is_open[node] = False
-        if arrivals[node] <= due[node]:
-            np.minimum(arrivals, np.maximum(arrivals[node] + lengths[node], ready), out=arrivals)
-    return arrivals

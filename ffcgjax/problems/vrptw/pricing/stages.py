@@ -17,15 +17,15 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
-from ffcgjax.problems.vrptw.pricing.archive import Archive
 from ffcgjax.problems.vrptw.pricing.best import BestRoutePricer
+from ffcgjax.problems.vrptw.pricing.bidirectional import LIMITS
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
-from ffcgjax.problems.vrptw.pricing.descent import Descent
-from ffcgjax.problems.vrptw.pricing.guessing import search_near, search_reduced
-from ffcgjax.problems.vrptw.pricing.halves import LIMITS
+from ffcgjax.problems.vrptw.pricing.exhaustive import ExhaustiveLabelling
+from ffcgjax.problems.vrptw.pricing.fast_heuristics import search_reduced_graph, tabu_search
+from ffcgjax.problems.vrptw.pricing.labellers import Labellers
 from ffcgjax.problems.vrptw.pricing.network import build_network
 from ffcgjax.problems.vrptw.pricing.pool import Pool
-from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
+from ffcgjax.problems.vrptw.pricing.seed_routes import SeedRoutes
 
 _MAX_BYTES = 700_000_000  # for the labels of both directions
 _EXACT = 0  # the other stages go by their arcs at each node
@@ -45,8 +45,8 @@ class StagedPricer:
     ) -> None:
         self.arrays, self.network = arrays, build_network(arrays)
         self._size, self._max_bytes = pool or 2 * arrays.customers, max_bytes
-        self._bounds, self._archive = LowerBounds(arrays, self.network), Archive(arrays)
-        self._sweeps = Sweeps(arrays, self.network, max_bytes)
+        self._bounds, self._seed_routes = LowerBounds(arrays, self.network), SeedRoutes(arrays)
+        self._labellers = Labellers(arrays, self.network, max_bytes)
         self._plain_work = 0
         self._rates: dict[int, float] = {}  # by stage: its last gain, for each step of work
 
@@ -54,14 +54,14 @@ class StagedPricer:
         """`suggested` are feasible routes, as lines that end in zeros, to spare the tabu search."""
         if has_passed(request.deadline):
             return Pricing(Columns.empty(), self._bounds.best, Status.TIME_LIMIT)
-        arrays, sweeps = self.arrays, self._sweeps
-        pool, known = Pool(arrays, self.network, request), self._archive.best(request)
+        arrays, labellers = self.arrays, self._labellers
+        pool, known = Pool(arrays, self.network, request), self._seed_routes.best(request)
         visits = np.count_nonzero(known, axis=1).cumsum()
         seeds = packed(known[visits <= _SEEDED_VISITS * arrays.customers])
         if suggested is not None:
             pool.add(suggested)
         if not pool:
-            search_near(pool, seeds, arrays, self.network, sweeps)
+            tabu_search(pool, seeds, arrays, self.network, labellers)
         plain = _WORK_PER_VISIT * int(np.count_nonzero(seeds)) + 2 * arrays.customers**2
         plain += _WORK_PER_ROUND
         self._plain_work += plain
@@ -73,17 +73,17 @@ class StagedPricer:
                 break
             if pool and not self._is_due(stage, violation, plain):
                 continue
-            before, earlier = sweeps.work, violation
+            before, earlier = labellers.work, violation
             if stage == _EXACT:
                 limit = self._search_exactly(pool, known, plain)
             else:
-                search_reduced(pool, stage, _LEAST_BUDGET * plain, arrays, sweeps)
+                search_reduced_graph(pool, stage, _LEAST_BUDGET * plain, arrays, labellers)
             violation = pool.violation()
             gain = self._gap(pool) if stage == _EXACT else violation - earlier
-            self._rates[stage] = max(gain, _LEAST_GAIN * violation) / (sweeps.work - before + 1)
+            self._rates[stage] = max(gain, _LEAST_GAIN * violation) / (labellers.work - before + 1)
 
         columns = pool.columns(self._size)
-        self._archive.add(columns)
+        self._seed_routes.add(columns)
         return Pricing(columns, self._bounds.best, limit)
 
     def _is_due(self, stage: int, violation: float, plain: int) -> bool:
@@ -102,20 +102,20 @@ class StagedPricer:
         """Returns what cut it short, if that leaves the answer open."""
         demands, request = self.arrays.demands, pool.request
         is_full = demands[known].sum(axis=1) > self.arrays.capacity - demands[1:].mean()
-        budget = max((self._plain_work + self._sweeps.work) / 2, _LEAST_BUDGET * plain)
-        ending = self._descent(pool, budget, bool(is_full.sum() > _FULL_ROUTES * len(known)))
+        budget = max((self._plain_work + self._labellers.work) / 2, _LEAST_BUDGET * plain)
+        ending = self._exhaustive(pool, budget, bool(is_full.sum() > _FULL_ROUTES * len(known)))
         if ending is not Ending.RUNAWAY or pool or request.is_smoothed:
             return LIMITS.get(ending)
-        pricing = self._last_resort(request)
-        pool.add(self.arrays.lines_of(pricing.columns))
+        pricing = self._fallback(request)
+        pool.add(self.arrays.padded_routes(pricing.columns))
         self._bounds.best = max(self._bounds.best, pricing.lower_bound)
         return pricing.limit
 
     @cached_property
-    def _descent(self) -> Descent:
-        return Descent(self.arrays, self._sweeps, self._bounds)
+    def _exhaustive(self) -> ExhaustiveLabelling:
+        return ExhaustiveLabelling(self.arrays, self._labellers, self._bounds)
 
     @cached_property
-    def _last_resort(self) -> BestRoutePricer:
+    def _fallback(self) -> BestRoutePricer:
         """Its labels can remember any number of customers."""
         return BestRoutePricer(self.arrays, self._size, self._max_bytes // 2)

@@ -15,8 +15,8 @@ from ffcg_kernels.sweep import Task
 from ffcg_kernels.sweep.neighbourhoods import MOST_NEIGHBOURS
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
+from ffcgjax.problems.vrptw.pricing.labellers import Labellers
 from ffcgjax.problems.vrptw.pricing.pool import Pool
-from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 
 _EXCESS = 0.1  # each lowering goes this much further than the last, so that few passes are needed
 _SHRINK = 0.002  # and likewise takes from all duals this share of what they have lost
@@ -25,13 +25,13 @@ _UNEVEN = 3  # a first pass so many times dearer than any later one gets a short
 _TOLERANCE = 1e-7  # of a typical route's cost, however inexact the duals
 
 
-class Descent:
+class ExhaustiveLabelling:
     """Its neighbourhoods last from one round to the next. The first pass has no guide, so it uses
     only as much of them as keeps it about as cheap as the dearest later one."""
 
-    def __init__(self, arrays: RoutingArrays, sweeps: Sweeps, bounds: LowerBounds) -> None:
-        self._arrays, self._sweeps, self._bounds = arrays, sweeps, bounds
-        self._neighbourhoods, self._first_memory = sweeps.nearest.copy(), MOST_NEIGHBOURS
+    def __init__(self, arrays: RoutingArrays, labellers: Labellers, bounds: LowerBounds) -> None:
+        self._arrays, self._labellers, self._bounds = arrays, labellers, bounds
+        self._neighbourhoods, self._first_memory = labellers.nearest.copy(), MOST_NEIGHBOURS
 
     def __call__(self, pool: Pool, budget: float, counts_load: bool) -> Ending:
         """Add routes to the pool, and record bounds. RUNAWAY says that the relaxation is stuck.
@@ -39,7 +39,7 @@ class Descent:
         The `budget` of work holds only once the answer need not be a proof.
         """
         works: list[int] = []
-        ending = self._descend(pool, budget, counts_load, works)
+        ending = self._run_passes(pool, budget, counts_load, works)
         first, later = works[0], max(works[1:], default=0)
         memory = min(self._first_memory, int(self._neighbourhoods.sizes.max()))
         if first > _UNEVEN * later and (later or ending is not Ending.COMPLETE):
@@ -48,17 +48,19 @@ class Descent:
             self._first_memory += 1 + self._first_memory // 4
         return ending
 
-    def _descend(self, pool: Pool, budget: float, counts_load: bool, works: list[int]) -> Ending:
+    def _run_passes(self, pool: Pool, budget: float, counts_load: bool, works: list[int]) -> Ending:
         """Notes the work of each pass."""
-        sweeps, request = self._sweeps, pool.request
+        labellers, request = self._labellers, pool.request
         task = self._first_task(pool, counts_load)
-        sweep, guide, lowerings, began = sweeps.forward, None, 0, sweeps.work
+        labeller, guide, lowerings, began = labellers.forward, None, 0, labellers.work
         while True:
-            most = math.inf if _owes_proof(pool) else budget
-            memory, before = MOST_NEIGHBOURS if works else self._first_memory, sweeps.work
-            ending = sweep.run(task._replace(max_work=most, memory=memory), request.deadline, guide)
-            works.append(sweeps.work - before)
-            paths = sweeps.paths(sweep)
+            most = math.inf if _needs_proof(pool) else budget
+            memory, before = MOST_NEIGHBOURS if works else self._first_memory, labellers.work
+            ending = labeller.run(
+                task._replace(max_work=most, memory=memory), request.deadline, guide
+            )
+            works.append(labellers.work - before)
+            paths = labellers.paths(labeller)
             lines, is_heavy = pool.make_feasible(paths)
             pool.add(lines)
             if ending is Ending.RUNAWAY:
@@ -66,28 +68,28 @@ class Descent:
                     if task.demands.any() or not self._arrays.demands.any():
                         return ending
                     task = task._replace(demands=self._arrays.demands)
-                elif not _owes_proof(pool) and sweeps.work - began > budget:
+                elif not _needs_proof(pool) and labellers.work - began > budget:
                     return Ending.GAVE_UP
                 continue
             if ending is not Ending.COMPLETE:
                 return ending
-            self._bounds.record(task.prizes, task.weight, sweep.best_cost())
-            if sweep.best_cost() >= task.threshold or (pool and not task.weight):
+            self._bounds.record(task.prizes, task.weight, labeller.best_cost())
+            if labeller.best_cost() >= task.threshold or (pool and not task.weight):
                 return ending
 
             is_out, is_tighter = is_heavy & task.demands.any(), False
-            if _owes_proof(pool) or sweeps.work - began < _TIGHTENING * budget:
+            if _needs_proof(pool) or labellers.work - began < _TIGHTENING * budget:
                 is_cyclic, is_tighter = self._forbid_cycles(paths)
                 is_out |= is_cyclic
                 if (is_heavy & ~is_out).any():
                     task = task._replace(demands=self._arrays.demands)
                     is_out, is_tighter = is_out | is_heavy, True
-            if not _owes_proof(pool):
+            if not _needs_proof(pool):
                 lowerings += 1
                 task = task._replace(prizes=_lowered(pool, task.prizes, paths[~is_out], lowerings))
             elif not is_tighter and len(works) > 1:  # after the first pass, the memory widens
                 return Ending.RUNAWAY
-            sweep, guide = sweeps.other(sweep), sweep
+            labeller, guide = labellers.other(labeller), labeller
 
     def _forbid_cycles(self, paths: np.ndarray) -> tuple[np.ndarray, bool]:
         """Which paths are now ruled out, and whether any neighbourhood grew."""
@@ -109,7 +111,7 @@ class Descent:
         )
 
 
-def _owes_proof(pool: Pool) -> bool:
+def _needs_proof(pool: Pool) -> bool:
     return not pool and not pool.request.is_smoothed
 
 

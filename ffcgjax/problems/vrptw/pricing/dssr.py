@@ -1,37 +1,41 @@
-"""The exact search: solve a relaxation, and tighten it until its best path is a route."""
+"""Decremental state-space relaxation: tighten the relaxation until its best path is a route."""
 
 import math
 
 from ffcg_kernels.labelling import Ending, Search
+from ffcgjax.problems.vrptw.pricing.bidirectional import BidirectionalSearch
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
-from ffcgjax.problems.vrptw.pricing.halves import Halves
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
 from ffcgjax.problems.vrptw.pricing.round import Round
 
 _FEW_LABELS = 400  # so few that a beam, or a second half, costs more than it saves
 
 
-class ExactSearch:
+class DssrSearch:
     def __init__(
-        self, halves: Halves, relaxation: Relaxation, bounds: LowerBounds, budget: int
+        self,
+        searches: BidirectionalSearch,
+        relaxation: Relaxation,
+        bounds: LowerBounds,
+        budget: int,
     ) -> None:
         """`budget` is the number of labels that it may spend on a round."""
-        self._halves, self._relaxation, self._bounds = halves, relaxation, bounds
+        self._searches, self._relaxation, self._bounds = searches, relaxation, bounds
         self._budget = budget
         self.is_easy = False  # whether the last search needed few labels
 
     def __call__(self, found: Round) -> bool:
         """Each pass guides the next, in the other direction. False if the search was cut short."""
-        search, other = self._halves.forward, self._halves.backward
+        search, other = self._searches.forward, self._searches.backward
         if self.is_easy:
             least = self._relax(found, search)
-        elif (least := self._relax(found, search, until=self._halves.midpoint)) is not None:
+        elif (least := self._relax(found, search, until=self._searches.midpoint)) is not None:
             search, other = other, search
             least = self._relax(found, search, other)
         if least is None:
             return False
         if not self.is_easy:
-            self._halves.balance()
+            self._searches.balance()
         self.is_easy = search.label_count + other.label_count * (not self.is_easy) < _FEW_LABELS
 
         while least is not None:
@@ -50,9 +54,9 @@ class ExactSearch:
         The value means nothing for a pass that stops at `until`.
         """
         while found.limit is None and found.labels < self._budget:
-            task = self._relaxation.task(self._halves.costs(found, search), found.threshold)
+            task = self._relaxation.task(self._searches.costs(found, search), found.threshold)
             task = task._replace(until=until, max_labels=self._budget - found.labels)
-            ending = self._halves.run(found, search, task, guide)
+            ending = self._searches.run(found, search, task, guide)
             found.labels += search.label_count
             if ending is Ending.COMPLETE:
                 return min(search.best_cost(), task.threshold)

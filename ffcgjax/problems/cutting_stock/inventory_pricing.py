@@ -1,4 +1,4 @@
-"""Pricing for a yard: one knapsack pass for each material serves all its stocks.
+"""Pricing for an inventory: one knapsack pass for each material serves all its stocks.
 
 Axes: M kinds of piece in a material, S its stocks, K patterns.
 """
@@ -13,14 +13,16 @@ from ffcg_kernels.knapsack import bounded, counted, per_item
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.status import Status
+from ffcgjax.problems.cutting_stock.inventory import Inventory
 from ffcgjax.problems.cutting_stock.pricing import SPREAD
-from ffcgjax.problems.cutting_stock.yard import Yard
 
 CAPPED_CELLS = 20_000_000
 """Above this many kinds × (capacity + kinds), patterns are not capped by the demands."""
 _TABLE_BYTES = 100_000_000
 
-_SIGNS = np.random.default_rng(0).integers(2**40, size=2**15)  # by row, to tell patterns apart
+_HASH_WEIGHTS = np.random.default_rng(0).integers(
+    2**40, size=2**15
+)  # by row, to tell patterns apart
 
 _Sparse = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The stocks [K], starts [K + 1], items and copies of some patterns."""
@@ -37,57 +39,60 @@ class _Material(NamedTuple):
     max_pieces: int | None
 
 
-class YardPricer:
+class InventoryPricer:
     """Offers, for each piece, a pattern on the stock that suits it best, and each stock's best.
 
     If it `is_capped`, patterns hold no more of a piece than is wanted, wherever that is cheap to
     search. The LP is then tighter, and still a bound on plans.
     """
 
-    def __init__(self, yard: Yard, is_capped: bool = False) -> None:
-        self._yard, self._materials = yard, dict[int, _Material]()
-        for number, (rows, stocks) in enumerate(yard.groups):
+    def __init__(self, inventory: Inventory, is_capped: bool = False) -> None:
+        self._inventory, self._materials = inventory, dict[int, _Material]()
+        for number, (rows, stocks) in enumerate(inventory.groups):
             if not len(stocks):
                 continue
-            rows = rows[yard.widths[rows] <= yard.capacities[stocks].max()]
-            unit = np.gcd.reduce(yard.widths[rows])
-            widths, capacities = yard.widths[rows] // unit, yard.capacities[stocks] // unit
-            limit = yard.max_pieces
+            rows = rows[inventory.widths[rows] <= inventory.capacities[stocks].max()]
+            unit = np.gcd.reduce(inventory.widths[rows])
+            widths, capacities = (
+                inventory.widths[rows] // unit,
+                inventory.capacities[stocks] // unit,
+            )
+            limit = inventory.max_pieces
             limit = limit if limit and limit < capacities.max() // widths[0] else None
             is_small = len(rows) * (capacities.max() + len(rows)) <= CAPPED_CELLS
-            caps = yard.demands[rows] if is_capped and is_small and not limit else None
+            caps = inventory.demands[rows] if is_capped and is_small and not limit else None
             if caps is not None and not has_small_table(int(capacities.max()), widths, caps):
                 caps = None
             self._materials[number] = _Material(rows, stocks, widths, capacities, caps, limit)
-        self._signs = _SIGNS[: len(yard.widths) + len(yard.limited)]
+        self._hash_weights = _HASH_WEIGHTS[: len(inventory.widths) + len(inventory.limited)]
         self.has_caps = any(material.caps is not None for material in self._materials.values())
 
     def __call__(self, request: PricingRequest) -> Pricing:
-        yard, count = self._yard, len(self._yard.widths)
+        inventory, count = self._inventory, len(self._inventory.widths)
         profits = np.maximum(request.duals[:count], 0.0)
-        thresholds = request.cost_weight * yard.costs + request.tolerance
-        thresholds[yard.limited] += np.maximum(-request.duals[count:], 0.0)
-        most, found = np.zeros((len(yard.groups), len(thresholds))), list[Columns]()
+        thresholds = request.cost_weight * inventory.costs + request.tolerance
+        thresholds[inventory.limited] += np.maximum(-request.duals[count:], 0.0)
+        most, found = np.zeros((len(inventory.groups), len(thresholds))), list[Columns]()
         for number, material in self._materials.items():
             own_profits, own_thresholds = profits[material.rows], thresholds[material.stocks]
             best, trace = _filled(material, own_profits, own_thresholds, request.deadline)
             if best is None or has_passed(request.deadline):  # a short kernel reads no clock
-                return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
+                return Pricing(NO_COLUMNS, inventory.material_bound, Status.TIME_LIMIT)
             values = best[-1][material.capacities]
             most[number, material.stocks] = np.maximum(values, own_thresholds)
             if (values <= own_thresholds).all():
                 continue
             if (patterns := trace(_wanted(material, own_profits, own_thresholds, best[0]))) is None:
-                return Pricing(NO_COLUMNS, yard.material_bound, Status.TIME_LIMIT)
+                return Pricing(NO_COLUMNS, inventory.material_bound, Status.TIME_LIMIT)
             found.append(self._columns(material, patterns))
-        bound = max(yard.bound_at(profits, most)[0], yard.material_bound)
+        bound = max(inventory.dual_bound(profits, most)[0], inventory.material_bound)
         columns = _joined(found) if found else NO_COLUMNS
-        firsts = np.unique(columns.worth(self._signs), return_index=True)[1]
+        firsts = np.unique(columns.worth(self._hash_weights), return_index=True)[1]
         return Pricing(columns.take(np.sort(firsts)), bound)
 
-    def most(self, profits: np.ndarray, deadline: float) -> np.ndarray | None:
-        """[G, S] of the yard: the best value of a pattern. None if time runs out."""
-        most = np.zeros((len(self._yard.groups), len(self._yard.prices)))
+    def best_values(self, profits: np.ndarray, deadline: float) -> np.ndarray | None:
+        """[G, S] of the inventory: the best value of a pattern. None if time runs out."""
+        most = np.zeros((len(self._inventory.groups), len(self._inventory.prices)))
         for number, material in self._materials.items():
             nothing = np.zeros(len(material.stocks))
             best, _ = _filled(material, profits[material.rows], nothing, deadline)
@@ -98,7 +103,7 @@ class YardPricer:
 
     def _columns(self, material: _Material, patterns: list[_Sparse]) -> Columns:
         stocks, starts, items, copies = zip(*patterns, strict=True)
-        return self._yard.columns(
+        return self._inventory.columns(
             material.stocks[np.concatenate(stocks)],
             np.concatenate([[0], *map(np.diff, starts)]).cumsum(),
             material.rows[np.concatenate(items)],

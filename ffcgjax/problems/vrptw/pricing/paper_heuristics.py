@@ -5,24 +5,24 @@ import math
 import numpy as np
 
 from ffcg_kernels.labelling import Ending, Pass, Route, improve_routes
-from ffcgjax.problems.vrptw.pricing.halves import Halves
+from ffcgjax.problems.vrptw.pricing.bidirectional import BidirectionalSearch
+from ffcgjax.problems.vrptw.pricing.multipliers import pad_routes
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
 from ffcgjax.problems.vrptw.pricing.round import Round
-from ffcgjax.problems.vrptw.pricing.tuning import pad_routes
 
 
-def search_beam(
-    found: Round, halves: Halves, relaxation: Relaxation, width: int, fanout: int
+def beam_search(
+    found: Round, searches: BidirectionalSearch, relaxation: Relaxation, width: int, fanout: int
 ) -> None:
     """Elementary paths from both ends, which meet in the middle."""
     for is_first in True, False:
-        search = halves.forward if is_first else halves.backward
-        until, guide = (halves.midpoint, None) if is_first else (math.inf, halves.forward)
+        search = searches.forward if is_first else searches.backward
+        until, guide = (searches.midpoint, None) if is_first else (math.inf, searches.forward)
         task = Pass(
-            halves.costs(found, search),
-            halves.everyone,
-            halves.demands,
-            halves.network.capacity,
+            searches.costs(found, search),
+            searches.everyone,
+            searches.demands,
+            searches.network.capacity,
             found.threshold,
             until,
             width,
@@ -30,17 +30,17 @@ def search_beam(
             compare_loads=relaxation.counts_load,
             compared=relaxation.neighbourhoods,
         )
-        if halves.run(found, search, task, guide) is not Ending.COMPLETE:
+        if searches.run(found, search, task, guide) is not Ending.COMPLETE:
             return
-    halves.balance()
+    searches.balance()
 
 
-def search_nearby(found: Round, halves: Halves) -> None:
+def tabu_search(found: Round, searches: BidirectionalSearch) -> None:
     """Tabu search from the routes at hand."""
-    network, request = halves.network, found.request
+    network, request = searches.network, found.request
     lines = pad_routes(found.routes, network.forward.max_visits + 1)
     costs = improve_routes(
-        network.forward, found.costs, halves.demands, network.capacity, lines, request.deadline
+        network.forward, found.costs, searches.demands, network.capacity, lines, request.deadline
     )
     found.add(
         [

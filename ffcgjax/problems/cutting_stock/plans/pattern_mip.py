@@ -1,4 +1,4 @@
-"""Listing a yard's patterns, and letting HiGHS choose among them. R is the kinds of piece."""
+"""Pattern enumeration, and the integer master over given patterns. R is the kinds of piece."""
 
 import math
 from collections.abc import Sequence
@@ -11,26 +11,39 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.integer import Whole, best_whole_values
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.problems.cutting_stock.yard import Bar, Cuts, Yard
+from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory
 
 _STEPS_PER_PATTERN = 5_000
 
 
-def listed(
-    yard: Yard, profits: np.ndarray, least: np.ndarray, most: int, budget: Budget, *, is_full: bool
+def enumerate_patterns(
+    inventory: Inventory,
+    profits: np.ndarray,
+    least: np.ndarray,
+    most: int,
+    budget: Budget,
+    *,
+    is_full: bool,
 ) -> list[Bar] | None:
     """All bars within the demands whose value at `profits`, [R], reaches their stock's `least`.
 
     If a bar `is_full`, no wanted piece could join it. None if there are more than `most`.
     """
     bars: list[Bar] = []
-    for rows, stocks in yard.groups:
-        order = (-profits[rows] / yard.widths[rows]).argsort(kind="stable")
+    for rows, stocks in inventory.groups:
+        order = (-profits[rows] / inventory.widths[rows]).argsort(kind="stable")
         narrowest, rows = order.argsort()[: len(rows) * is_full], rows[order]
-        items = yard.widths[rows], profits[rows], yard.demands[rows], yard.most_pieces
+        items = (
+            inventory.widths[rows],
+            profits[rows],
+            inventory.demands[rows],
+            inventory.most_pieces,
+        )
         for stock in stocks.tolist():
             limits = most - len(bars), most * _STEPS_PER_PATTERN, budget.deadline
-            found = all_patterns(yard.capacities[stock], *items, least[stock], narrowest, *limits)
+            found = all_patterns(
+                inventory.capacities[stock], *items, least[stock], narrowest, *limits
+            )
             if found is None or not budget.left:
                 return None
             entries = list(zip(rows[found[1]].tolist(), found[2].tolist(), strict=True))
@@ -39,35 +52,39 @@ def listed(
 
 
 def cheapest(
-    yard: Yard, bars: Sequence[Bar], start: Cuts | None, enough: float, budget: Budget
+    inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, enough: float, budget: Budget
 ) -> Whole:
     """How many of each bar cover the demands, and a bound on their price."""
-    return _choice(yard, bars, start, np.zeros(len(bars)), None, enough, budget)
+    return _solve_mip(inventory, bars, start, np.zeros(len(bars)), None, enough, budget)
 
 
 def best_at_the_price(
-    yard: Yard, bars: Sequence[Bar], start: Cuts, costs: np.ndarray, budget: Budget
+    inventory: Inventory, bars: Sequence[Bar], start: Cuts, costs: np.ndarray, budget: Budget
 ) -> Cuts:
     """Exactly the demands at the least of these other `costs`, for no more than `start`'s price."""
-    price = yard.price_of(start)
-    values, _ = _choice(yard, bars, start, costs, price, -math.inf, budget)
+    price = inventory.price_of(start)
+    values, _ = _solve_mip(inventory, bars, start, costs, price, -math.inf, budget)
     if values is None:
         return start
     cuts = +Cuts(dict(zip(bars, values.tolist(), strict=True)))
-    cut = np.zeros(len(yard.demands), np.int64)
+    cut = np.zeros(len(inventory.demands), np.int64)
     for (_, pattern), count in cuts.items():
         for row, copies in pattern:
             cut[row] += count * copies
-    is_sound = (cut == yard.demands).all() and (yard.left_by(cuts) >= 0).all()
-    return cuts if is_sound and yard.price_of(cuts) <= price else start  # HiGHS has tolerances
+    is_sound = (cut == inventory.demands).all() and (inventory.stock_left(cuts) >= 0).all()
+    return cuts if is_sound and inventory.price_of(cuts) <= price else start  # HiGHS has tolerances
 
 
-def _choice(
-    yard: Yard, bars: Sequence[Bar], start: Cuts | None, costs: np.ndarray, price: int | None,
-    enough: float, budget: Budget,
+def _solve_mip(
+    inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, costs: np.ndarray,
+    price: int | None, enough: float, budget: Budget,
 ) -> Whole:  # fmt: skip
     """The bars bought of each stock are variables too, since branching on them proves the most."""
-    kinds, stocks, prices = len(yard.widths), len(yard.prices), np.array(yard.prices, np.float64)
+    kinds, stocks, prices = (
+        len(inventory.widths),
+        len(inventory.prices),
+        np.array(inventory.prices, np.float64),
+    )
     lines = [(*pattern, (kinds + stock, 1)) for stock, pattern in bars]
     lines += [
         ((kinds + s, -1), (kinds + stocks + s, 1), (kinds + 2 * stocks, prices[s]))
@@ -77,10 +94,10 @@ def _choice(
     starts = np.cumsum([0, *map(len, lines)], dtype=np.int32)
     costs = np.append(costs, prices * (price is None))
     columns = Columns(starts, entries[:, 0].astype(np.int32), entries[:, 1].copy(), costs, costs)
-    lower = np.concatenate((yard.demands, np.full(2 * stocks + 1, -np.inf)))
-    most = np.full(kinds, np.inf) if price is None else yard.demands
+    lower = np.concatenate((inventory.demands, np.full(2 * stocks + 1, -np.inf)))
+    most = np.full(kinds, np.inf) if price is None else inventory.demands
     upper = np.concatenate(
-        (most, np.zeros(stocks), yard.counts, [np.inf if price is None else price])
+        (most, np.zeros(stocks), inventory.counts, [np.inf if price is None else price])
     )
     first = None
     if start is not None:

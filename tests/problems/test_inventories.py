@@ -15,7 +15,7 @@ import ffcgjax
 from ffcg_kernels.knapsack import bounded
 from ffcgjax import CutList, InputError, Stock
 from ffcgjax.colgen.problem import PricingRequest
-from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
+from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
 from tests.support import all_patterns
 
 SEEDS = st.integers(0, 10**6)
@@ -159,7 +159,7 @@ def test_a_limit_on_pieces():
     assert plan.objective == 15 and plan.optimal
 
 
-def yard(seed=0, count=30):
+def inventory(seed=0, count=30):
     rng = np.random.default_rng(seed)
     stocks = [Stock(6000, price=20), Stock(4200, 9, 12.5), Stock(1900, 2, 0, "oak")]
     sizes = rng.integers(200, 3000, count), rng.integers(1, 9, count)
@@ -176,14 +176,14 @@ def yard(seed=0, count=30):
     + [{"preset": "fast", "stop_offset": 0.0}],
 )
 def test_every_selector_and_master_reaches_the_same_optimum(how):
-    problem = yard(count=8)
+    problem = inventory(count=8)
     result = ffcgjax.solve(problem, **{"preset": "paper", "engine": "numba"} | how)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(ffcgjax.solve(problem).objective, rel=1e-6)
 
 
-def test_a_yard_conforms_and_stays_on_the_host():
-    problem = yard(count=8)
+def test_an_inventory_conforms_and_stays_on_the_host():
+    problem = inventory(count=8)
     ffcgjax.check_problem(problem)
     with pytest.warns(UserWarning, match="on the host"):
         (result,) = ffcgjax.solve_batch([problem], "greedy-m", master="jax")
@@ -198,16 +198,16 @@ def test_a_yard_conforms_and_stays_on_the_host():
 
 @pytest.mark.parametrize("limits", [{"time_limit": 0}, {"iteration_limit": 0}])
 def test_there_is_a_plan_under_any_limit(limits):
-    best, plan = (ffcgjax.solve(yard(), integer=True, **how).plan for how in ({}, limits))
+    best, plan = (ffcgjax.solve(inventory(), integer=True, **how).plan for how in ({}, limits))
     assert plan.lower_bound <= best.objective and best.lower_bound <= plan.objective
 
 
 def test_pricing_many_small_materials_heeds_the_deadline():
     problem = CutList(None, [3] * 5, [1] * 5, materials="abcde", stocks=[10, 7])
-    pricer, duals = YardPricer(problem.yard), np.full(5, 9.0)
+    pricer, duals = InventoryPricer(problem.inventory), np.full(5, 9.0)
     on_time, late = (pricer(PricingRequest(duals, 1.0, 1e-7, end)) for end in (np.inf, 0.0))
     assert set(on_time.columns.rows.tolist()) == set(range(5)) and on_time.limit is None
-    assert late.limit == "time_limit" and pricer.most(duals, 0.0) is None
+    assert late.limit == "time_limit" and pricer.best_values(duals, 0.0) is None
 
 
 def test_materials_are_rounded_up_one_by_one():
@@ -235,7 +235,7 @@ def test_materials_are_rounded_up_one_by_one():
         ({"max_pieces": 0}, "most pieces"),
     ],
 )
-def test_a_yard_that_cannot_serve_is_refused(changes, cause):
+def test_an_inventory_that_cannot_serve_is_refused(changes, cause):
     order = {"names": ["Top", "Leg"], "materials": ["oak", "ash"], "stocks": [900]} | changes
     with pytest.raises(InputError, match=cause):
         CutList(None, [500, 700], [1, 1], **order)

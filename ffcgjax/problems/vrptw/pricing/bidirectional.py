@@ -1,4 +1,4 @@
-"""Labelling from both ends of the day. Axes: N nodes, W words of a bit set."""
+"""Bidirectional labelling. Axes: N nodes, W words of a bit set."""
 
 import math
 from functools import cached_property
@@ -17,7 +17,7 @@ _FEWEST_BUCKETS, _MOST_BUCKETS = 16, 128
 _MIDPOINT_STEP = 0.02  # of the horizon, when one half has twice the labels of the other
 
 
-class Halves:
+class BidirectionalSearch:
     """A forward and a backward search, and the time at which they meet."""
 
     def __init__(self, network: Network, demands: np.ndarray, max_bytes: int) -> None:

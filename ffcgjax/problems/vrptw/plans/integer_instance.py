@@ -20,7 +20,7 @@ _FORBIDDING = 1e5  # times the median: so slow an arc only stands for a forbidde
 _NOISE = 1e-4
 
 
-class Integers(NamedTuple):
+class IntegerInstance(NamedTuple):
     costs: np.ndarray  # int64 [N, N]
     times: np.ndarray  # int64 [N, N]
     demands: np.ndarray  # int64 [N]
@@ -34,7 +34,7 @@ class Integers(NamedTuple):
     vehicles_come_first: bool  # whether their cost was too high to pass on
 
 
-def in_integers(instance: VehicleRouting) -> Integers:
+def to_integers(instance: VehicleRouting) -> IntegerInstance:
     near_cost, near_time = _near(instance.distances), _near(instance.travel_times)
     cost_scale, load_scale = _scale(near_cost, 1e3), _scale(instance.capacity, 1e6)
     load_scale = _exact(load_scale, instance.demands, np.array([instance.capacity]))
@@ -57,7 +57,7 @@ def in_integers(instance: VehicleRouting) -> Integers:
     leaving = np.maximum(times[0], earliest) + service
     times[alone, 0] = np.minimum(times[alone, 0], np.maximum(latest[0] - leaving[alone], 0))
     vehicle_cost = min(instance.vehicle_cost, _DEAREST_VEHICLE * near_cost)
-    return Integers(
+    return IntegerInstance(
         np.rint(np.minimum(instance.distances * cost_scale, MOST)).astype(np.int64),
         times,
         up(instance.demands, load_scale, capacity),

@@ -1,4 +1,4 @@
-"""Every route whose reduced cost is small. Axes: N nodes (node 0 is the depot), R rows, K routes.
+"""Route enumeration: every route whose reduced cost is small.
 
 A plan costs the duals' value plus the reduced costs of its routes. So a plan that beats a known one
 uses only routes whose reduced cost is within the gap.
@@ -14,8 +14,8 @@ from ffcg_kernels.sweep import Neighbourhoods, Sweep, Task
 from ffcg_kernels.sweep.listing import all_routes
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.labellers import Labellers
 from ffcgjax.problems.vrptw.pricing.network import build_network
-from ffcgjax.problems.vrptw.pricing.sweeps import Sweeps
 from ffcgjax.problems.vrptw.schedule import Route
 
 _NEIGHBOURS, _MOST_NEIGHBOURS, _PASSES = 6, 16, 8
@@ -24,12 +24,12 @@ _LABELS_PER_ROUTE, _SPARE_LABELS, _MOST_ARCS = 40, 50_000, 300_000_000
 _TRIES, _SHRINK = 4, 0.55
 
 
-class Listing(NamedTuple):
+class Enumeration(NamedTuple):
     routes: list[Route]  # one for each set of customers
-    beyond: float  # no plan with any other route costs less
+    bound: float  # no plan with any other route costs less
 
 
-class Lister:
+class RouteEnumerator:
     def __init__(self, arrays: RoutingArrays, duals: np.ndarray, budget: Budget) -> None:
         self._arrays, self._network = arrays, build_network(arrays)
         prizes, self._fleet = (
@@ -38,32 +38,32 @@ class Lister:
         )
         prizes[0] = min(prizes[0], 0)
         self.value = math.fsum(prizes[1:]) + self._fleet * prizes[0]
-        sweeps = Sweeps(arrays, self._network, _GUIDE_BYTES)
+        labellers = Labellers(arrays, self._network, _GUIDE_BYTES)
         near = Neighbourhoods(self._network.forward, arrays.distances, _NEIGHBOURS)
         task = Task(prizes, 1.0, near, arrays.demands, arrays.capacity, -1e-6 * arrays.cost_scale)
-        self._task, self._rules = task, sweeps.forward.rules_of(task, None)
-        for _ in range(_PASSES):  # the ways home, by ever tighter relaxations
-            if not self._guide_by(sweeps, sweeps.backward, budget):
+        self._task, self._rules = task, labellers.forward.rules_of(task, None)
+        for _ in range(_PASSES):  # completion bounds, by ever tighter relaxations
+            if not self._tighten_bounds(labellers, labellers.backward, budget):
                 break
 
-    def _guide_by(self, sweeps: Sweeps, guide: Sweep, budget: Budget) -> bool:
+    def _tighten_bounds(self, labellers: Labellers, guide: Sweep, budget: Budget) -> bool:
         """Whether another pass could give a better guide."""
         task, near = self._task, self._task.neighbourhoods
         ending = guide.run(task._replace(max_work=_GUIDE_WORK - guide.work), budget.deadline)
         if ending is Ending.COMPLETE:
-            self._rules = sweeps.forward.rules_of(task, guide)
+            self._rules = labellers.forward.rules_of(task, guide)
         elif ending is not Ending.RUNAWAY:
             return False
         before = near.sizes.sum()
-        near.forbid_cycles(sweeps.paths(guide), _MOST_NEIGHBOURS)
+        near.forbid_cycles(labellers.paths(guide), _MOST_NEIGHBOURS)
         return bool(near.sizes.sum() > before)
 
-    def within(self, cost: float, most: int, budget: Budget) -> Listing | None:
+    def up_to(self, cost: float, most: int, budget: Budget) -> Enumeration | None:
         """For plans up to that cost if they have at most so many routes, and else up to a lower."""
         gap = max(cost - self.value, 0) * (1 + 1e-6) + 1e-7 * abs(self.value) + 1e-100
         costs = self._network.arc_costs(self._task.prizes, 1.0)
         labels = min(_LABELS_PER_ROUTE * most + _SPARE_LABELS, _MOST_ARCS // len(costs))
-        listing = None
+        enumeration = None
         for _ in range(_TRIES):
             rules = self._rules._replace(threshold=gap)
             found = all_routes(
@@ -75,12 +75,15 @@ class Lister:
                     gap, lines = float(reduced[most]), lines[:most]
                 deficit = (self._fleet - 1) * -reduced.min(initial=0)
                 routes = [tuple(filter(None, line)) for line in lines.tolist()]
-                is_first, listing = listing is None, Listing(routes, self.value + gap - deficit)
-                if not (is_first and listing.beyond < cost <= self.value + gap):
+                is_first, enumeration = (
+                    enumeration is None,
+                    Enumeration(routes, self.value + gap - deficit),
+                )
+                if not (is_first and enumeration.bound < cost <= self.value + gap):
                     break
                 gap += deficit  # at inexact duals, a plan's other routes can make up for so much
                 continue
-            if listing is not None or not budget.left:
+            if enumeration is not None or not budget.left:
                 break
             gap = _SHRINK * min(gap, 0.2 * abs(self.value))
-        return listing
+        return enumeration

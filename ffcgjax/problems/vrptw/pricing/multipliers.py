@@ -1,8 +1,8 @@
-"""Penalties on visits and on load, which make a loose relaxation a close bound.
+"""Lagrangian multipliers: penalties on visits and load that tighten a relaxation's bound.
 
 A route pays the penalty of each customer once at most, and that of a full load once at most. So
 with penalties λ ≥ 0, no route costs less than the cheapest penalised path less Σλ. The best λ are
-the duals of a small LP: the cheapest mixture of paths that keeps those limits on average.
+the duals of a small LP: the cheapest convex combination of paths within those limits.
 
 Axes: N nodes (node 0 is the depot), P paths, V places on a path. Penalties are [N]: the price of
 a full load, then those of the customers.
@@ -51,7 +51,7 @@ def _charges(penalties: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return np.append(0, penalties[1:]) + penalties[0] * shares
 
 
-class Tuner:
+class MultiplierSearch:
     """Finds penalties and neighbourhoods for one round after another."""
 
     def __init__(self, search: Search, nearest: np.ndarray, demands: np.ndarray) -> None:
@@ -60,7 +60,7 @@ class Tuner:
         self._remembered = nearest.copy()
         self._paths = np.zeros((0, search.graph.max_visits + 3), np.int64)  # [P, V]
 
-    def tune(
+    def optimise(
         self, task: Pass, best: np.ndarray, known: list[Route], scale: float, effort: int,
         deadline: float,
     ) -> tuple[Pass, np.ndarray, list[Route]]:  # fmt: skip
@@ -74,23 +74,23 @@ class Tuner:
         incumbent = known[0].cost if known else 0.0
         if is_long(known):
             task = task._replace(neighbourhoods=pack_sets(self._nearest), threshold=0.0)
-            return task, *self._ascend(task, best, incumbent, effort, deadline)
+            return task, *self._subgradient(task, best, incumbent, effort, deadline)
         if -incumbent > scale:  # the duals still swing, so the last round's cycles mean little
             self._remembered = self._nearest.copy()
-        remembered, mixture = self._remembered, _Mixture(task.costs, shares, self._paths)
-        mixture.add(pad_routes(known, self._paths.shape[1] - 1, before=1))
+        remembered, lp = self._remembered, _PathLp(task.costs, shares, self._paths)
+        lp.add(pad_routes(known, self._paths.shape[1] - 1, before=1))
         task = task._replace(demands=np.zeros(len(shares)), threshold=0.0)
         best_bound, routes, step = -np.inf, [], _LONGEST_STEP
         for _ in range(_STEPS * effort):
             margin = _CLOSE_ENOUGH * max(-incumbent, scale) / effort
             if incumbent - best_bound < margin or has_passed(deadline):
                 break
-            value, duals, used = mixture.solve(deadline)
+            value, duals, used = lp.solve(deadline)
             if value - best_bound < max(margin, (incumbent - value) / 3):
                 # Penalties have done what they can: the rest of the gap lies in the cycles.
                 if _forbid_cycles(used, remembered):
-                    mixture.keep_to(remembered)
-                    value, duals, used = mixture.solve(deadline)
+                    lp.keep_to(remembered)
+                    value, duals, used = lp.solve(deadline)
                 elif value - best_bound < margin:
                     break
             if has_passed(deadline):
@@ -107,16 +107,16 @@ class Tuner:
             routes += self._routes(task, penalties)
             incumbent = min([incumbent, *(route.cost for route in routes)])
 
-            mixture.add(search.paths(_NEW_PATHS))
-            best_bound = min(best_bound, mixture.bound(best))  # a beam's bound may prove too high
-            if (bound := mixture.bound(penalties)) > best_bound:
+            lp.add(search.paths(_NEW_PATHS))
+            best_bound = min(best_bound, lp.bound(best))  # a beam's bound may prove too high
+            if (bound := lp.bound(penalties)) > best_bound:
                 best, best_bound, step = penalties, bound, min(step / _DECAY, _LONGEST_STEP)
             else:
                 step = max(step * _DECAY, _SHORTEST_STEP)
-        self._paths = mixture.cheapest(best, _KEPT_PATHS)
+        self._paths = lp.cheapest(best, _KEPT_PATHS)
         return task._replace(neighbourhoods=pack_sets(remembered)), best, routes
 
-    def _ascend(
+    def _subgradient(
         self, task: Pass, penalties: np.ndarray, incumbent: float, effort: int, deadline: float
     ) -> tuple[np.ndarray, list[Route]]:
         """Subgradient steps, which leave the load unpriced."""
@@ -157,7 +157,7 @@ class Tuner:
         ]
 
 
-class _Mixture:
+class _PathLp:
     """The LP over some paths. Its rows limit the load, each customer's visits, and the weights."""
 
     def __init__(self, arc_costs: np.ndarray, shares: np.ndarray, paths: np.ndarray) -> None:
@@ -207,7 +207,7 @@ class _Mixture:
         )
 
     def solve(self, deadline: float) -> tuple[float, np.ndarray, np.ndarray]:
-        """The least cost, its penalties, and the paths in the mixture."""
+        """The least cost, its penalties, and the paths in use."""
         left = max(deadline - time.perf_counter(), 0.0)
         self._lp.setOptionValue("time_limit", self._lp.getRunTime() + left)  # over the model's life
         self._lp.run()

@@ -1,4 +1,4 @@
-"""The best route by elementary passes, guided by a relaxation that pays penalties."""
+"""The best route by elementary passes, with completion bounds from a Lagrangian relaxation."""
 
 import math
 from functools import cached_property
@@ -9,71 +9,75 @@ from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling import Ending, Pass
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
+from ffcgjax.problems.vrptw.pricing.bidirectional import LIMITS, BidirectionalSearch
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
-from ffcgjax.problems.vrptw.pricing.halves import LIMITS, Halves
-from ffcgjax.problems.vrptw.pricing.heuristics import search_nearby
+from ffcgjax.problems.vrptw.pricing.multipliers import MultiplierSearch, is_long, penalised
+from ffcgjax.problems.vrptw.pricing.paper_heuristics import tabu_search
 from ffcgjax.problems.vrptw.pricing.relaxation import Relaxation
 from ffcgjax.problems.vrptw.pricing.round import Round
-from ffcgjax.problems.vrptw.pricing.tuning import Tuner, is_long, penalised
 
 _GUIDE_LABELS = 1000  # for each customer: beyond that, penalties need more tuning
 _GUIDED_WIDTH = 6  # of the beam that looks for the best route before a pass proves it
 
 
-class PenalisedSearch:
+class LagrangianSearch:
     def __init__(
         self,
         arrays: RoutingArrays,
-        halves: Halves,
+        searches: BidirectionalSearch,
         relaxation: Relaxation,
         bounds: LowerBounds,
         budget: int,
     ) -> None:
         """`budget` is the number of labels that the exact search may spend on a round."""
-        self._arrays, self._halves, self._relaxation = arrays, halves, relaxation
+        self._arrays, self._searches, self._relaxation = arrays, searches, relaxation
         self._bounds, self._budget = bounds, budget
         self.is_needed = False  # whether its last round took many labels even so
 
     @cached_property
-    def _tuner(self) -> Tuner:
-        return Tuner(self._halves.forward, self._relaxation.nearest, self._arrays.demands)
+    def _multipliers(self) -> MultiplierSearch:
+        return MultiplierSearch(
+            self._searches.forward, self._relaxation.nearest, self._arrays.demands
+        )
 
     def __call__(self, found: Round) -> None:
         arrays, request = self._arrays, found.request
         # At first each customer pays what it could gain at most, which leaves no profitable cycle.
-        network = self._halves.network
+        network = self._searches.network
         lengths = network.lengths if request.cost_weight else network.missing
         duals = np.append(0, request.duals[: arrays.customers])
         gains = np.maximum(duals - (lengths.min(axis=0) + lengths.min(axis=1)) / 2, 0)
         scale, effort = request.cost_weight * arrays.cost_scale, 1
         while not found.is_over:
-            search_nearby(found, self._halves)
+            tabu_search(found, self._searches)
             relaxed = self._relaxation.task(found.costs, found.threshold)
-            relaxed, penalties, routes = self._tuner.tune(
+            relaxed, penalties, routes = self._multipliers.optimise(
                 relaxed, gains, found.routes, scale, effort, request.deadline
             )
             found.add(routes)
-            search_nearby(found, self._halves)
+            tabu_search(found, self._searches)
             # A price on the load is cheaper than counting it, but was too weak.
             if effort > 1 and penalties[0]:
                 relaxed = relaxed._replace(demands=arrays.demands)
                 penalties = np.append(0, penalties[1:])
             most = effort * _GUIDE_LABELS * arrays.customers
-            if labels := self._make_guide(found, relaxed, penalties, most):
+            if labels := self._completion_bounds(found, relaxed, penalties, most):
                 self.is_needed = labels > self._budget / 4 and not is_long(found.routes)
-                self._follow_guide(found, penalties, effort, effort * (self._budget + labels))
+                self._prove_best(found, penalties, effort, effort * (self._budget + labels))
             effort *= 4
 
-    def _make_guide(self, found: Round, relaxed: Pass, penalties: np.ndarray, most: int) -> int:
-        """Leave in the backward search the penalised ways home of all routes better than the best.
+    def _completion_bounds(
+        self, found: Round, relaxed: Pass, penalties: np.ndarray, most: int
+    ) -> int:
+        """Leave in the backward search the penalised completions of all routes that beat the best.
 
         Returns the number of labels that took, or 0 if a limit or the `most` labels stopped it.
         """
         demands, deadline = self._arrays.demands, found.request.deadline
-        forward, backward = self._halves.forward, self._halves.backward
+        forward, backward = self._searches.forward, self._searches.backward
         total, labels = float(penalties.sum()), 0
         task = penalised(relaxed, penalties, demands / self._arrays.capacity)
-        task = task._replace(threshold=found.best_cost + total, until=self._halves.midpoint)
+        task = task._replace(threshold=found.best_cost + total, until=self._searches.midpoint)
         for search, guide in (forward, None), (backward, forward):
             while True:
                 if has_passed(deadline):
@@ -89,7 +93,7 @@ class PenalisedSearch:
                 if not search.forbid_cycles(task.neighbourhoods, 1):
                     task = task._replace(demands=demands)
             task = task._replace(costs=np.ascontiguousarray(task.costs.T), until=math.inf)
-        self._halves.balance()
+        self._searches.balance()
         self._bounds.record(
             found.prizes,
             found.request.cost_weight,
@@ -97,21 +101,21 @@ class PenalisedSearch:
         )
         return labels
 
-    def _follow_guide(self, found: Round, penalties: np.ndarray, effort: int, most: int) -> None:
+    def _prove_best(self, found: Round, penalties: np.ndarray, effort: int, most: int) -> None:
         """Prove the best route by an elementary pass, unless that takes more than `most` labels."""
-        forward, backward = self._halves.forward, self._halves.backward
+        forward, backward = self._searches.forward, self._searches.backward
         task = self._relaxation.task(found.costs, found.threshold)._replace(
-            neighbourhoods=self._halves.everyone,
+            neighbourhoods=self._searches.everyone,
             demands=self._arrays.demands,
             penalties=np.append(0, penalties[1:]),
             load_price=penalties[0] / self._arrays.capacity,
         )
         # The proof is cheap only from a threshold at the best route, or very near it.
         beam = task._replace(threshold=found.best_cost, width=_GUIDED_WIDTH * effort)
-        if self._halves.run(found, forward, beam, backward) is not Ending.COMPLETE:
+        if self._searches.run(found, forward, beam, backward) is not Ending.COMPLETE:
             return
-        search_nearby(found, self._halves)
+        tabu_search(found, self._searches)
         task = task._replace(threshold=found.best_cost, max_labels=most)
-        if self._halves.run(found, forward, task, backward) is Ending.COMPLETE:
+        if self._searches.run(found, forward, task, backward) is Ending.COMPLETE:
             found.has_best = True
             self._bounds.record(found.prizes, found.request.cost_weight, found.best_cost)

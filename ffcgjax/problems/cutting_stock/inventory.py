@@ -1,4 +1,4 @@
-"""Any cutting problem in whole numbers: pieces, and the stocks that they may come from.
+"""The multiple stock size problem in whole numbers: the pieces wanted, and the stock inventory.
 
 Axes: R kinds of piece, S stocks, G materials, K patterns. The LP has a ≥ row for each kind of
 piece, and then a ≤ row for each limited stock.
@@ -23,12 +23,13 @@ Pattern = tuple[tuple[int, int], ...]
 Bar = tuple[int, Pattern]
 """A stock, and what is cut from it."""
 Cuts = Counter[Bar]
+"""An integer solution: how many of each bar to cut."""
 ANY = -1
 """The material of a stock that serves all."""
 
 
 @dataclass(frozen=True, eq=False)
-class Yard:
+class Inventory:
     widths: np.ndarray  # int64 [R], distinct within a material
     demands: np.ndarray  # int64 [R]
     materials: np.ndarray  # int64 [R]
@@ -69,7 +70,7 @@ class Yard:
         return self.max_pieces or int(self.capacities.max(initial=1))
 
     @property
-    def has_choice(self) -> bool:
+    def has_several_stocks(self) -> bool:
         return len(self.prices) > 1
 
     @cached_property
@@ -152,7 +153,7 @@ class Yard:
 
     def stocks_in(self, columns: Columns) -> np.ndarray:
         """[K]."""
-        if not self.has_choice or not columns:
+        if not self.has_several_stocks or not columns:
             return np.zeros(len(columns), np.int64)
         count, owners = len(self.widths), columns.owners
         used = columns.worth(np.append(self.widths, np.zeros(len(self.limited))))
@@ -175,7 +176,7 @@ class Yard:
     def price_of(self, cuts: Cuts) -> int:
         return sum(self.prices[stock] * count for (stock, _), count in cuts.items())
 
-    def left_by(self, cuts: Cuts) -> np.ndarray:
+    def stock_left(self, cuts: Cuts) -> np.ndarray:
         """float64 [S]: the counts, less these bars."""
         counts = self.counts.copy()
         for (stock, _), count in cuts.items() if len(self.limited) else ():
@@ -184,7 +185,7 @@ class Yard:
 
     def on_cheapest(self, cuts: Cuts) -> Cuts:
         """With each bar moved to the cheapest unlimited stock, unless its own is cheaper."""
-        if not self.has_choice:
+        if not self.has_several_stocks:
             return cuts
         lengths, moved = np.array(list(map(self.length_of, cuts))), Cuts()
         others = self.cheapest(self.materials[[pattern[0][0] for _, pattern in cuts]], lengths)
@@ -199,13 +200,13 @@ class Yard:
         materials = np.flatnonzero(np.bincount(self.materials[rows]))
         is_served = (self.serves == ANY) | (self.serves[:, None] == materials).any(axis=1)
         stocks = np.flatnonzero((counts > 0) & is_served)
-        return self.taking(rows, demands[rows], stocks, counts[stocks], self.serves[stocks])
+        return self.subset(rows, demands[rows], stocks, counts[stocks], self.serves[stocks])
 
-    def taking(
+    def subset(
         self, rows: np.ndarray, demands: np.ndarray, stocks: np.ndarray, counts: np.ndarray,
         serves: np.ndarray,
     ) -> "Part":  # fmt: skip
-        """A yard of these rows and stocks. In its LP the dearest bar costs 1."""
+        """An inventory of these rows and stocks. In its LP the dearest bar costs 1."""
         prices = tuple(self.prices[stock] for stock in stocks)
         pieces: tuple[np.ndarray, np.ndarray, np.ndarray] = (
             self.widths[rows],
@@ -214,25 +215,27 @@ class Yard:
         )
         units = Fraction(1, max((1, *prices))), self.length_unit
         return Part(
-            Yard(*pieces, self.capacities[stocks], prices, counts, serves, self.max_pieces, *units),
+            Inventory(
+                *pieces, self.capacities[stocks], prices, counts, serves, self.max_pieces, *units
+            ),
             rows.tolist(),
             stocks.tolist(),
         )
 
-    def bound_at(self, profits: np.ndarray, most: np.ndarray) -> tuple[float, np.ndarray]:
+    def dual_bound(self, profits: np.ndarray, most: np.ndarray) -> tuple[float, np.ndarray]:
         """A bound on the LP, and the duals of all its rows that prove it.
 
         At `profits`, [R] and not negative, no pattern is worth over `most`, [G, S]. Each material's
-        profits shrink until no unlimited stock gains, and a limited one pays its gain as rent.
+        profits shrink until no unlimited stock gains, and a limited one takes its gain as its dual.
         """
         gains = (most > self.costs) & (self.counts == np.inf)
         shares = np.divide(self.costs, most, out=np.ones(most.shape), where=gains)
         shares, profits = shares.min(axis=1, initial=1), profits.copy()
         for (rows, _), share in zip(self.groups, shares, strict=True):
             profits[rows] *= share
-        rents = np.maximum((shares[:, None] * most).max(axis=0) - self.costs, 0)[self.limited]
-        bound = self.demands @ profits - self.counts[self.limited] @ rents
-        return float(bound), np.append(profits, -rents)
+        stock_duals = np.maximum((shares[:, None] * most).max(axis=0) - self.costs, 0)[self.limited]
+        bound = self.demands @ profits - self.counts[self.limited] @ stock_duals
+        return float(bound), np.append(profits, -stock_duals)
 
     @cached_property
     def material_bound(self) -> float:
@@ -248,16 +251,16 @@ class Yard:
 
 
 class Part:
-    """A yard within another, whose `rows` and `stocks` it has."""
+    """An inventory within another, whose `rows` and `stocks` it has."""
 
-    def __init__(self, yard: Yard, rows: list[int], stocks: list[int]) -> None:
-        self.yard, self.rows, self.stocks = yard, rows, stocks
+    def __init__(self, inventory: Inventory, rows: list[int], stocks: list[int]) -> None:
+        self.inventory, self.rows, self.stocks = inventory, rows, stocks
         self._row_places = {row: place for place, row in enumerate(rows)}
-        self._caps, self._materials = yard.demands.tolist(), yard.materials.tolist()
-        served = zip(stocks, yard.serves.tolist(), strict=True)
+        self._caps, self._materials = inventory.demands.tolist(), inventory.materials.tolist()
+        served = zip(stocks, inventory.serves.tolist(), strict=True)
         self._stock_places = {key: place for place, key in enumerate(served)}
 
-    def in_whole(self, bar: Bar) -> Bar:
+    def to_parent(self, bar: Bar) -> Bar:
         return self.stocks[bar[0]], tuple([(self.rows[row], copies) for row, copies in bar[1]])
 
     @property
@@ -265,12 +268,12 @@ class Part:
         """Whether its rows and stocks keep their numbers."""
         return self.rows[-1] < len(self.rows) and self.stocks == list(range(len(self.stocks)))
 
-    def cuts_in_whole(self, cuts: Cuts) -> Cuts:
+    def cuts_to_parent(self, cuts: Cuts) -> Cuts:
         if self.is_whole:
             return cuts
-        return Cuts({self.in_whole(bar): count for bar, count in cuts.items()})
+        return Cuts({self.to_parent(bar): count for bar, count in cuts.items()})
 
-    def within(self, bar: Bar) -> Bar | None:
+    def from_parent(self, bar: Bar) -> Bar | None:
         """With no more of a piece than is wanted here; None if that leaves nothing."""
         rows, stocks, caps = self._row_places, self._stock_places, self._caps
         pattern = tuple([(rows[r], min(n, caps[rows[r]])) for r, n in bar[1] if r in rows])

@@ -14,7 +14,7 @@ _FAR = 1000  # times the span that matters: beyond that, a time is brought neare
 _ROUNDINGS = 32  # at the horizon, which a slack must absorb, or else all times go on a grid
 
 
-class Timeline(NamedTuple):
+class ScaledTimes(NamedTuple):
     """Routes start at 0, and `due[0]` is the horizon."""
 
     durations: np.ndarray  # float64 [N, N], service included; inf on a forbidden arc
@@ -22,7 +22,7 @@ class Timeline(NamedTuple):
     due: np.ndarray  # float64 [N], finite
 
 
-def timeline_of(arrays: RoutingArrays, max_visits: int) -> Timeline:
+def scaled_times(arrays: RoutingArrays, max_visits: int) -> ScaledTimes:
     def driving() -> float:
         """No route spends longer on its arcs."""
         return float(np.sort(longest_legs(durations))[-max_visits - 1 :].sum())
@@ -44,7 +44,7 @@ def timeline_of(arrays: RoutingArrays, max_visits: int) -> Timeline:
     if due[0] > 0 and _ROUNDINGS * step > 2 * arrays.least_slack:
         # Sums on this grid are exact in both directions. Whole numbers stay, and no route is lost.
         durations, ready, due = (np.floor(t / step) * step for t in (durations, ready, due))
-    return Timeline(durations, ready, due)
+    return ScaledTimes(durations, ready, due)
 
 
 def _without_idle_spans(

@@ -7,17 +7,17 @@ import numpy as np
 from ffcgjax.colgen.problem import Pricer, PricerSettings
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.problems.cutting_stock.yard import Bar, Part
-from ffcgjax.problems.cutting_stock.yard_pricing import YardPricer
+from ffcgjax.problems.cutting_stock.inventory import Bar, Part
+from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
 
 
-class Remainder(CuttingStock):
+class ResidualProblem(CuttingStock):
     def __init__(self, part: Part, start: Iterable[Bar]) -> None:
-        """`start` are bars of the whole yard."""
-        self._hold(part.yard, "")
-        self._pricer = YardPricer(part.yard, is_capped=True)
-        inherited = dict.fromkeys(filter(None, map(part.within, start)))
-        self._inherited = part.yard.columns_of(list(inherited))
+        """`start` are bars of the whole inventory."""
+        self._hold(part.inventory, "")
+        self._pricer = InventoryPricer(part.inventory, is_capped=True)
+        inherited = dict.fromkeys(filter(None, map(part.from_parent, start)))
+        self._inherited = part.inventory.columns_of(list(inherited))
 
     def shortcuts(self) -> Shortcuts:
         usual = super().shortcuts()
@@ -25,12 +25,14 @@ class Remainder(CuttingStock):
         caps = self.rows().sides[usual.start.rows]
         np.minimum(usual.start.values, caps, out=usual.start.values)
         start = (
-            self.yard.columns_of(self.yard.bars_in(usual.start)) if self.yard.has_choice else None
+            self.inventory.columns_of(self.inventory.bars_in(usual.start))
+            if self.inventory.has_several_stocks
+            else None
         )
         usual = usual._replace(start=(start or usual.start).followed_by(self._inherited))
         # An exchange could stand for more copies of a piece than are wanted.
         return usual._replace(cuts=None) if self._pricer.has_caps else usual
 
     def pricer(self, settings: PricerSettings) -> Pricer:
-        is_textbook = self.yard.is_plain and not self._pricer.has_caps
+        is_textbook = self.inventory.is_plain and not self._pricer.has_caps
         return super().pricer(settings) if is_textbook else self._pricer

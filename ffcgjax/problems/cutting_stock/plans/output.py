@@ -1,4 +1,4 @@
-"""Bars of a yard as a plan, in the user's lengths, names and prices."""
+"""Bars of an inventory as a plan, in the user's lengths, names and prices."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
@@ -7,14 +7,14 @@ from typing import Any
 
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import some_of
+from ffcgjax.problems.cutting_stock.inventory import Cuts, Part, Pattern
 from ffcgjax.problems.cutting_stock.order import Order, labelled, plain
-from ffcgjax.problems.cutting_stock.yard import Cuts, Part, Pattern
 
 Run = tuple[int, str, int]  # row, name, copies
 _Names = list[deque[list[Any]]]  # for each row: the names not yet cut, each with its pieces
 
 
-def spelt(order: Order, cuts: Cuts, bound: Fraction) -> Plan:
+def to_plan(order: Order, cuts: Cuts, bound: Fraction) -> Plan:
     scale, (kinds, names) = order.scale, _kinds(order)
     shown = [plain(length) for _, length in kinds]
     spans = [size.numerator * (scale // size.denominator) for _, size in kinds]
@@ -70,11 +70,11 @@ def spelt(order: Order, cuts: Cuts, bound: Fraction) -> Plan:
     )
 
 
-def shortage(order: Order, part: Part, is_proved: bool) -> str:
+def shortage_message(order: Order, part: Part, is_proved: bool) -> str:
     """Names the pieces that only limited stocks hold."""
-    yard, (kinds, names) = part.yard, _kinds(order)
-    is_scarce = yard.cheapest(yard.materials, yard.widths) < 0
-    rows = [part.rows[row] for row in (-yard.widths).argsort() if is_scarce[row]]
+    inventory, (kinds, names) = part.inventory, _kinds(order)
+    is_scarce = inventory.cheapest(inventory.materials, inventory.widths) < 0
+    rows = [part.rows[row] for row in (-inventory.widths).argsort() if is_scarce[row]]
     pieces = some_of(labelled(kinds[row][1], names[row][0][0], kinds[row][0]) for row in rows)
     verdict = "there are too few whole bars" if is_proved else "the stock is tight"
     return f"{verdict} for the pieces of {pieces}"

@@ -1,4 +1,4 @@
-"""The sweep in both directions of a network. Axes: K paths, V places on a line."""
+"""Bucket labelling in both directions of a network. Axes: K paths, V places on a line."""
 
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from ffcgjax.problems.vrptw.pricing.network import Network
 _NEIGHBOURS = 3  # of each node at first
 
 
-class Sweeps:
+class Labellers:
     """Each part is made when it is first used, so that the clock gets a look in between."""
 
     def __init__(self, arrays: RoutingArrays, network: Network, max_bytes: int) -> None:
@@ -36,9 +36,9 @@ class Sweeps:
     def work(self) -> int:
         return self.forward.work + self.backward.work
 
-    def other(self, sweep: Sweep) -> Sweep:
-        return self.backward if sweep is self.forward else self.forward
+    def other(self, labeller: Sweep) -> Sweep:
+        return self.backward if labeller is self.forward else self.forward
 
-    def paths(self, sweep: Sweep) -> np.ndarray:
+    def paths(self, labeller: Sweep) -> np.ndarray:
         """int64 [K, V]: those of its last pass, in the order of their visits."""
-        return reversed_lines(sweep.paths()) if sweep is self.forward else sweep.paths()
+        return reversed_lines(labeller.paths()) if labeller is self.forward else labeller.paths()

@@ -20,25 +20,25 @@ from typing import IO, Any
 
 from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.processes import started
-from ffcgjax.problems.vrptw.plans.integers import Integers
-from ffcgjax.problems.vrptw.plans.jobs import Found, Job
+from ffcgjax.problems.vrptw.plans.integer_instance import IntegerInstance
+from ffcgjax.problems.vrptw.plans.jobs import Job, JobResult
 
 _GRACE = 0.3  # seconds for a stopped job to answer
 
 
-class ThisCore:
+class LocalWorker:
     """A job that is begun runs when its end is asked for."""
 
-    def __init__(self, instance: Integers) -> None:
+    def __init__(self, instance: IntegerInstance) -> None:
         self._instance, self._job = instance, Job([], 0, 0, 0, 0, 0)
 
     def begin(self, job: Job) -> None:
         self._job = job
 
-    def end(self, deadline: float) -> Found | None:
+    def end(self, deadline: float) -> JobResult | None:
         return self.run(self._job._replace(repeats=False), deadline)
 
-    def run(self, job: Job, deadline: float) -> Found:
+    def run(self, job: Job, deadline: float) -> JobResult:
         return self._annealer(job, lambda: has_passed(deadline))  # type: ignore[no-any-return]
 
     def close(self) -> None:
@@ -54,10 +54,10 @@ class ThisCore:
         return Annealer(self._instance)
 
 
-class SecondCore(ThisCore):
+class ProcessWorker(LocalWorker):
     """If its process fails, it goes on in this one."""
 
-    def __init__(self, instance: Integers) -> None:
+    def __init__(self, instance: IntegerInstance) -> None:
         super().__init__(instance)
         self._process = started(__name__, subprocess.PIPE, subprocess.PIPE)
         self._answers: queue.Queue[Any] = queue.Queue()
@@ -74,7 +74,7 @@ class SecondCore(ThisCore):
         self._owed += 1
         self._send(job)
 
-    def end(self, deadline: float) -> Found | None:
+    def end(self, deadline: float) -> JobResult | None:
         """None if the job does not answer in time."""
         last_call = math.inf
         while not self._has_failed and time.perf_counter() < last_call:
