@@ -208,19 +208,11 @@ class Inventory:
     ) -> "Part":  # fmt: skip
         """An inventory of these rows and stocks. In its LP the dearest bar costs 1."""
         prices = tuple(self.prices[stock] for stock in stocks)
-        pieces: tuple[np.ndarray, np.ndarray, np.ndarray] = (
-            self.widths[rows],
-            demands,
-            self.materials[rows],
-        )
-        units = Fraction(1, max((1, *prices))), self.length_unit
-        return Part(
-            Inventory(
-                *pieces, self.capacities[stocks], prices, counts, serves, self.max_pieces, *units
-            ),
-            rows.tolist(),
-            stocks.tolist(),
-        )
+        inner = Inventory(
+            self.widths[rows], demands, self.materials[rows], self.capacities[stocks], prices,
+            counts, serves, self.max_pieces, Fraction(1, max((1, *prices))), self.length_unit,
+        )  # fmt: skip
+        return Part(inner, rows.tolist(), stocks.tolist())
 
     def dual_bound(self, profits: np.ndarray, most: np.ndarray) -> tuple[float, np.ndarray]:
         """A bound on the LP, and the duals of all its rows that prove it.

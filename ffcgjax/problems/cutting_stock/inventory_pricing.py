@@ -20,9 +20,7 @@ CAPPED_CELLS = 20_000_000
 """Above this many kinds × (capacity + kinds), patterns are not capped by the demands."""
 _TABLE_BYTES = 100_000_000
 
-_HASH_WEIGHTS = np.random.default_rng(0).integers(
-    2**40, size=2**15
-)  # by row, to tell patterns apart
+_HASH_WEIGHTS = np.random.default_rng(0).integers(2**40, size=2**15)  # by row, to hash patterns
 
 _Sparse = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The stocks [K], starts [K + 1], items and copies of some patterns."""
@@ -53,10 +51,8 @@ class InventoryPricer:
                 continue
             rows = rows[inventory.widths[rows] <= inventory.capacities[stocks].max()]
             unit = np.gcd.reduce(inventory.widths[rows])
-            widths, capacities = (
-                inventory.widths[rows] // unit,
-                inventory.capacities[stocks] // unit,
-            )
+            widths = inventory.widths[rows] // unit
+            capacities = inventory.capacities[stocks] // unit
             limit = inventory.max_pieces
             limit = limit if limit and limit < capacities.max() // widths[0] else None
             is_small = len(rows) * (capacities.max() + len(rows)) <= CAPPED_CELLS

@@ -27,12 +27,10 @@ def check(order: Order, plan: Plan) -> None:
             used += (sizes.get(length, 0) + kerf) * copies
             cut[length, name, material] += copies * count
         bought[pattern["stock"], pattern["price"], material] += count
-        _require(
-            count > 0 and used <= rooms.get(pattern["stock"], 0), "a pattern does not fit the stock"
-        )
-        _require(
-            len(pattern["pieces"]) <= (order.max_pieces or math.inf), "a bar has too many pieces"
-        )
+        fits = count > 0 and used <= rooms.get(pattern["stock"], 0)
+        _require(fits, "a pattern does not fit the stock")
+        is_few = len(pattern["pieces"]) <= (order.max_pieces or math.inf)
+        _require(is_few, "a bar has too many pieces")
     wanted: Counter[tuple[float, str, str]] = Counter()
     for length, line in zip(shown, order.lines, strict=True):
         wanted[length, line.name, line.material] += line.quantity
@@ -45,10 +43,8 @@ def check(order: Order, plan: Plan) -> None:
                 left[key], missing = left[key] - taken, missing - taken
                 price += taken * supplies[key].price
         _require(not missing, "it uses bars that are not in stock")
-    _require(
-        plan.lower_bound <= plan.objective == plain(price),
-        "its bars do not match its objective or bound",
-    )
+    matches = plan.lower_bound <= plan.objective == plain(price)
+    _require(matches, "its bars do not match its objective or bound")
 
 
 def _require(holds: bool, fault: str) -> None:

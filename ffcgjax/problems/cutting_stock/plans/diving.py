@@ -86,41 +86,31 @@ class Diver:
         inventory, paid = self.inventory, self.inventory.price_of(node.cuts)
         if not node.left.any():
             return node._replace(solution=[], lp_bound=paid)
-        part, profits = (
-            inventory.part(node.left, inventory.stock_left(node.cuts)),
-            np.zeros(len(node.left)),
-        )
-        if (
-            fits_none := ~part.inventory.holds(part.inventory.materials, part.inventory.widths).any(
-                axis=1
-            )
-        ).any():
+        part = inventory.part(node.left, inventory.stock_left(node.cuts))
+        inner, profits = part.inventory, np.zeros(len(node.left))
+        if (fits_none := ~inner.holds(inner.materials, inner.widths).any(axis=1)).any():
             profits[part.rows] = fits_none
             return node._replace(solution=[], lp_bound=math.inf, profits=profits)
         residual = ResidualProblem(part, (bar for _, bar in node.solution))
         run = Run(residual, Options(time_limit=self.budget.seconds))
         run.finish(lambda state: np.arange(len(state.candidates)))
         if len(duals := run.master.duals):
-            profits[part.rows] = np.maximum(duals[: len(part.rows)], 0) / float(
-                part.inventory.price_unit
-            )
+            profits[part.rows] = np.maximum(duals[: len(part.rows)], 0) / float(inner.price_unit)
         if run.status is Status.INFEASIBLE:
             return node._replace(solution=[], lp_bound=math.inf, profits=profits)
         columns, values = run.in_use()
         if not len(values):  # time ran out before the LP had a point
             return node._replace(solution=[])
-        bars = list(map(part.to_parent, part.inventory.bars_in(columns)))
+        bars = list(map(part.to_parent, inner.bars_in(columns)))
         self.seen |= dict.fromkeys(bars)
-        lp_bound = paid + self.rounded_up(columns.costs @ values / float(part.inventory.price_unit))
+        lp_bound = paid + self.rounded_up(columns.costs @ values / float(inner.price_unit))
         solution = sorted(zip(values.tolist(), bars, strict=True), reverse=True)
         return node._replace(solution=solution, lp_bound=lp_bound, profits=profits)
 
     def complete(self, node: Node) -> None:
         """Round the node down and finish it greedily, in case that is the best plan so far."""
         if node.lp_bound < math.inf:
-            rounded = self._after(
-                node, [(int(value + _WHOLE), bar) for value, bar in node.solution]
-            )
+            rounded = self._after(node, [(int(x + _WHOLE), bar) for x, bar in node.solution])
             self.offer(first_fit(self.inventory, rounded.cuts, rounded.left))
 
     def _after(self, node: Node, rounding: Iterable[tuple[int, Bar]]) -> Node:

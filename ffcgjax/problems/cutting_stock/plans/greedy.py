@@ -12,12 +12,8 @@ _STOCKS_TRIED = 6  # for each bar, of those that cost least for their length
 def first_fit(inventory: Inventory, cuts: Cuts, left: np.ndarray) -> Cuts | None:
     """The cuts, and then bars for the pieces `left`, [R]. None if the stocks run out."""
     cuts, wanted, widths = cuts.copy(), left.tolist(), inventory.widths.tolist()
-    at_hand, capacities, prices = (
-        inventory.stock_left(cuts).tolist(),
-        inventory.capacities.tolist(),
-        inventory.prices,
-    )
-    most_pieces = inventory.most_pieces
+    at_hand, capacities = inventory.stock_left(cuts).tolist(), inventory.capacities.tolist()
+    prices, most_pieces = inventory.prices, inventory.most_pieces
 
     def filled(rows: list[int], stock: int) -> tuple[float, int, int, Pattern]:
         """First the price for each length that it cuts, then the waste."""
@@ -30,9 +26,8 @@ def first_fit(inventory: Inventory, cuts: Cuts, left: np.ndarray) -> Cuts | None
 
     for every_row, every_stock in inventory.groups:
         rows = every_row[left[every_row] > 0].tolist()
-        stocks = sorted(
-            every_stock.tolist(), key=lambda s: (prices[s] / capacities[s], capacities[s])
-        )
+        stocks = every_stock.tolist()
+        stocks.sort(key=lambda s: (prices[s] / capacities[s], capacities[s]))
         while rows:
             options = []
             for stock in stocks:

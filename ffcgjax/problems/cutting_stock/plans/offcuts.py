@@ -8,7 +8,7 @@ from ffcg_kernels.knapsack import bounded
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory, pattern_of
 from ffcgjax.problems.cutting_stock.inventory_pricing import has_small_table
-from ffcgjax.problems.cutting_stock.plans import pattern_mip
+from ffcgjax.problems.cutting_stock.plans.pattern_mip import best_at_the_price, enumerate_patterns
 
 _FEW = 5_000  # patterns, among which HiGHS finds the least scrap
 _PAIR_CELLS = 4_000_000_000  # of all the knapsacks that repack two bars
@@ -31,13 +31,11 @@ def with_offcuts(inventory: Inventory, cuts: Cuts, rule: OffcutRule, budget: Bud
     if not any(rule.scrap(bar[0], used(bar)) for bar in cuts):
         return cuts
     nothing = np.zeros(len(inventory.widths)), np.zeros(len(inventory.prices))
-    if (
-        bars := pattern_mip.enumerate_patterns(inventory, *nothing, _FEW, budget, is_full=False)
-    ) is None:
+    if (bars := enumerate_patterns(inventory, *nothing, _FEW, budget, is_full=False)) is None:
         return cuts
     costs = {bar: rule.scrap(bar[0], used(bar)) for bar in bars}
     brief = budget.at_most(_MIP_SECONDS)
-    best = pattern_mip.best_at_the_price(inventory, bars, cuts, np.array([*costs.values()]), brief)
+    best = best_at_the_price(inventory, bars, cuts, np.array([*costs.values()]), brief)
     if sum(costs[bar] * (best[bar] - cuts[bar]) for bar in best | cuts) > -1e-6:
         return cuts
     return _repacked(inventory, best, rule, budget)
@@ -65,9 +63,8 @@ def _repacked(inventory: Inventory, cuts: Cuts, rule: OffcutRule, budget: Budget
             if cells < 0 or not budget.left:
                 return +cuts
             tried.add(pair)
-            cells -= 200_000 + 4 * sum(len(bar[1]) for bar in pair) * int(
-                inventory.capacities[pair[0][0]]
-            )
+            capacity = int(inventory.capacities[pair[0][0]])
+            cells -= 200_000 + 4 * sum(len(bar[1]) for bar in pair) * capacity
             best = max([pair, *_splits(inventory, pair, rule, budget)], key=lambda two: merit(*two))
             if best is not pair:
                 has_gained = True

@@ -17,33 +17,21 @@ _STEPS_PER_PATTERN = 5_000
 
 
 def enumerate_patterns(
-    inventory: Inventory,
-    profits: np.ndarray,
-    least: np.ndarray,
-    most: int,
-    budget: Budget,
-    *,
-    is_full: bool,
-) -> list[Bar] | None:
+    inventory: Inventory, profits: np.ndarray, least: np.ndarray, most: int, budget: Budget,
+    *, is_full: bool,
+) -> list[Bar] | None:  # fmt: skip
     """All bars within the demands whose value at `profits`, [R], reaches their stock's `least`.
 
     If a bar `is_full`, no wanted piece could join it. None if there are more than `most`.
     """
-    bars: list[Bar] = []
+    bars, widths, capacities = list[Bar](), inventory.widths, inventory.capacities
     for rows, stocks in inventory.groups:
-        order = (-profits[rows] / inventory.widths[rows]).argsort(kind="stable")
+        order = (-profits[rows] / widths[rows]).argsort(kind="stable")
         narrowest, rows = order.argsort()[: len(rows) * is_full], rows[order]
-        items = (
-            inventory.widths[rows],
-            profits[rows],
-            inventory.demands[rows],
-            inventory.most_pieces,
-        )
+        items = widths[rows], profits[rows], inventory.demands[rows], inventory.most_pieces
         for stock in stocks.tolist():
             limits = most - len(bars), most * _STEPS_PER_PATTERN, budget.deadline
-            found = all_patterns(
-                inventory.capacities[stock], *items, least[stock], narrowest, *limits
-            )
+            found = all_patterns(capacities[stock], *items, least[stock], narrowest, *limits)
             if found is None or not budget.left:
                 return None
             entries = list(zip(rows[found[1]].tolist(), found[2].tolist(), strict=True))
@@ -80,11 +68,8 @@ def _solve_mip(
     price: int | None, enough: float, budget: Budget,
 ) -> Whole:  # fmt: skip
     """The bars bought of each stock are variables too, since branching on them proves the most."""
-    kinds, stocks, prices = (
-        len(inventory.widths),
-        len(inventory.prices),
-        np.array(inventory.prices, np.float64),
-    )
+    prices = np.array(inventory.prices, np.float64)
+    kinds, stocks = len(inventory.widths), len(prices)
     lines = [(*pattern, (kinds + stock, 1)) for stock, pattern in bars]
     lines += [
         ((kinds + s, -1), (kinds + stocks + s, 1), (kinds + 2 * stocks, prices[s]))
@@ -96,14 +81,12 @@ def _solve_mip(
     columns = Columns(starts, entries[:, 0].astype(np.int32), entries[:, 1].copy(), costs, costs)
     lower = np.concatenate((inventory.demands, np.full(2 * stocks + 1, -np.inf)))
     most = np.full(kinds, np.inf) if price is None else inventory.demands
-    upper = np.concatenate(
-        (most, np.zeros(stocks), inventory.counts, [np.inf if price is None else price])
-    )
+    dearest = np.inf if price is None else price
+    upper = np.concatenate((most, np.zeros(stocks), inventory.counts, [dearest]))
     first = None
     if start is not None:
         bought = np.bincount([stock for stock, _ in start], list(start.values()), stocks)
         first = np.append([start[bar] for bar in bars], bought)
-    found = best_whole_values(
-        Rows(lower, upper), columns, budget.left, enough, first, is_strict=True
-    )
+    rows = Rows(lower, upper)
+    found = best_whole_values(rows, columns, budget.left, enough, first, is_strict=True)
     return found if found.values is None else found._replace(values=found.values[: len(bars)])

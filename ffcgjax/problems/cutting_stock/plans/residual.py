@@ -24,12 +24,10 @@ class ResidualProblem(CuttingStock):
         assert usual.start is not None
         caps = self.rows().sides[usual.start.rows]
         np.minimum(usual.start.values, caps, out=usual.start.values)
-        start = (
-            self.inventory.columns_of(self.inventory.bars_in(usual.start))
-            if self.inventory.has_several_stocks
-            else None
-        )
-        usual = usual._replace(start=(start or usual.start).followed_by(self._inherited))
+        start = usual.start
+        if self.inventory.has_several_stocks:  # a capped pattern may fit a cheaper stock
+            start = self.inventory.columns_of(self.inventory.bars_in(start))
+        usual = usual._replace(start=start.followed_by(self._inherited))
         # An exchange could stand for more copies of a piece than are wanted.
         return usual._replace(cuts=None) if self._pricer.has_caps else usual
 

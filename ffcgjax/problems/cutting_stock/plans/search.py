@@ -8,8 +8,8 @@ import numpy as np
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts
 from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
-from ffcgjax.problems.cutting_stock.plans import pattern_mip
 from ffcgjax.problems.cutting_stock.plans.diving import Diver, Node
+from ffcgjax.problems.cutting_stock.plans.pattern_mip import cheapest, enumerate_patterns
 from ffcgjax.problems.cutting_stock.plans.stock_selection import select_stocks
 
 _DIVES = 8
@@ -39,9 +39,8 @@ def search(diver: Diver, root: Node, known: Callable[[], Iterable[Bar]]) -> None
         if patience.left:
             diver.dive(root, np.random.default_rng(number))
     if not diver.is_over:
-        _solve_over(
-            diver, [*diver.seen, *known()], diver.budget.share(0.4).at_most(_MIP_SECONDS / 2)
-        )
+        turn = diver.budget.share(0.4).at_most(_MIP_SECONDS / 2)
+        _solve_over(diver, [*diver.seen, *known()], turn)
     _close_gap(diver, root, _MANY, diver.budget.at_most(_MIP_SECONDS))
 
 
@@ -50,12 +49,8 @@ def bound_by_duals(diver: Diver, root: Node) -> tuple[float, np.ndarray] | None:
     if root.profits is None:
         return None
     inventory, unit = diver.inventory, float(diver.inventory.price_unit)
-    profits = root.profits * unit
-    if (
-        most := InventoryPricer(inventory, is_capped=True).best_values(
-            profits, diver.budget.deadline
-        )
-    ) is None:
+    profits, pricer = root.profits * unit, InventoryPricer(inventory, is_capped=True)
+    if (most := pricer.best_values(profits, diver.budget.deadline)) is None:
         return None
     bound, duals = inventory.dual_bound(profits, most)
     bound = (bound - _NOISE * (inventory.demands @ profits)) / unit
@@ -71,9 +66,7 @@ def _close_gap(diver: Diver, root: Node, most: int, budget: Budget) -> None:
     kinds, least = len(inventory.widths), np.array(inventory.prices, np.float64)
     least[inventory.limited] -= duals[kinds:]
     least = least * (1 - 1e-9) - (diver.price - math.gcd(*inventory.prices) - bound)
-    bars = pattern_mip.enumerate_patterns(
-        inventory, duals[:kinds], least, most, budget, is_full=True
-    )
+    bars = enumerate_patterns(inventory, duals[:kinds], least, most, budget, is_full=True)
     if bars is not None:
         diver.raise_bound(_solve_over(diver, bars, budget))
 
@@ -81,9 +74,7 @@ def _close_gap(diver: Diver, root: Node, most: int, budget: Budget) -> None:
 def _solve_over(diver: Diver, bars: Iterable[Bar], budget: Budget) -> float:
     """Offer the best plan of these bars, and give a bound on any."""
     every = list(dict.fromkeys([*bars, *(diver.best or ())]))
-    values, bound = pattern_mip.cheapest(
-        diver.inventory, every, diver.best, diver.target + 1e-6, budget
-    )
+    values, bound = cheapest(diver.inventory, every, diver.best, diver.target + 1e-6, budget)
     if values is not None:
         solution = [pair for pair in zip(values.tolist(), every, strict=True) if pair[0]]
         diver.complete(Node(Cuts(), diver.inventory.demands, solution, 0))

@@ -60,11 +60,8 @@ class _SelectionMaster:
     """A variable for each material and each stock that serves it."""
 
     def __init__(self, inventory: Inventory, budget: Budget) -> None:
-        self._inventory, self._budget, self._pricer = (
-            inventory,
-            budget,
-            InventoryPricer(inventory, is_capped=True),
-        )
+        self._inventory, self._budget = inventory, budget
+        self._pricer = InventoryPricer(inventory, is_capped=True)
         pairs = [(group, s) for group, (_, stocks) in enumerate(inventory.groups) for s in stocks]
         self._groups, self._stocks = np.array(pairs).T
         self._lines = list(self._stocks == inventory.limited[:, None])
@@ -72,16 +69,12 @@ class _SelectionMaster:
 
     def add_cuts(self, profits: np.ndarray | None) -> None:
         """The bars of each material must be able to hold the value of its pieces."""
-        if (
-            profits is None
-            or (most := self._pricer.best_values(profits, self._budget.deadline)) is None
-        ):
+        deadline = self._budget.deadline
+        if profits is None or (most := self._pricer.best_values(profits, deadline)) is None:
             return
         for group, (rows, _) in enumerate(self._inventory.groups):
-            line, scale = (
-                most[group, self._stocks] * (self._groups == group),
-                most[group].max() or 1,
-            )
+            line = most[group, self._stocks] * (self._groups == group)
+            scale = most[group].max() or 1
             value = self._inventory.demands[rows] @ profits[rows]
             self._lines.append(np.where(line > 0, np.maximum(line / scale, 1e-6), 0))
             self._sides.append((value / scale * (1 - _SLACK), np.inf))
@@ -91,15 +84,11 @@ class _SelectionMaster:
             return None, -math.inf
         prices = np.array(self._inventory.prices, np.float64)[self._stocks]
         columns = Columns.from_dense(np.transpose(self._lines).astype(np.float64), prices)
-        rows, seconds = (
-            Rows(*np.transpose(self._sides).copy()),
-            min(self._budget.left, _MIP_SECONDS),
-        )
+        rows = Rows(*np.transpose(self._sides).copy())
+        seconds = min(self._budget.left, _MIP_SECONDS)
         counts, bound = best_whole_values(rows, columns, seconds, -math.inf, is_strict=True)
         if counts is not None:  # free bars cannot hurt
-            at_hand = np.minimum(self._inventory.counts, self._inventory.demands.sum())[
-                self._stocks
-            ]
+            at_hand = self._inventory.counts[self._stocks].clip(max=self._inventory.demands.sum())
             is_alone = np.bincount(self._stocks)[self._stocks] == 1
             counts = np.where((prices == 0) & is_alone, at_hand, counts)
         return counts, bound
@@ -107,9 +96,6 @@ class _SelectionMaster:
     def with_only(self, counts: np.ndarray) -> Part:
         inventory, used = self._inventory, np.flatnonzero(counts)
         materials = np.array([inventory.materials[rows[0]] for rows, _ in inventory.groups])
-        supplies = (
-            self._stocks[used],
-            counts[used].astype(np.float64),
-            materials[self._groups[used]],
-        )
+        serves = materials[self._groups[used]]
+        supplies = self._stocks[used], counts[used].astype(np.float64), serves
         return inventory.subset(np.arange(len(inventory.widths)), inventory.demands, *supplies)

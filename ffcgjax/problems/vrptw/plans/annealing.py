@@ -70,18 +70,13 @@ class Annealer:
             if progress >= 1:
                 break
             steps, tried = steps + 1, improved(current, evaluator)
-            light, punctual = (
-                light + (not tried.has_excess_load()),
-                punctual + (not tried.has_time_warp()),
-            )
+            light += not tried.has_excess_load()
+            punctual += not tried.has_time_warp()
             price = evaluator.penalised_cost(tried)
             if price < least and tried.is_feasible():
                 best, least = tried, price
-            temperature = (
-                self._instance.near_cost
-                * job.temperature
-                * (_END_TEMPERATURE / job.temperature) ** progress
-            )
+            cooling = (_END_TEMPERATURE / job.temperature) ** progress
+            temperature = self._instance.near_cost * job.temperature * cooling
             if price != cost and price < cost - temperature * math.log(rng.rand() + 1e-12):
                 current, cost = tried, price
                 if steps >= next_look:
@@ -101,17 +96,10 @@ class Annealer:
         data, neighbours = self._data.replace(vehicle_types=[fleet]), self._neighbours
         if job.lp_neighbours is not None:
             visits = {visit.idx + 1: visit for visit in neighbours}
-            neighbours = {
-                visits[customer]: list(
-                    dict.fromkeys(
-                        [
-                            *map(visits.__getitem__, own),
-                            *neighbours[visits[customer]][:_BESIDE_LP],
-                        ]
-                    )
-                )
-                for customer, own in enumerate(job.lp_neighbours, 1)
-            }
+            nearest, neighbours = neighbours, {}
+            for customer, own in enumerate(job.lp_neighbours, 1):
+                both = [*map(visits.__getitem__, own), *nearest[visits[customer]][:_BESIDE_LP]]
+                neighbours[visits[customer]] = list(dict.fromkeys(both))
         perturbation = search.PerturbationManager(search.PerturbationParams(1, _PERTURBED))
         improved = search.LocalSearch(data, rng, neighbours, perturbation)
         for operator in search.OPERATORS:
@@ -124,9 +112,8 @@ class Annealer:
 
     def _evaluator(self, *feasible_steps: int) -> Any:
         for kind, steps in enumerate(feasible_steps):
-            moved = self._penalties[kind] * (
-                _RAISE if steps < _FEASIBLE_SHARE * _PERIOD else _LOWER
-            )
+            factor = _RAISE if steps < _FEASIBLE_SHARE * _PERIOD else _LOWER
+            moved = self._penalties[kind] * factor
             self._penalties[kind] = min(max(moved, _LEAST_PENALTY), _MOST_PENALTY)
         return pyvrp.CostEvaluator(self._penalties[:1], self._penalties[1], 0)
 

@@ -32,10 +32,8 @@ class Enumeration(NamedTuple):
 class RouteEnumerator:
     def __init__(self, arrays: RoutingArrays, duals: np.ndarray, budget: Budget) -> None:
         self._arrays, self._network = arrays, build_network(arrays)
-        prizes, self._fleet = (
-            arrays.prizes(duals),
-            min(arrays.vehicles or math.inf, arrays.customers),
-        )
+        self._fleet = min(arrays.vehicles or math.inf, arrays.customers)
+        prizes = arrays.prizes(duals)
         prizes[0] = min(prizes[0], 0)
         self.value = math.fsum(prizes[1:]) + self._fleet * prizes[0]
         labellers = Labellers(arrays, self._network, _GUIDE_BYTES)
@@ -63,22 +61,18 @@ class RouteEnumerator:
         gap = max(cost - self.value, 0) * (1 + 1e-6) + 1e-7 * abs(self.value) + 1e-100
         costs = self._network.arc_costs(self._task.prizes, 1.0)
         labels = min(_LABELS_PER_ROUTE * most + _SPARE_LABELS, _MOST_ARCS // len(costs))
-        enumeration = None
+        enumeration, durations = None, self._network.forward.durations
         for _ in range(_TRIES):
             rules = self._rules._replace(threshold=gap)
-            found = all_routes(
-                rules, costs, self._network.forward.durations, labels, budget.deadline
-            )
+            found = all_routes(rules, costs, durations, labels, budget.deadline)
             if found is not None:
                 lines, reduced = found
                 if len(reduced) > most:
                     gap, lines = float(reduced[most]), lines[:most]
                 deficit = (self._fleet - 1) * -reduced.min(initial=0)
                 routes = [tuple(filter(None, line)) for line in lines.tolist()]
-                is_first, enumeration = (
-                    enumeration is None,
-                    Enumeration(routes, self.value + gap - deficit),
-                )
+                is_first = enumeration is None
+                enumeration = Enumeration(routes, self.value + gap - deficit)
                 if not (is_first and enumeration.bound < cost <= self.value + gap):
                     break
                 gap += deficit  # at inexact duals, a plan's other routes can make up for so much

@@ -40,9 +40,8 @@ class Incumbent:
         is_whole = sorted(chain(*routes)) == list(range(1, instance.customers + 1))
         if is_whole and all(map(self.is_feasible, routes)):
             self.remember(dict.fromkeys(routes, 1.0))
-            cost = math.fsum(map(self._schedule.length, routes)) + instance.vehicle_cost * len(
-                routes
-            )
+            length = math.fsum(map(self._schedule.length, routes))
+            cost = length + instance.vehicle_cost * len(routes)
             if (cost := cost if self.decimals is None else round(cost, self.decimals)) < self.cost:
                 self.best, self.cost = routes, cost
         self.prove(self.bound)
@@ -68,9 +67,7 @@ class Incumbent:
         for route, ratio in routes.items():
             seen[route] = min(ratio, seen.get(route, math.inf))
         if len(seen) > 2 * _KEPT:
-            self._seen = {
-                route: seen[route] for route in sorted(seen, key=seen.__getitem__)[:_KEPT]
-            }
+            self._seen = dict(sorted(seen.items(), key=lambda entry: entry[1])[:_KEPT])
 
     def promising(self, duals: np.ndarray, most: int) -> list[Route]:
         """Most from the best plans, and some of the least reduced cost at `duals`, [R]."""
@@ -82,13 +79,10 @@ class Incumbent:
         sets = columns.worth(np.random.default_rng(0).integers(2**40, size=len(duals)))
         cheapest = cheapest[np.sort(np.unique(sets[cheapest], return_index=True)[1])]
         if duals.any():
-            cheapest = cheapest[
-                reduced[cheapest] <= self.cost - duals @ self._instance.rows().sides
-            ]
-        ranks = np.minimum(
-            _FROM_PLANS * np.arange(len(cheapest)),
-            ratios[cheapest].argsort(kind="stable").argsort(),
-        )
+            gap = self.cost - duals @ self._instance.rows().sides
+            cheapest = cheapest[reduced[cheapest] <= gap]
+        by_plan = ratios[cheapest].argsort(kind="stable").argsort()
+        ranks = np.minimum(_FROM_PLANS * np.arange(len(cheapest)), by_plan)
         chosen = cheapest[ranks.argsort(kind="stable")[:most]]
         return list(filter(self.is_feasible, map(routes.__getitem__, chosen.tolist())))
 

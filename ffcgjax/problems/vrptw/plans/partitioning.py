@@ -20,10 +20,7 @@ _ALWAYS, _PROVABLE = 30, 200  # customers, up to which the larger enumeration is
 _NEAR = 0.5  # of the gap
 _NODES = 30_000  # of HiGHS's tree, times the customers, without a time limit
 _LEAST_SECONDS = 0.3
-_SPAN, _LARGEST = (
-    1e4,
-    1e10,
-)  # what HiGHS sees of the reduced cost of the start, or of the dearest route
+_SPAN, _LARGEST = 1e4, 1e10  # what HiGHS sees of the start's reduced cost, or the dearest route's
 
 
 class Partitioner:
@@ -59,19 +56,13 @@ class Partitioner:
                 enumeration = enumerator.up_to(incumbent.next_lower, most, budget.share(0.7))
                 self._reaches[most] = -math.inf
                 if enumeration is not None and enumeration.bound > incumbent.bound:
-                    incumbent.prove(
-                        min(self._solve_over(enumeration.routes, budget), enumeration.bound)
-                    )
+                    bound = self._solve_over(enumeration.routes, budget)
+                    incumbent.prove(min(bound, enumeration.bound))
                     is_short = enumeration.bound < incumbent.next_lower
                     self._reaches[most] = enumeration.bound if is_short else -math.inf
-            is_far = self._reaches[most] - enumerator.value < _NEAR * (
-                incumbent.cost - enumerator.value
-            )
-            if (
-                incumbent.is_proved
-                or not budget.left
-                or (is_far and self._instance.customers > _ALWAYS)
-            ):
+            reach, gap = self._reaches[most] - enumerator.value, incumbent.cost - enumerator.value
+            is_vain = reach < _NEAR * gap and self._instance.customers > _ALWAYS
+            if incumbent.is_proved or not budget.left or is_vain:
                 return
 
     def _solve_over(self, routes: list[Route], budget: Budget) -> float:

@@ -52,9 +52,8 @@ class Search(AbstractContextManager["Search"]):
     def first_routes(self, budget: Budget) -> Columns:
         """For the master. The second core goes on from them."""
         if budget.left or not self._has_two_cores:  # else the process would not answer in time
-            self._background.begin(
-                self._job([], budget.left)._replace(steps=_FIRST_STEPS, temperature=_TEMPERATURE)
-            )
+            job = self._job([], budget.left)._replace(steps=_FIRST_STEPS, temperature=_TEMPERATURE)
+            self._background.begin(job)
             self._take(self._background.end(budget.deadline))
         if self._has_two_cores:
             job = self._job(self._start, min(self._usual_seconds, self._limit / 2))
@@ -85,9 +84,8 @@ class Search(AbstractContextManager["Search"]):
             seconds, number = max(seconds, min(2 * seconds, self._limit / _LONG_ROUNDS)), number + 1
         polishes = self._has_two_cores and self._is_timed and not incumbent.is_proved
         if polishes:
-            self._background.begin(
-                self._job(self._start, budget.left)._replace(temperature=_POLISH_TEMPERATURE)
-            )
+            job = self._job(self._start, budget.left)
+            self._background.begin(job._replace(temperature=_POLISH_TEMPERATURE))
         partitioner.combine(budget.less(0.3))
         if polishes and not incumbent.is_proved:
             self._take(self._background.end(budget.deadline))
@@ -96,11 +94,8 @@ class Search(AbstractContextManager["Search"]):
         incumbent, turns = self.incumbent, 1 if self._has_two_cores else 2
         before, job = incumbent.cost, self._job(self._start, budget.left / turns)
         # Local search seldom empties a route, however much that would save.
-        if (
-            self._instance.vehicle_cost
-            and number % 2 == 0
-            and len(job.start) > lp.vehicles + 0.5 > 1
-        ):
+        has_spare_route = len(job.start) > lp.vehicles + 0.5 > 1
+        if self._instance.vehicle_cost and number % 2 == 0 and has_spare_route:
             fewer = sorted(job.start, key=len, reverse=True)[:-1]
             job = job._replace(start=fewer, fleet=min(len(fewer), job.fleet))
         self._background.begin(job)
@@ -127,10 +122,8 @@ class Search(AbstractContextManager["Search"]):
         steps = min(_STEPS_PER_CUSTOMER * customers, _MOST_STEPS)
         # A long job has the time to cool from higher up, and so to stray further.
         usual = seconds / self._usual_seconds if self._is_timed else steps / customers / 30
-        temperature = (
-            _TEMPERATURE
-            * min(max(2 * usual, 1) ** 1.5, _MAX_TEMPERATURE / _TEMPERATURE) ** self._rng.random()
-        )
+        rise = min(max(2 * usual, 1) ** 1.5, _MAX_TEMPERATURE / _TEMPERATURE)
+        temperature = _TEMPERATURE * rise ** self._rng.random()
         seed, most = int(self._rng.integers(2**32)), math.inf if self._is_timed else steps
         return Job(start, fleet, seed, most, seconds + 1e-3, temperature, self._lp_neighbours)
 

@@ -18,9 +18,8 @@ class LowerBounds:
         self._cheapest_route = float(round_trips.min())
         self.best = 0.0
         if np.isfinite(round_trips).all():  # otherwise the LP is infeasible
-            self.best = _a_priori_bound(
-                distances, round_trips, arrays.demands[1:] / network.capacity
-            )
+            shares = arrays.demands[1:] / network.capacity
+            self.best = _a_priori_bound(distances, round_trips, shares)
 
     def value_of(self, prizes: np.ndarray) -> float:
         """The dual objective."""

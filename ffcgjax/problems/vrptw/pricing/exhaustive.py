@@ -56,9 +56,8 @@ class ExhaustiveLabelling:
         while True:
             most = math.inf if _needs_proof(pool) else budget
             memory, before = MOST_NEIGHBOURS if works else self._first_memory, labellers.work
-            ending = labeller.run(
-                task._replace(max_work=most, memory=memory), request.deadline, guide
-            )
+            limited = task._replace(max_work=most, memory=memory)
+            ending = labeller.run(limited, request.deadline, guide)
             works.append(labellers.work - before)
             paths = labellers.paths(labeller)
             lines, is_heavy = pool.make_feasible(paths)

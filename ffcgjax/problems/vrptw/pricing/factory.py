@@ -8,15 +8,9 @@ from ffcgjax.problems.vrptw.pricing.stages import StagedPricer
 
 
 def pricer_for(arrays: RoutingArrays, settings: PricerSettings) -> Pricer:
-    is_fast = settings.preset == "fast"
-    host = (
-        StagedPricer(arrays, settings.pool)
-        if is_fast
-        else BestRoutePricer(arrays, settings.pool or PAPER_POOL)
-    )
-    if settings.backend == "jax" or (
-        settings.backend == "auto" and settings.accelerated and is_fast
-    ):
+    is_fast, pool, backend = settings.preset == "fast", settings.pool, settings.backend
+    host = StagedPricer(arrays, pool) if is_fast else BestRoutePricer(arrays, pool or PAPER_POOL)
+    if backend == "jax" or (backend == "auto" and settings.accelerated and is_fast):
         from ffcgjax.problems.vrptw.pricing.device import DeviceRoutePricer  # starts JAX
 
         return DeviceRoutePricer(host, settings)

@@ -36,9 +36,8 @@ class LagrangianSearch:
 
     @cached_property
     def _multipliers(self) -> MultiplierSearch:
-        return MultiplierSearch(
-            self._searches.forward, self._relaxation.nearest, self._arrays.demands
-        )
+        searches = self._searches
+        return MultiplierSearch(searches.forward, self._relaxation.nearest, searches.demands)
 
     def __call__(self, found: Round) -> None:
         arrays, request = self._arrays, found.request
@@ -94,11 +93,8 @@ class LagrangianSearch:
                     task = task._replace(demands=demands)
             task = task._replace(costs=np.ascontiguousarray(task.costs.T), until=math.inf)
         self._searches.balance()
-        self._bounds.record(
-            found.prizes,
-            found.request.cost_weight,
-            min(backward.best_cost(), task.threshold) - total,
-        )
+        least = min(backward.best_cost(), task.threshold) - total
+        self._bounds.record(found.prizes, found.request.cost_weight, least)
         return labels
 
     def _prove_best(self, found: Round, penalties: np.ndarray, effort: int, most: int) -> None:

@@ -42,9 +42,5 @@ def tabu_search(found: Round, searches: BidirectionalSearch) -> None:
     costs = improve_routes(
         network.forward, found.costs, searches.demands, network.capacity, lines, request.deadline
     )
-    found.add(
-        [
-            Route(float(costs[line]), lines[line][lines[line] > 0].tolist())
-            for line in np.flatnonzero(costs < -request.tolerance).tolist()
-        ]
-    )
+    better = np.flatnonzero(costs < -request.tolerance).tolist()
+    found.add([Route(float(costs[k]), lines[k][lines[k] > 0].tolist()) for k in better])

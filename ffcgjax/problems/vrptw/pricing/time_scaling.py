@@ -4,8 +4,6 @@
 So a huge time that stands for "never" must not set it. Axes: N nodes (node 0 is the depot).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ffcgjax.problems.vrptw.arrays import RoutingArrays, longest_legs
@@ -14,15 +12,12 @@ _FAR = 1000  # times the span that matters: beyond that, a time is brought neare
 _ROUNDINGS = 32  # at the horizon, which a slack must absorb, or else all times go on a grid
 
 
-class ScaledTimes(NamedTuple):
-    """Routes start at 0, and `due[0]` is the horizon."""
+def scaled_times(arrays: RoutingArrays, max_visits: int) -> tuple[np.ndarray, ...]:
+    """Durations [N, N] with service, inf on a forbidden arc; and finite ready and due times [N].
 
-    durations: np.ndarray  # float64 [N, N], service included; inf on a forbidden arc
-    ready: np.ndarray  # float64 [N]
-    due: np.ndarray  # float64 [N], finite
+    Routes start at 0, and `due[0]` is the horizon.
+    """
 
-
-def scaled_times(arrays: RoutingArrays, max_visits: int) -> ScaledTimes:
     def driving() -> float:
         """No route spends longer on its arcs."""
         return float(np.sort(longest_legs(durations))[-max_visits - 1 :].sum())
@@ -44,7 +39,7 @@ def scaled_times(arrays: RoutingArrays, max_visits: int) -> ScaledTimes:
     if due[0] > 0 and _ROUNDINGS * step > 2 * arrays.least_slack:
         # Sums on this grid are exact in both directions. Whole numbers stay, and no route is lost.
         durations, ready, due = (np.floor(t / step) * step for t in (durations, ready, due))
-    return ScaledTimes(durations, ready, due)
+    return durations, ready, due
 
 
 def _without_idle_spans(
