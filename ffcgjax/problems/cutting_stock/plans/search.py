@@ -17,6 +17,7 @@ _FEW, _MANY = 2_000, 40_000  # patterns for HiGHS, before the later dives and af
 _BRIEF_SECONDS, _MIP_SECONDS = 2.0, 10.0
 _QUICK_KINDS = 500  # up to here, finishing a plan takes no time worth keeping back
 _NOISE = 1e-12
+_Proof = tuple[float, np.ndarray]  # a bound, and the duals of all rows that give it
 
 
 def search(diver: Diver, root: Node, known: Callable[[], Iterable[Bar]]) -> None:
@@ -34,18 +35,19 @@ def search(diver: Diver, root: Node, known: Callable[[], Iterable[Bar]]) -> None
     root = diver.solve_lp(root)  # capped patterns can prove more than the LP did
     if root.lp_bound == math.inf:
         diver.raise_bound(math.inf)
-    _close_gap(diver, root, _FEW, diver.budget.share(0.3).at_most(_BRIEF_SECONDS))
+    proof = None if diver.is_over else bound_by_duals(diver, root)
+    _close_gap(diver, proof, _FEW, diver.budget.share(0.3).at_most(_BRIEF_SECONDS))
     for number in range(1, _DIVES):
         if patience.left:
             diver.dive(root, np.random.default_rng(number))
     if not diver.is_over:
         turn = diver.budget.share(0.4).at_most(_MIP_SECONDS / 2)
         _solve_over(diver, [*diver.seen, *known()], turn)
-    _close_gap(diver, root, _MANY, diver.budget.at_most(_MIP_SECONDS))
+    _close_gap(diver, proof, _MANY, diver.budget.at_most(_MIP_SECONDS))
 
 
-def bound_by_duals(diver: Diver, root: Node) -> tuple[float, np.ndarray] | None:
-    """Raise the bound to what the root's profits prove; also that, and the duals of all rows."""
+def bound_by_duals(diver: Diver, root: Node) -> _Proof | None:
+    """Raise the bound to what the root's profits prove."""
     if root.profits is None:
         return None
     inventory, unit = diver.inventory, float(diver.inventory.price_unit)
@@ -58,9 +60,9 @@ def bound_by_duals(diver: Diver, root: Node) -> tuple[float, np.ndarray] | None:
     return bound, duals / unit
 
 
-def _close_gap(diver: Diver, root: Node, most: int, budget: Budget) -> None:
+def _close_gap(diver: Diver, proof: _Proof | None, most: int, budget: Budget) -> None:
     """A cheaper plan can only use bars whose reduced cost is within the gap: try them all."""
-    if diver.is_over or (proof := bound_by_duals(diver, root)) is None or diver.is_over:
+    if diver.is_over or proof is None:
         return
     (bound, duals), inventory = proof, diver.inventory
     kinds, least = len(inventory.widths), np.array(inventory.prices, np.float64)
