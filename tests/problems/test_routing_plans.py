@@ -21,6 +21,7 @@ from ffcgjax.problems.vrptw.plans import partitioning, search, workers
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
 from ffcgjax.problems.vrptw.plans.jobs import Job
+from ffcgjax.problems.vrptw.pricing.network import build_network
 from ffcgjax.problems.vrptw.schedule import Schedule
 from tests.support import DELIVERIES
 
@@ -98,7 +99,7 @@ def test_an_enumeration_holds_every_route_below_its_reach_at_any_duals(seed, mos
     typical = np.median(list(routes.values()))
     duals = rng.uniform(0, typical / 2, len(problem.rows().lower))
     duals[problem.customers :] *= -1
-    enumerator = RouteEnumerator(problem.arrays, duals, budget)
+    enumerator = RouteEnumerator(problem.arrays, build_network(problem.arrays), duals, budget)
     enumeration = enumerator.up_to(enumerator.value + typical / 2, most, budget)
     columns = problem.arrays.columns_of(enumeration.routes) if enumeration.routes else None
     listed = dict(

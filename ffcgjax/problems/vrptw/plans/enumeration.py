@@ -15,7 +15,7 @@ from ffcg_kernels.sweep.listing import all_routes
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.labellers import Labellers
-from ffcgjax.problems.vrptw.pricing.network import build_network
+from ffcgjax.problems.vrptw.pricing.network import Network
 from ffcgjax.problems.vrptw.schedule import Route
 
 _NEIGHBOURS, _MOST_NEIGHBOURS, _PASSES = 6, 16, 8
@@ -30,14 +30,15 @@ class Enumeration(NamedTuple):
 
 
 class RouteEnumerator:
-    def __init__(self, arrays: RoutingArrays, duals: np.ndarray, budget: Budget) -> None:
-        self._arrays, self._network = arrays, build_network(arrays)
-        self._fleet = min(arrays.vehicles or math.inf, arrays.customers)
+    def __init__(
+        self, arrays: RoutingArrays, network: Network, duals: np.ndarray, budget: Budget
+    ) -> None:
+        self._network, self._fleet = network, min(arrays.vehicles or math.inf, arrays.customers)
         prizes = arrays.prizes(duals)
         prizes[0] = min(prizes[0], 0)
         self.value = math.fsum(prizes[1:]) + self._fleet * prizes[0]
-        labellers = Labellers(arrays, self._network, _GUIDE_BYTES)
-        near = Neighbourhoods(self._network.forward, arrays.distances, _NEIGHBOURS)
+        labellers = Labellers(arrays, network, _GUIDE_BYTES)
+        near = Neighbourhoods(network.forward, arrays.distances, _NEIGHBOURS)
         task = Task(prizes, 1.0, near, arrays.demands, arrays.capacity, -1e-6 * arrays.cost_scale)
         self._task, self._rules = task, labellers.forward.rules_of(task, None)
         for _ in range(_PASSES):  # completion bounds, by ever tighter relaxations

@@ -8,6 +8,7 @@ import numpy as np
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.plan import Relaxation
 from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.pricing.network import Network, build_network
 from ffcgjax.problems.vrptw.schedule import Route
 
 _LP_NEIGHBOURS = 8
@@ -42,6 +43,10 @@ class Guidance:
         for first, second in chain.from_iterable(map(pairwise, self.routes)):
             lp_neighbours[first - 1][second] = lp_neighbours[second - 1][first] = None
         return [list(own)[:_LP_NEIGHBOURS] for own in lp_neighbours] if self._in_use else None
+
+    def network(self) -> Network:
+        """The pricer's, unless a subclass has brought a pricer without one."""
+        return getattr(self._lp.pricer, "network", None) or build_network(self._arrays)
 
     def _routes_in(self, columns: Columns) -> list[Route]:
         return [tuple(filter(None, line)) for line in self._arrays.padded_routes(columns).tolist()]

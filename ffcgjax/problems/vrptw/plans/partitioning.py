@@ -11,6 +11,7 @@ from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
+from ffcgjax.problems.vrptw.plans.guidance import Guidance
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
 from ffcgjax.problems.vrptw.schedule import Route
 
@@ -26,9 +27,9 @@ _SPAN, _LARGEST = 1e4, 1e10  # what HiGHS sees of the start's reduced cost, or t
 class Partitioner:
     """Improves an incumbent and its bound."""
 
-    def __init__(self, instance: VehicleRouting, incumbent: Incumbent, duals: np.ndarray) -> None:
-        self._instance, self._incumbent, self._duals = instance, incumbent, duals
-        self._choice = _FIRST_CHOICE
+    def __init__(self, instance: VehicleRouting, incumbent: Incumbent, lp: Guidance) -> None:
+        self._instance, self._incumbent, self._duals = instance, incumbent, lp.duals
+        self._lp, self._choice = lp, _FIRST_CHOICE
         self._enumerator: RouteEnumerator | None = None
         self._reaches: dict[int, float] = {}  # by size of enumeration: the best bound it could give
 
@@ -48,7 +49,7 @@ class Partitioner:
         if incumbent.is_proved or self._instance.customers > _PROVABLE or not budget.left:
             return
         enumerator = self._enumerator = self._enumerator or RouteEnumerator(
-            self._instance.arrays, self._duals, budget
+            self._instance.arrays, self._lp.network(), self._duals, budget
         )
         for most in _ENUMERATIONS:
             # Another try pays only once the plan has come within its reach.

@@ -71,7 +71,7 @@ class Search(AbstractContextManager["Search"]):
             return
         incumbent.remember(dict.fromkeys(guidance.routes, math.inf))
         self._lp_neighbours = guidance.lp_neighbours()
-        partitioner = Partitioner(self._instance, incumbent, guidance.duals)
+        partitioner = Partitioner(self._instance, incumbent, guidance)
         if self._instance.customers <= SMALL:
             partitioner.prove(budget.share(0.5))
         seconds, number, is_last = self._usual_seconds, 0, False

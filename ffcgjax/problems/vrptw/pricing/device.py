@@ -54,7 +54,7 @@ def empty_batch(shape: Shape, slots: int, precision: str) -> Any:
 class DeviceRoutePricer:
     def __init__(self, host: BestRoutePricer | StagedPricer, settings: PricerSettings) -> None:
         self._host, self._settings = host, settings
-        self._arrays, self._network = host.arrays, host.network
+        self._arrays, self.network = host.arrays, host.network
 
     def __call__(self, request: PricingRequest) -> Pricing:
         return price_alone(self, request)
@@ -83,14 +83,14 @@ class DeviceRoutePricer:
         if proposal is None:
             return self._host(request)
         lines = proposal[0][np.isfinite(proposal[1])].astype(np.int64)
-        checked, _ = Pool(self._arrays, self._network, request).make_feasible(lines)
+        checked, _ = Pool(self._arrays, self.network, request).make_feasible(lines)
         return self._host(request, checked[checked[:, 0] > 0])
 
     def _fill(self, batch: Any, slot: int, request: PricingRequest) -> None:
-        graph = self._network.forward
+        graph = self.network.forward
         nodes, prizes = len(graph.due), self._arrays.prizes(request.duals)
-        batch.costs[slot, :nodes, :nodes] = self._network.arc_costs(prizes, request.cost_weight)
+        batch.costs[slot, :nodes, :nodes] = self.network.arc_costs(prizes, request.cost_weight)
         batch.durations[slot, :nodes, :nodes] = graph.durations
         batch.ready[slot, :nodes], batch.due[slot, :nodes] = graph.ready, graph.due
         batch.demands[slot, :nodes] = self._arrays.demands
-        batch.capacity[slot] = self._network.capacity
+        batch.capacity[slot] = self.network.capacity
