@@ -7,18 +7,8 @@ from ffcgjax import atomic
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.spreadsheet import csv_lines
 
-HEADING = (
-    "pattern",
-    "bars",
-    "length",
-    "per bar",
-    "quantity",
-    "name",
-    "offcut",
-    "stock",
-    "material",
-    "buy",
-)
+HEADING = ("pattern", "bars", "length", "per bar", "quantity", "name", "offcut")
+"""How a cutting plan starts, by which the reader knows it."""
 
 
 def write_plan(plan: Plan, path: Path) -> None:
@@ -31,7 +21,7 @@ def write_plan(plan: Plan, path: Path) -> None:
 
 def _cut_list(plan: Plan) -> str:
     """`buy` totals the bars of a stock and material, in the first row that uses them."""
-    lines: list[tuple[object, ...]] = [HEADING]
+    lines: list[tuple[object, ...]] = [(*HEADING, "stock", "material", "buy")]
     to_buy = {(p["stock"], p["material"], p["price"]): p["count"] for p in plan.purchases or ()}
     for number, pattern in enumerate(plan.patterns or (), 1):
         bars, origin = pattern["count"], (pattern["stock"], pattern["material"])

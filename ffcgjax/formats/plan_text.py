@@ -6,11 +6,12 @@ from decimal import ROUND_DOWN, Decimal
 from typing import Any
 
 from ffcgjax.colgen.plan import Plan
+from ffcgjax.formats.text import counted
 
 
 def size_of(plan: Plan, details: dict[str, Any]) -> str:
     if plan.routes:
-        size = f"{_counted(len(plan.routes), 'route')}, distance {plan.distance:.12g}"
+        size = f"{counted(len(plan.routes), 'route')}, distance {plan.distance:.12g}"
         return size + f", cost {plan.objective:.15g}" * ("vehicle_cost" in details)
     return _bars(sum(part["bars"] for part in plan.materials or ()), plan.objective, details)
 
@@ -57,10 +58,6 @@ def length(size: float) -> str:
     return f"{size:.7g}" if float(f"{size:.15g}") != size else f"{size:.15g}"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * (count != 1)
-
-
 def _route_tables(plan: Plan) -> list[str]:
     numbered = enumerate(plan.routes or (), 1)
     lines = ["route  customers", *(f"{n:>5}  {' '.join(map(str, r))}" for n, r in numbered)]
@@ -73,7 +70,7 @@ def _route_tables(plan: Plan) -> list[str]:
 
 
 def _bars(count: int, price: float, details: dict[str, Any]) -> str:
-    return _counted(count, "bar") + f", price {price:.15g}" * ("stocks" in details)
+    return counted(count, "bar") + f", price {price:.15g}" * ("stocks" in details)
 
 
 def _pattern(pattern: dict[str, Any]) -> str:

@@ -39,6 +39,12 @@ class Sheet(NamedTuple):
     title: str = ""
 
 
+def refuse_uncomputed(cell: str, what: str, line: int | None = None) -> None:
+    if cell == UNCOMPUTED:
+        cause = f"the {what} is {UNCOMPUTED}; open the workbook and save it first"
+        raise InputError(cause, line=line)
+
+
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\3\4") and b"xl/workbook.xml" in data
 

@@ -72,14 +72,14 @@ def to_text(instance: VehicleRouting) -> str:
         raise InputError("Solomon's layout needs distances and times that follow from coordinates")
     columns = (instance.demands, instance.ready, instance.due, instance.service)
     table = np.column_stack([np.arange(len(points)), points, *columns])
-    rows = [_HEADINGS, *(map(_spell, row) for row in table)]
-    fleet = f"{instance.vehicles or instance.customers:>6}  {_spell(instance.capacity):>8}"
+    rows = [_HEADINGS, *(map(_decimal, row) for row in table)]
+    fleet = f"{instance.vehicles or instance.customers:>6}  {_decimal(instance.capacity):>8}"
     title = " ".join(instance.name.split()) or "VRPTW"
     head = f"{title}\n\nVEHICLE\nNUMBER  CAPACITY\n{fleet}\n\nCUSTOMER\n"
     return head + "".join(" ".join(f"{cell:>12}" for cell in row) + "\n" for row in rows)
 
 
-def _spell(value: float) -> str:
+def _decimal(value: float) -> str:
     return np.format_float_positional(value, trim="-")
 
 

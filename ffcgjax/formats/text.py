@@ -102,6 +102,10 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def split_lines(text: str) -> list[Line]:
     """At least one line, without `#` comments, and with spaces between the fields."""
     for space in _SPACES:

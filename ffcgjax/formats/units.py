@@ -89,7 +89,7 @@ def only_unit(cell: str) -> str | None:
     return UNIT_NAMES.get(cell.strip("()[]. ").lower())
 
 
-def spelt(unit: str) -> str:
+def unit_name(unit: str) -> str:
     """For a sentence, where `in` would read as a preposition."""
     return {"in": "inches", "ft": "feet"}.get(unit, unit)
 

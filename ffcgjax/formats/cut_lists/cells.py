@@ -10,7 +10,7 @@ from ffcgjax.formats.cut_lists.length_column import Bar
 from ffcgjax.formats.cut_lists.rows import Entry
 from ffcgjax.formats.cut_lists.totals import Figures
 from ffcgjax.formats.numerals import decimal_marks, read_number, readings
-from ffcgjax.formats.sheets import UNCOMPUTED, Number, Row
+from ffcgjax.formats.sheets import UNCOMPUTED, Number, Row, refuse_uncomputed
 from ffcgjax.formats.text import quote
 from ffcgjax.formats.units import Measure, only_unit, read_measure, terms, unit_in
 from ffcgjax.problems.cutting_stock.instance import MAX_DEMAND
@@ -68,7 +68,7 @@ class Cells:
         beside = row.at(self.unit_column.index) if self.unit_column else ""
         key = text, beside, type(text)
         if (size := self._sizes.get(key)) is None:
-            _refuse_uncomputed(text, "length")
+            refuse_uncomputed(text, "length")
             own = terms(text)[0][1] if terms(text) else None
             unit = own or only_unit(beside) or self.heading_unit
             size = read_measure(text, "the length", self.marks, Fraction(bar(unit)))
@@ -81,7 +81,7 @@ class Cells:
             cell = row.at(column.index)
             key = cell, Number if isinstance(cell, Number) else str
             if key not in self._numbers:
-                _refuse_uncomputed(cell, "quantity")
+                refuse_uncomputed(cell, "quantity")
                 self._numbers[key] = whole_count(bare_count(cell), self.marks)
             product *= self._numbers[key]
         return product
@@ -93,11 +93,6 @@ def whole_count(text: str, marks: set[str]) -> int:
         cause = f"the quantity must be a whole number from 0 to {MAX_DEMAND:,}"
         raise InputError(f"{cause}, not {quote(text)}")
     return int(count)
-
-
-def _refuse_uncomputed(text: str, what: str) -> None:
-    if text == UNCOMPUTED:
-        raise InputError(f"the {what} is {UNCOMPUTED}; open the workbook and save it first")
 
 
 def _unit_column(columns: Columns, length: Column) -> Column | None:

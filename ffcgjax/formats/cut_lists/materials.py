@@ -14,7 +14,7 @@ from ffcgjax.formats.cut_lists.length_column import Bar
 from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.profiles import cross_section, is_kind_of_bar, is_profile
 from ffcgjax.formats.cut_lists.rows import Entry
-from ffcgjax.formats.sheets import UNCOMPUTED
+from ffcgjax.formats.sheets import UNCOMPUTED, refuse_uncomputed
 from ffcgjax.formats.text import quote
 from ffcgjax.formats.units import Measure, terms
 from ffcgjax.spreadsheet import as_text, from_text
@@ -147,8 +147,7 @@ def _source(column: Column | None, entries: Sequence[Entry]) -> _Source:
         if cells[place].lower() in _DITTO:
             cells[place] = cells[place - 1]
     if UNCOMPUTED in cells:
-        cause = f"the material is {UNCOMPUTED}; open the workbook and save it first"
-        raise InputError(cause, line=entries[cells.index(UNCOMPUTED)].row.number)
+        refuse_uncomputed(UNCOMPUTED, "material", entries[cells.index(UNCOMPUTED)].row.number)
     first: dict[object, str] = {}
     spellings = {}
     for cell in dict.fromkeys(cells):

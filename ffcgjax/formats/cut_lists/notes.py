@@ -9,10 +9,6 @@ from ffcgjax.formats.text import quote
 _SHOWN = 6
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 class Notes:
     def __init__(self) -> None:
         self._sentences: list[str] = []

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 from ffcgjax.errors import InputError, some_of
 from ffcgjax.formats.cut_lists.materials import Materials, folded
-from ffcgjax.formats.cut_lists.notes import Notes, counted
+from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Offer, Saw
 from ffcgjax.formats.cut_lists.table_unit import settle_unit
 from ffcgjax.formats.numerals import without_noise
-from ffcgjax.formats.text import quote
-from ffcgjax.formats.units import shown, spelt
+from ffcgjax.formats.text import counted, quote
+from ffcgjax.formats.units import shown, unit_name
 from ffcgjax.problems.cutting_stock.cut_list import CutList
 from ffcgjax.problems.cutting_stock.order import Stock, exact
 
@@ -33,7 +33,7 @@ def order_of(pieces: Pieces, saw: Saw, name: str, notes: Notes, is_table: bool =
     ]
     if is_table:
         total, rows = counted(sum(pieces.counts), "piece"), counted(len(lengths), "row")
-        notes.add(f"Read {total} from {rows}{f', in {spelt(unit)}' if unit else ''}.")
+        notes.add(f"Read {total} from {rows}{f', in {unit_name(unit)}' if unit else ''}.")
     try:
         return CutList(
             stocks[0].length if saw.is_single else None,
@@ -78,7 +78,7 @@ def _lengths(
 ) -> list[Fraction]:
     bar, found, rounded = saw.longest(unit), dict[int, Fraction](), []
     for size, line in zip(pieces.sizes, pieces.lines, strict=True):
-        if id(size) in found:  # cells spelt alike share one Measure, and Fractions hash slowly
+        if id(size) in found:  # equal cells share one Measure, and Fractions hash slowly
             continue
         try:
             if step is None and size.value.denominator > _FINEST:
@@ -116,7 +116,9 @@ def _materials_of(offer: Offer, order: Materials, notes: Notes) -> list[str | No
         for label, parts in order.parts.items()
         if own in parts or (offer.parts and parts and parts <= offer.parts)
     ]
-    if not served and (served := [k for k, parts in order.parts.items() if _spells(own, parts)]):
+    if not served and (
+        served := [k for k, parts in order.parts.items() if _is_made_of(own, parts)]
+    ):
         notes.add(f"The stock of {quote(offer.material)} serves {some_of(map(quote, served))}.")
     if served[1:] and offer.bars is not None:
         raise InputError(
@@ -127,7 +129,7 @@ def _materials_of(offer: Offer, order: Materials, notes: Notes) -> list[str | No
     return [*served] or [offer.material]
 
 
-def _spells(name: str, parts: frozenset[str]) -> bool:
+def _is_made_of(name: str, parts: frozenset[str]) -> bool:
     """Whether whole cells make up the name, as `Oak`, `45` and `95` do `Oak 45x95`."""
     rest = f" {_CROSS.sub(' ', name)} "
     for part in sorted(parts, key=len, reverse=True):

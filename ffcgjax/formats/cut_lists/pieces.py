@@ -15,7 +15,6 @@ from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.quantity_column import choose_quantity
 from ffcgjax.formats.cut_lists.rows import (
     Entry,
-    Sorting,
     check_thousands,
     check_width,
     sort_rows,
@@ -25,13 +24,13 @@ from ffcgjax.formats.cut_lists.saw import Saw
 from ffcgjax.formats.cut_lists.tables import Table, numbered
 from ffcgjax.formats.cut_lists.totals import find_totals, is_labelled
 from ffcgjax.formats.numerals import without_noise
+from ffcgjax.formats.plan_files import HEADING
 from ffcgjax.formats.units import METRIC, MILLIMETRES, Measure, only_unit, terms
 
 _WAYS_ON = {
     "the quantity is empty": "; fill it in, or give --quantity-column none for one piece a row",
     "the length is empty": "; fill it in, or make the quantity 0 if nothing is to be cut",
 }
-_PLAN = ["pattern", "bars", "length", "per bar", "quantity", "name", "offcut"]
 
 
 class Named(NamedTuple):
@@ -56,7 +55,7 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
     rows = list(table.rest)
     columns = Columns(table.header, rows)
     bar = _bar(saw, columns)
-    is_plan = table.header.cells[: len(_PLAN)] == _PLAN  # ours: it holds nothing but pieces
+    is_plan = tuple(table.header.cells[: len(HEADING)]) == HEADING  # it holds nothing but pieces
     if is_plan:
         named = named._replace(
             length=named.length or "length",
@@ -70,7 +69,7 @@ def read_pieces(table: Table, named: Named, saw: Saw, notes: Notes) -> Pieces:
     if is_plan:
         entries = [Entry(row, "", False) for row in rows]
     else:
-        entries = sort_rows(table, rows, indices, notes, Sorting(False, bool(named.material)))
+        entries = sort_rows(table, rows, indices, notes, takes_sections=bool(named.material))
     check_width(table, entries, (numbered(named.quantity or "") or 0) + 1)
     if not is_plan and named.quantity is None:
         check_thousands(table, entries, indices[0])

@@ -33,9 +33,10 @@ def is_about_stock(text: str) -> bool:
 
 
 def sort_rows(
-    table: Table, rows: list[Row], lengths: list[int], notes: Notes, options: "Sorting"
-) -> list[Entry]:
-    """The rows that hold a length, or that would be pieces if they did."""
+    table: Table, rows: list[Row], lengths: list[int], notes: Notes,
+    *, of_stocks: bool = False, takes_sections: bool = False,
+) -> list[Entry]:  # fmt: skip
+    """The rows that hold a length, or would be pieces if they did. A flag may allow sections."""
     entries: list[Entry] = []
     above = table.above[-1].cells if table.above else []
     title = above[0] if len(above) == 1 and is_profile(above[0]) else ""
@@ -53,10 +54,10 @@ def sort_rows(
             is_remark = filled[0].startswith("#")
             if not is_remark:
                 title, after_title = filled[0], True
-                in_stock = not options.of_stocks and bool(entries) and is_about_stock(title)
+                in_stock = not of_stocks and bool(entries) and is_about_stock(title)
             notes.skip(row, "a title or a remark, with no length")
         elif filled and _folded(row) == _folded(table.header):
-            is_section = in_stock or is_profile(title) or options.takes_sections
+            is_section = in_stock or is_profile(title) or takes_sections
             if after_title and entries and not is_section:
                 raise InputError(
                     "a second table starts here; remove it, or read both with "
@@ -65,7 +66,7 @@ def sort_rows(
                 )
             notes.skip(row, "the header again")
         elif filled and entries and not in_stock and _is_header(row):
-            in_stock = not options.of_stocks and any(map(is_about_stock, filled))
+            in_stock = not of_stocks and any(map(is_about_stock, filled))
             if not in_stock:
                 cause = "a second table starts here; keep the pieces alone, under one header"
                 raise InputError(cause, line=row.number)
@@ -75,12 +76,7 @@ def sort_rows(
         else:
             entries.append(Entry(row, title, opens_block))
             after_title = False
-    return entries if options.of_stocks else _without_settings(entries, lengths[0], notes)
-
-
-class Sorting(NamedTuple):
-    of_stocks: bool = False
-    takes_sections: bool = False  # a flag has said what to do with them
+    return entries if of_stocks else _without_settings(entries, lengths[0], notes)
 
 
 _STOCK_BLOCK = "stock or settings, not pieces; --stocks, --kerf and --trim give those"

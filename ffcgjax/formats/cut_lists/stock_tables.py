@@ -9,12 +9,13 @@ from ffcgjax.formats.cut_lists.cells import Cells
 from ffcgjax.formats.cut_lists.columns import Column, Columns
 from ffcgjax.formats.cut_lists.headings import WEAK
 from ffcgjax.formats.cut_lists.materials import stock_materials
-from ffcgjax.formats.cut_lists.notes import Notes, counted
+from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.pieces import account, wanted_entries
-from ffcgjax.formats.cut_lists.rows import Sorting, sort_rows
+from ffcgjax.formats.cut_lists.rows import sort_rows
 from ffcgjax.formats.cut_lists.saw import Offer
 from ffcgjax.formats.cut_lists.tables import Table
 from ffcgjax.formats.numerals import decimal_marks, read_number
+from ffcgjax.formats.text import counted
 from ffcgjax.formats.units import Measure, unit_in
 from ffcgjax.problems.cutting_stock.order import MAX_LENGTH, exact
 
@@ -50,7 +51,7 @@ def table_offers(table: Table) -> tuple[list[Offer], list[str]]:
             raise columns.error(
                 f"{column} holds numbers; head it count or price if it is one, or else note"
             )
-    entries = sort_rows(table, rows, [length.index], notes, Sorting(of_stocks=True))
+    entries = sort_rows(table, rows, [length.index], notes, of_stocks=True)
     cells = Cells(columns, entries, [length], [count] if count else [], table.delimiter)
     entries = wanted_entries(table, columns, entries, cells, None, notes, by_sums=False)
     materials = stock_materials(columns, entries, length, notes)

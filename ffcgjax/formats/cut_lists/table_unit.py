@@ -6,7 +6,7 @@ from ffcgjax.errors import InputError
 from ffcgjax.formats.cut_lists.notes import Notes
 from ffcgjax.formats.cut_lists.pieces import Pieces
 from ffcgjax.formats.cut_lists.saw import Saw
-from ffcgjax.formats.units import IMPERIAL, METRIC, MILLIMETRES, Measure, shown, spelt
+from ffcgjax.formats.units import IMPERIAL, METRIC, MILLIMETRES, Measure, shown, unit_name
 
 _REAL_BAR = 500, 20_000  # millimetres
 _MOST_TO_A_BAR = 200  # of the longest piece; any more suggest a wrong unit
@@ -48,12 +48,12 @@ def _from_flags(lines: dict[Measure, int], saw: Saw, notes: Notes) -> str | None
         examples = " or ".join(shown(saw.longest(u), u).replace(" ", "") for u in likely)
         raise InputError(
             f"the lengths have no unit, and the longest, {shown(longest.value)}, is unlikely to be "
-            f"in {spelt(own)}; give {saw.flag} in the lengths' unit"
+            f"in {unit_name(own)}; give {saw.flag} in the lengths' unit"
             + (f", as in {examples}" if likely else ", as a bare number"),
             line=lines[longest],
         )
     if likely[0] != saw.stock_unit:
-        notes.add(f"The lengths have no unit, and are taken to be in {spelt(likely[0])}.")
+        notes.add(f"The lengths have no unit, and are taken to be in {unit_name(likely[0])}.")
     return likely[0]
 
 
@@ -62,7 +62,7 @@ def _from_cells(stated: list[Measure], lines: dict[Measure, int], saw: Saw, note
     units = [unit for unit in sorted(MILLIMETRES, key=MILLIMETRES.__getitem__) if unit in named]
     if len(units) == 1 or saw.stock_unit:
         return units[0]
-    bar, both = saw.longest(None), " and ".join(map(spelt, units))
+    bar, both = saw.longest(None), " and ".join(map(unit_name, units))
     fitting = [unit for unit in units if max(size.to(unit) for size in stated) <= bar]
     real = [unit for unit in fitting if _REAL_BAR[0] <= bar * MILLIMETRES[unit] <= _REAL_BAR[1]]
     likely = real or fitting
@@ -74,7 +74,7 @@ def _from_cells(stated: list[Measure], lines: dict[Measure, int], saw: Saw, note
                 min(lines[s] for s in stated if s.unit == u) for u in {s.unit for s in stated}
             ),
         )
-    notes.add(f"Lengths come in {both}; flags without a unit are in {spelt(likely[0])}.")
+    notes.add(f"Lengths come in {both}; flags without a unit are in {unit_name(likely[0])}.")
     return likely[0]
 
 
@@ -88,12 +88,12 @@ def _of_bare_cells(
     if odd and saw.stock_unit is None:
         first = min(odd, key=lines.__getitem__)
         raise InputError(
-            f"the length {shown(first.value)} has no unit, and others are in {spelt(unit)}; "
+            f"the length {shown(first.value)} has no unit, and others are in {unit_name(unit)}; "
             f"write its unit, or add it to {saw.flag}, as in {saw.flag} 6000mm",
             line=lines[first],
         )
     unit = str(saw.stock_unit) if odd else unit
-    notes.add(f"Lengths without a unit are taken to be in {spelt(unit)}.")
+    notes.add(f"Lengths without a unit are taken to be in {unit_name(unit)}.")
     return unit
 
 
