@@ -152,9 +152,11 @@ def test_notes_account_for_rows_and_columns(table):
 def test_a_piece_may_be_the_sum_of_two_by_chance(table):
     problem = table(BASE + " / Beam,1050,8")
     assert order(problem) == [*PAIR, (1050, 8)] and "Kept line 4" in notes(problem)
-    assert len(order(table(BASE + " / Xx,1050,8 / C,50,1 / D,60,1 / Yy,110,2"))) == 4
-    assert len(order(table("Length,Qty / 100,1 / 100,1 / 200,2 / 400,4"))) == 4
-    assert len(order(table(BASE + " / Peg,50,1 / Jumla,1100,9"))) == 3
+    sections = table(BASE + " / Xx,1050,8 / C,50,1 / D,60,1 / Yy,110,2")
+    assert order(sections) == [*PAIR, (50, 1), (60, 1)]
+    doubling = table("Length,Qty / 100,1 / 100,1 / 200,2 / 400,4")
+    assert order(doubling) == [(100, 1), (100, 1), (200, 2), (400, 4)]
+    assert order(table(BASE + " / Peg,50,1 / Jumla,1100,9")) == [*PAIR, (50, 1)]
 
 
 @pytest.mark.parametrize(
@@ -322,7 +324,7 @@ def test_a_dressed_order_is_read_rightly_or_refused(tmp_path_factory, data):
         assert count == "Idadi" and "--quantity-column" in error.cause
     else:
         is_numbering = count == "Idadi" and "seems to number the rows" in notes(problem)
-        assert order(problem) == pieces or is_numbering
+        assert order(problem) == ([(size, 1) for size, _ in pieces] if is_numbering else pieces)
 
 
 @pytest.mark.parametrize(
@@ -343,7 +345,8 @@ def test_a_doubtful_row_is_cut_with_a_note(table, text, note):
 
 
 def test_a_rounded_total_is_skipped(table):
-    assert len(order(table("Name,Length,Qty / A,640.4,5 / B,410.4,3 / C,90.4,1 / Zz,1141,9"))) == 3
+    problem = table("Name,Length,Qty / A,640.4,5 / B,410.4,3 / C,90.4,1 / Zz,1141,9")
+    assert [line.name for line in problem.order.lines] == ["A", "B", "C"]
 
 
 def test_an_empty_column_does_not_hide_a_thousands_comma(table):

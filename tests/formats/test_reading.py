@@ -4,6 +4,7 @@ import gzip
 import os
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import is_dataclass
 from pathlib import Path
 
@@ -199,10 +200,13 @@ def test_damage_raises_nothing_but_a_one_line_input_error(save, sample, edits):
         assert error.path and error.line and len(str(error).splitlines()) == 1
 
 
-@pytest.mark.skipif("FFCGJAX_DATA" not in os.environ, reason="FFCGJAX_DATA is not set")
-def test_published_files():
-    folder = Path(os.environ["FFCGJAX_DATA"], "bpplib")
-    for path in [*folder.glob("classic/*"), *folder.glob("bpp-layout/*")]:
-        items = np.loadtxt(path, skiprows=2, ndmin=2)
-        problem = read(path)
-        assert problem.widths @ problem.demands == items.prod(axis=1).sum()
+@pytest.mark.parametrize("folder", ["classic", "bpp-layout"])
+def test_published_files(data, folder):
+    paths = list((data / "bpplib" / folder).iterdir())
+    assert paths
+    for path in paths:
+        problem, demands = read(path), Counter()
+        for width, *demand in np.loadtxt(path, skiprows=2, ndmin=2):
+            demands[width] += demand[0] if demand else 1
+        assert problem.roll_length == np.loadtxt(path, skiprows=1, max_rows=1)
+        assert dict(zip(problem.widths, problem.demands, strict=True)) == demands

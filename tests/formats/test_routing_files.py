@@ -241,7 +241,7 @@ def test_generated_families_resemble_the_published_ones():
     for prefix, family in zip(("c1", "c2", "r1", "r2", "rc1", "rc2"), families, strict=True):
         published = [profile(read(path, 50)) for path in DATA.glob(f"solomon/{prefix}*.txt")]
         generated = [profile(generate(rng, 50, *family)) for _ in range(30)]
-        assert np.mean(generated, axis=0) == pytest.approx(np.mean(published, axis=0), rel=0.25)
+        assert np.mean(generated, axis=0) == pytest.approx(np.mean(published, axis=0), rel=0.1)
 
 
 @needs_data

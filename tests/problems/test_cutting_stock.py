@@ -69,7 +69,8 @@ def test_limits_return_the_best_so_far(preset, limit, status, iterations):
     optimum = ffcgjax.solve(instance, "greedy-m").objective
     result = ffcgjax.solve(instance, "greedy-m", preset, **limit)
     assert (result.status, result.iterations) == (status, iterations)
-    assert 0 < result.lower_bound <= optimum < result.objective
+    material = instance.widths @ instance.demands / instance.roll_length
+    assert material - 1e-9 <= result.lower_bound <= optimum < result.objective
     assert sum(column["value"] for column in result.columns) == pytest.approx(result.objective)
 
 
@@ -97,24 +98,25 @@ def test_rules_add_what_they_promise():
 def test_reference_bounds(bpplib_bounds, selector, preset):
     files = [file for file in bpplib_bounds if file.parent.name.startswith("test")][::20]
     files += [file for file in bpplib_bounds if file.stem in ("Waescher_TEST0022", "N1W1B1R0")]
+    assert len(files) == 16
     for file in files:
         result = ffcgjax.solve(ffcgjax.read(file), selector, preset, engine="numba")
         assert result.objective == pytest.approx(bpplib_bounds[file], rel=1e-6), file
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "cause"),
     [
-        (10, [11], [1]),
-        (10, [0], [1]),
-        (10, [2.5], [1]),
-        (10, [2], [-1]),
-        (10, [], []),
-        (0, [1], [1]),
+        ((10, [11], [1]), "a width .* not 11"),
+        ((10, [0], [1]), "a width .* not 0"),
+        ((10, [2.5], [1]), "a width .* not 2.5"),
+        ((10, [2], [-1]), "a demand .* not -1"),
+        ((10, [], []), "item types, not 0"),
+        ((0, [1], [1]), "the roll length .* not 0"),
     ],
 )
-def test_bad_instances_are_refused(arguments):
-    with pytest.raises(InputError):
+def test_bad_instances_are_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
         CuttingStock(*arguments)
 
 

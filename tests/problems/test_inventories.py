@@ -93,6 +93,7 @@ def test_kept_offcuts_leave_the_least_scrap_at_the_least_price(seed):
     rows, prices, wastes = written_out(**order)
     plan = ffcgjax.solve(CutList(None, **order, keep_offcuts=9), integer=True).plan
     if (price := least(prices, rows, True)) is None:
+        assert plan is None
         return
     scrap = least(wastes * (wastes < 9), [rows, LinearConstraint(prices, 0, price + 1e-4)], True)
     left = Counter()
@@ -159,11 +160,22 @@ def test_a_limit_on_pieces():
     assert plan.objective == 15 and plan.optimal
 
 
-def inventory(seed=0, count=30):
-    rng = np.random.default_rng(seed)
-    stocks = [Stock(6000, price=20), Stock(4200, 9, 12.5), Stock(1900, 2, 0, "oak")]
-    sizes = rng.integers(200, 3000, count), rng.integers(1, 9, count)
-    return CutList(None, *sizes, materials=["oak", "ash"] * (count // 2), stocks=stocks, kerf=3)
+SHELVES = {
+    "lengths": [2581, 1983, 1631, 955, 1061, 814, 1410, 746],
+    "quantities": [2, 7, 6, 8, 5, 5, 8, 6],
+    "materials": ["oak", "ash"] * 4,
+    "stocks": [Stock(6000, price=20), Stock(4200, 9, 12.5), Stock(1900, 2, 0, "oak")],
+    "kerf": 3,
+    "trim": 0,
+    "max_pieces": None,
+}
+
+
+@pytest.fixture(scope="module")
+def shelves():
+    """The problem, and its LP and integer optima over every pattern."""
+    rows, prices, _ = written_out(**SHELVES)
+    return CutList(None, **SHELVES), least(prices, rows, False), least(prices, rows, True)
 
 
 @pytest.mark.parametrize(
@@ -175,19 +187,19 @@ def inventory(seed=0, count=30):
     + [{"master": name} for name in ("highs", "scipy", "first-order")]
     + [{"preset": "fast", "stop_offset": 0.0}],
 )
-def test_every_selector_and_master_reaches_the_same_optimum(how):
-    problem = inventory(count=8)
+def test_every_selector_and_master_reaches_the_same_optimum(shelves, how):
+    problem, optimum, _ = shelves
     result = ffcgjax.solve(problem, **{"preset": "paper", "engine": "numba"} | how)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(ffcgjax.solve(problem).objective, rel=1e-6)
+    assert result.objective == pytest.approx(optimum)
 
 
-def test_an_inventory_conforms_and_stays_on_the_host():
-    problem = inventory(count=8)
+def test_an_inventory_conforms_and_stays_on_the_host(shelves):
+    problem, optimum, _ = shelves
     ffcgjax.check_problem(problem)
     with pytest.warns(UserWarning, match="on the host"):
         (result,) = ffcgjax.solve_batch([problem], "greedy-m", master="jax")
-    assert result.objective == pytest.approx(ffcgjax.solve(problem).objective)
+    assert result.objective == pytest.approx(optimum)
     for refused in (
         lambda: ffcgjax.envs.make([problem]),
         lambda: ffcgjax.solve(problem, pricer="jax"),
@@ -197,9 +209,13 @@ def test_an_inventory_conforms_and_stays_on_the_host():
 
 
 @pytest.mark.parametrize("limits", [{"time_limit": 0}, {"iteration_limit": 0}])
-def test_there_is_a_plan_under_any_limit(limits):
-    best, plan = (ffcgjax.solve(inventory(), integer=True, **how).plan for how in ({}, limits))
-    assert plan.lower_bound <= best.objective and best.lower_bound <= plan.objective
+def test_there_is_a_plan_under_any_limit(shelves, limits):
+    problem, _, optimum = shelves
+    plan, cut = ffcgjax.solve(problem, integer=True, **limits).plan, Counter()
+    for pattern in plan.patterns:
+        cut.update(pattern["pieces"] * pattern["count"])
+    assert cut == dict(zip(SHELVES["lengths"], SHELVES["quantities"], strict=True))
+    assert 0 < plan.lower_bound <= round(optimum, 4) <= plan.objective
 
 
 def test_pricing_many_small_materials_heeds_the_deadline():

@@ -17,7 +17,7 @@ from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.problems.vrptw.plans import partitioning, search, workers
+from ffcgjax.problems.vrptw.plans import guidance, partitioning, search, workers
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
 from ffcgjax.problems.vrptw.plans.jobs import Job
@@ -53,7 +53,8 @@ def all_routes(problem):
     least, paths = {}, [((0,), 0.0, problem.vehicle_cost)]
     for stops, clock, cost in paths:
         for node in {*range(problem.customers + 1)} - {*stops[1:], stops[-1]}:
-            later = max(clock + problem.travel_times[stops[-1], node], problem.ready[node])
+            leg = problem.service[stops[-1]] + problem.travel_times[stops[-1], node]
+            later = max(clock + leg, problem.ready[node])
             dearer, key = cost + problem.distances[stops[-1], node], frozenset(stops[1:])
             if later > problem.due[node] or dearer == np.inf:
                 continue
@@ -106,6 +107,13 @@ def test_an_enumeration_holds_every_route_below_its_reach_at_any_duals(seed, mos
         zip(map(frozenset, enumeration.routes), columns.costs if columns else (), strict=True)
     )
     assert listed == pytest.approx({own: routes[own] for own in listed}) and len(listed) <= most
+    fleet = duals[problem.customers :].sum()
+    reduced = {
+        own: cost - duals[[c - 1 for c in own]].sum() - fleet for own, cost in routes.items()
+    }
+    within = sorted(cost for cost in reduced.values() if cost < typical / 2)[:most]
+    found = sorted(map(reduced.__getitem__, listed))[: len(within)]
+    assert found == pytest.approx(within, abs=1e-9 * typical)
     everyone = frozenset(range(1, problem.customers + 1))
     for own in routes.keys() - listed.keys():
         with_it = routes[own] + least_plan(routes, everyone - own, (problem.vehicles or 9) - 1)
@@ -147,7 +155,10 @@ def scattered(customers, **changes):
     "changes", [{"distances": lambda d: d * 1e-9}, {"vehicle_cost": lambda _: 1e12}]
 )
 def test_ten_customers_are_proved_at_extreme_costs(changes):
-    assert ffcgjax.solve(scattered(10, **changes), integer=True).plan.optimal is True
+    problem = scattered(10, **changes)
+    optimum = least_plan(all_routes(problem), frozenset(range(1, 11)), 10)
+    plan = ffcgjax.solve(problem, integer=True).plan
+    assert plan.optimal is True and plan.objective == pytest.approx(optimum, rel=1e-14, abs=0)
 
 
 SLOW_ARC = {"travel_times": lambda t: t + np.diag([0, 0, 0, 1e11] + [0] * 35, 1)}
@@ -168,11 +179,12 @@ NO_TIMES = dict.fromkeys(["travel_times", "service"], np.zeros_like)
 def test_the_search_is_as_good_in_awkward_units(shared, changes):
     costs = []
     for problem in scattered(39, **shared), scattered(39, **shared, **changes):
-        core = workers.LocalWorker(to_integers(problem))
-        routes = core.run(Job([], 39, 0, 1000, math.inf, 0.5), math.inf).best
+        worker = workers.LocalWorker(to_integers(problem))
+        routes = worker.run(Job([], 39, 0, 1000, math.inf, 0.5), math.inf).best
         assert all(map(Schedule(problem).is_feasible, routes))
+        assert sorted(chain(*routes)) == list(range(1, 40))
         costs.append(sum(map(Schedule(problem).length, routes)))
-    assert costs[1] == pytest.approx(costs[0], rel=0.01)
+    assert costs[1] == pytest.approx(costs[0], rel=1e-12)
 
 
 def test_a_round_trip_that_just_fits_does_so_in_whole_numbers():
@@ -184,6 +196,9 @@ def test_a_round_trip_that_just_fits_does_so_in_whole_numbers():
     whole = to_integers(problem)
     assert whole.demands[1] <= whole.capacity
     assert whole.times[0, 1] <= whole.due[1] and whole.times.sum() <= whole.due[0]
+
+
+FORTY_OPTIMUM = 695.0  # proved by route enumeration, which the fixture turns off
 
 
 @pytest.fixture
@@ -199,18 +214,18 @@ def test_a_seed_gives_the_same_plan_on_two_cores_or_one(forty, monkeypatch):
     monkeypatch.setattr(sys, "executable", "/no/such/python")
     alone = ffcgjax.solve(forty, integer=True, seed=5).plan
     assert sorted(chain(*alone.routes)) == list(range(1, 41))
-    assert alone.objective <= 1.05 * plans[0].objective
+    assert alone.objective == plans[0].objective == FORTY_OPTIMUM
 
 
 def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
-    core, job = workers.ProcessWorker(to_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
-    core.begin(job)
-    first = core.end(math.inf)
-    core._process.kill()
-    core.begin(job)
+    worker, job = workers.ProcessWorker(to_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
+    worker.begin(job)
+    first = worker.end(math.inf)
+    worker._process.kill()
+    worker.begin(job)
     with pytest.warns(UserWarning, match="one core goes on"):
-        assert core.end(math.inf).best == first.best
-    core.close()
+        assert worker.end(math.inf).best == first.best
+    worker.close()
     endless = workers.ProcessWorker(to_integers(forty))
     endless.begin(job._replace(repeats=True))
     endless.close()
@@ -223,7 +238,7 @@ def test_ctrl_c_keeps_the_plan_of_the_second_core(forty, monkeypatch):
         result = ffcgjax.solve(forty, integer=True)
     finally:
         interrupted.clear()
-    assert result.status == "interrupted" and len(result.plan.routes) < 20
+    assert result.status == "interrupted" and result.plan.objective == FORTY_OPTIMUM
 
 
 def test_a_large_vehicle_cost_puts_the_fewest_vehicles_first():
@@ -233,6 +248,15 @@ def test_a_large_vehicle_cost_puts_the_fewest_vehicles_first():
     dear = ffcgjax.solve(ffcgjax.VehicleRouting(**arguments), integer=True).plan
     assert len(dear.routes) < len(free.routes) and dear.distance > free.distance
     assert dear.objective == pytest.approx(dear.distance + 1e5 * len(dear.routes))
+
+
+@pytest.mark.parametrize("pricer", ["numba", "jax"])
+def test_enumeration_uses_the_pricers_network(monkeypatch, pricer):
+    monkeypatch.setattr(guidance, "build_network", None)
+    plan = ffcgjax.solve(
+        generate(np.random.default_rng(1), 25, "mixed", "narrow"), integer=True, pricer=pricer
+    ).plan
+    assert plan.optimal
 
 
 def test_the_stops_agree_in_the_table_the_json_and_the_csv(cli, tmp_path):

@@ -2,8 +2,6 @@
 
 import csv
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -301,19 +299,24 @@ def test_the_memory_budget_ends_in_a_status_with_the_routes_at_hand():
     instance = random_instance(0, 60, width=400, horizon=300, capacity=150)
     found = best.BestRoutePricer(instance.arrays, 10, max_bytes=2 * 10**6)(request(np.full(60, 3)))
     assert (found.limit, len(found.columns)) == (Status.PRICING_LIMIT, 10)
-    assert math.isfinite(found.lower_bound)
+    assert all(Schedule(instance).is_feasible(tuple(rows + 1)) for rows, _ in found.columns)
+    assert (found.columns.costs < 3 * found.columns.sizes).all()
 
 
-@pytest.mark.skipif("FFCGJAX_DATA" not in os.environ, reason="needs Solomon's instances")
 @pytest.mark.parametrize(
-    ("preset", "customers", "prefixes"),
-    [("fast", 16, ("c", "r2")), ("paper", 25, ("r1", "rc101")), ("fast", 100, ("r105", "rc201"))],
+    ("preset", "customers", "prefixes", "count"),
+    [
+        ("fast", 16, ("c", "r2"), 28),
+        ("paper", 25, ("r1", "rc101"), 13),
+        ("fast", 100, ("r105", "rc201"), 2),
+    ],
 )
-def test_solomon_bounds(preset, customers, prefixes):
-    folder = Path(os.environ["FFCGJAX_DATA"]) / "solomon"
-    for row in csv.DictReader((folder / "reference.csv").read_text().splitlines()):
-        if int(row["customers"]) == customers and row["file"].startswith(prefixes):
-            instance = ffcgjax.read(folder / row["file"], customers=customers)
-            result = ffcgjax.solve(instance, selector="greedy-m", preset=preset)
-            assert result.status == Status.OPTIMAL
-            assert result.objective == pytest.approx(float(row["lp_bound"]), abs=1e-6), row["file"]
+def test_solomon_bounds(data, preset, customers, prefixes, count):
+    rows = csv.DictReader((data / "solomon/reference.csv").read_text().splitlines())
+    rows = [r for r in rows if int(r["customers"]) == customers and r["file"].startswith(prefixes)]
+    assert len(rows) == count
+    for row in rows:
+        instance = ffcgjax.read(data / "solomon" / row["file"], customers=customers)
+        result = ffcgjax.solve(instance, selector="greedy-m", preset=preset)
+        assert result.status == Status.OPTIMAL
+        assert result.objective == pytest.approx(float(row["lp_bound"]), abs=1e-6), row["file"]

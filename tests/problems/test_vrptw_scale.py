@@ -92,10 +92,9 @@ def check(parts, preset, vehicle_cost=0, **options):
     assert result.status == ("optimal" if best < INF else "infeasible")
     if best < INF:
         is_penalised = max(column["cost"] for column in result.columns) > vehicle_cost + 1e8
-        assert result.objective == pytest.approx(
-            best, rel=1e-6 if is_penalised else 1e-12, abs=1e-3
-        )
-        assert max(round.lower_bound for round in result.history) <= best * (1 + 1e-6)
+        error = max(best * (1e-6 if is_penalised else 1e-12), 1e-3)
+        assert result.objective == pytest.approx(best, abs=error)
+        assert max(round.lower_bound for round in result.history) <= best + error
 
 
 @PRESETS
