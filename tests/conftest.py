@@ -36,7 +36,7 @@ def cli(capsys, monkeypatch):
     from ffcgjax.cli.running import run
 
     # Whether a call has to compile depends on the tests that ran before it.
-    monkeypatch.setattr("ffcg_kernels.compiler.caching._say", lambda _: None)
+    monkeypatch.setattr("ffcg_kernels.caching._say", lambda _: None)
 
     def call(*arguments):
         with pytest.raises(SystemExit) as exit_:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed, unrolled_kernel
+from ffcg_kernels.compiling import algebra_kernel, inlined, signed
 from ffcg_kernels.mixing import jitter
 from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.simplex.factor import (
@@ -82,7 +82,7 @@ def refresh(
     return level, shifted, cheapest, abs(cost) / (volume + 1e-9), primal_error, dual_error
 
 
-@unrolled_kernel
+@algebra_kernel
 def weigh(
     matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray, deadline: float
 ) -> bool:
@@ -118,7 +118,7 @@ def weigh(
     return True
 
 
-@algebra_helper
+@inlined
 def lift(matrix: Matrix, basis: np.ndarray, vectors: np.ndarray, shift: float) -> None:
     """Move the shifted sides so that no basic column is at zero."""
     starts, rows, values, _ = matrix

@@ -5,7 +5,7 @@ Lines are the R rows, then the R columns of the basis. Each holds up to W entrie
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, algebra_kernel, signed
+from ffcg_kernels.compiling import algebra_helper, algebra_kernel, inlined, signed
 from ffcg_kernels.pacing import LATE, paced
 
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -133,7 +133,7 @@ def _link(lines: Lines, row: int, column: int, value: float) -> bool:
     return True
 
 
-@algebra_helper
+@inlined
 def _choose(lines: Lines, line: int) -> tuple[int, int]:
     """(row, position) of the large entry that fills in least, among the rows of a short line."""
     crossed, entries, lengths, _ = lines
@@ -150,7 +150,7 @@ def _choose(lines: Lines, line: int) -> tuple[int, int]:
     return best
 
 
-@algebra_helper
+@inlined
 def _subtract(lines: Lines, target: int, row: int, count: int, column: int, scale: float) -> float:
     """Clear `column` in `target` by the pivot's row. Returns the multiple, or inf without room."""
     crossed, entries, lengths, scratch = lines
@@ -182,7 +182,7 @@ def solve_one(factor: Factor, vector: np.ndarray) -> None:
         vector[ends[k, 0]] -= ratios[k] * vector[ends[k, 1]]
 
 
-@algebra_helper
+@inlined
 def solve_many(factor: Factor, block: np.ndarray) -> None:
     """block [R, LANES] ← B⁻¹ block."""
     ends, ratios, scales, halves = factor

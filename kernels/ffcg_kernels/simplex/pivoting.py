@@ -6,7 +6,7 @@ number.
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, signed, summing_helper, unrolled_kernel
+from ffcg_kernels.compiling import algebra_kernel, inlined, signed, summing_helper
 from ffcg_kernels.mixing import jitter
 from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.simplex.basis import BASIC, IMAGE, LEVELS, LINE, SHIFTED_LEVELS, lift
@@ -22,7 +22,7 @@ BLOCKED = -1
 _LEAST_PIVOT = 1e-7
 
 
-@unrolled_kernel
+@algebra_kernel
 def primal_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
     updates: Updates, shift: float, tolerance: float, deadline: float,
@@ -62,7 +62,7 @@ def primal_pivots(
     return len(etas)
 
 
-@unrolled_kernel
+@algebra_kernel
 def dual_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
     updates: Updates, feasible: float, tolerance: float, deadline: float,
@@ -101,12 +101,12 @@ def dual_pivots(
     return len(etas)
 
 
-@algebra_helper
+@inlined
 def _pivot_work(matrix: Matrix, factor: Factor) -> int:
-    return int(2 * len(matrix[1]) + 4 * signed(factor[3][1]))
+    return 2 * len(matrix[1]) + 4 * signed(factor[3][1])
 
 
-@algebra_helper
+@inlined
 def _direction(matrix: Matrix, factor: Factor, updates: Updates, done: int, column: int) -> None:
     """Make B⁻¹ column, after `done` pivots, the next eta."""
     starts, rows, values, _ = matrix
@@ -148,7 +148,7 @@ def _inverse_row(
     return weight
 
 
-@algebra_helper
+@inlined
 def _reprice(
     matrix: Matrix, prices: Prices, vectors: np.ndarray, entering: int, leaving: int, pivot: float,
     weight: float,
