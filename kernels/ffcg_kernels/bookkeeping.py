@@ -5,19 +5,29 @@ Columns come as (starts, rows, values, costs, features).
 
 import numpy as np
 
-from ffcg_kernels.compiling import brief_kernel
+from ffcg_kernels.compiling import brief_light_kernel
 
 SparseColumns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-@brief_kernel
 def improving(
     columns: SparseColumns, duals: np.ndarray, cost_weight: float, tolerance: float, most: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The `most` best columns below −tolerance, their reduced costs, and whether that is all of
     them in their own order. Near ties keep that order, whatever the rounding of the sums."""
+    size = len(columns[3])
+    order, reduced = np.empty(size, np.int64), np.empty(size)
+    count, is_whole = _rank(columns, duals, cost_weight, tolerance, order, reduced)
+    count = min(count, most)
+    return order[:count], reduced[:count], is_whole and count == size
+
+
+@brief_light_kernel
+def _rank(
+    columns: SparseColumns, duals: np.ndarray, cost_weight: float, tolerance: float,
+    order: np.ndarray, reduced: np.ndarray,
+) -> tuple[int, bool]:  # fmt: skip
     starts, rows, values, costs, _ = columns
-    order, reduced = np.empty(len(costs), np.int64), np.empty(len(costs))
     count, is_whole = 0, True
     for column in range(len(costs)):
         worth = 0.0
@@ -36,11 +46,10 @@ def improving(
             order[place], reduced[place] = column, value
             count += 1
             is_whole &= place == column
-    count = min(count, most)
-    return order[:count], reduced[:count], is_whole and count == len(costs)
+    return count, is_whole
 
 
-@brief_kernel
+@brief_light_kernel
 def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) -> SparseColumns:
     """`base` followed by the columns of `source` at `positions`."""
     known, size = len(base[3]), len(base[1])
@@ -67,15 +76,18 @@ def extended(base: SparseColumns, source: SparseColumns, positions: np.ndarray) 
     return starts, rows, values, costs, features
 
 
-@brief_kernel
 def is_sound(columns: SparseColumns, row_count: int) -> bool:
     """Whether each column names rows that exist, once each, and holds numbers of a sane size."""
+    return _is_sound(columns, np.zeros(row_count, np.int64))
+
+
+@brief_light_kernel
+def _is_sound(columns: SparseColumns, holder: np.ndarray) -> bool:
     starts, rows, values, costs, _ = columns
-    holder = np.zeros(row_count, np.int64)
     for column in range(len(costs)):
         for entry in range(starts[column], starts[column + 1]):
             row = rows[entry]
-            if not (0 <= row < row_count and holder[row] <= column and abs(values[entry]) < 1e15):
+            if not (0 <= row < len(holder) and holder[row] <= column and abs(values[entry]) < 1e15):
                 return False
             holder[row] = column + 1
         if not abs(costs[column]) < 1e20:
@@ -83,14 +95,11 @@ def is_sound(columns: SparseColumns, row_count: int) -> bool:
     return True
 
 
-@brief_kernel
 def basis_history(
     basic: np.ndarray, earlier: np.ndarray, earlier_streak: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """[N] the earlier flags, and the solves since each changed; new columns have neither."""
     was_basic, streak = np.zeros(len(basic), np.bool_), np.zeros(len(basic), np.int64)
-    for column in range(len(earlier)):
-        was_basic[column] = earlier[column]
-        if basic[column] == earlier[column]:
-            streak[column] = earlier_streak[column] + 1
+    known = len(earlier)
+    was_basic[:known], streak[:known] = earlier, (earlier_streak + 1) * (basic[:known] == earlier)
     return was_basic, streak

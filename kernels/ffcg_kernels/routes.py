@@ -5,7 +5,7 @@ Axes: K lines, V places on a line, N nodes (node 0 is the depot).
 
 import numpy as np
 
-from ffcg_kernels.compiling import kernel
+from ffcg_kernels.compiling import kernel, light_kernel
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.mixing import scrambled
 
@@ -35,7 +35,7 @@ def reversed_lines(lines: np.ndarray) -> np.ndarray:
     return packed(lines[:, ::-1])
 
 
-@kernel
+@light_kernel
 def make_feasible(
     graph: Graph, demands: np.ndarray, capacity: float, lines: np.ndarray, wanted: np.ndarray,
     seen_in: np.ndarray,
@@ -80,7 +80,7 @@ def measure(
         lengths[line], worths[line], keys[line] = length + distances[last, 0], worth, key
 
 
-@kernel
+@light_kernel
 def spread(lines: np.ndarray, room: np.ndarray, is_taken: np.ndarray) -> None:
     """In order, take each line with a customer that has `room` [N] left; each visit uses a unit."""
     for line in range(len(lines)):
@@ -90,7 +90,7 @@ def spread(lines: np.ndarray, room: np.ndarray, is_taken: np.ndarray) -> None:
             room[node] -= is_taken[line]
 
 
-@kernel
+@light_kernel
 def lower_prizes(
     lines: np.ndarray, lengths: np.ndarray, prizes: np.ndarray, excess: float, seen_in: np.ndarray
 ) -> None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ffcg_kernels.knapsack import device, search, table
+from ffcg_kernels.knapsack import device, greedy, per_item, search, table
 from ffcgjax.colgen.columns import Columns
 from tests.support import all_patterns
 
@@ -93,3 +93,24 @@ def test_long_rolls_keep_no_table():
     with jax.enable_x64():
         programme = jax.jit(kernel).lower(capacity, widths, profits, 1.0).compile()
     assert programme.memory_analysis().temp_size_in_bytes < full_table / 4
+
+
+def test_patterns_of_many_items_outgrow_the_first_buffers():
+    widths, capacity = 2 ** np.arange(20), 2**20 - 1  # the fullest pattern holds each item once
+    starts, items, copies, waste = greedy.first_fit(capacity, widths, 2.0 ** -np.arange(20))
+    dense = Columns(starts, items, copies, waste, waste).to_dense(20)
+    assert len(items) > 8 * 20 and np.linalg.matrix_rank(dense) == 20
+    np.testing.assert_array_equal(waste, capacity - dense @ widths)
+
+    # One wide piece, and then the binary digits of the room left.
+    widths, capacity = np.append(2 ** np.arange(14), 2**15 + np.arange(60)), 2**15 + 2**14 - 1
+    profits = (widths / capacity) ** 1.01
+    fills = per_item.step_off(capacity, widths, profits, 0.5, np.inf)
+    starts, items, copies, waste, values = per_item.patterns_through_each(
+        widths, profits, widths >= 2**15, fills, 0.5, 0.0, np.inf
+    )
+    dense = Columns(starts, items, copies, values, values).to_dense(len(widths))
+    assert len(items) > 8 * len(widths) and not waste.any()
+    np.testing.assert_array_equal(dense[::-1, 14:], np.eye(60))
+    np.testing.assert_array_equal(dense @ widths, capacity)
+    np.testing.assert_allclose(values, dense @ profits)

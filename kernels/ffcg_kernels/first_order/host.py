@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ffcg_kernels.compiling import algebra_helper, algebra_kernel, helper
+from ffcg_kernels.compiling import algebra_helper, algebra_kernel, helper, inlined, unfused_helper
 from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.first_order.contract import (
     CHECK_EVERY,
@@ -137,7 +137,7 @@ def _advance(
         progress[_LAST_MOVE] = move
 
 
-@algebra_helper
+@inlined
 def _step(
     matrix: Matrix, primal: np.ndarray, dual: np.ndarray, weight: float, pull: float
 ) -> float:
@@ -180,7 +180,7 @@ def _restart(state: np.ndarray) -> float:
     return math.sqrt(distance) if distance > _NOISE**2 * length else 0.0
 
 
-@algebra_helper
+@inlined
 def _error(matrix: Matrix, primal: np.ndarray, dual: np.ndarray) -> float:
     """NaN if the image is not finite. Also fills the _CHECKED lines."""
     costs, duals, activity = matrix[3], dual[_IMAGE], dual[_ACTIVITY]
@@ -238,14 +238,14 @@ def _dot(matrix: Matrix, column: int, duals: np.ndarray) -> float:
     return (a + b) + (c + d)
 
 
-@helper
+@unfused_helper
 def _add(matrix: Matrix, column: int, amount: float, activity: np.ndarray) -> None:
     starts, rows, values, _ = matrix
     for entry in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
         activity[rows[entry]] += values[entry] * amount if len(values) else amount
 
 
-@helper
+@inlined
 def _has_entries(matrix: Matrix, column: int) -> bool:
     starts, _, values, _ = matrix
     for entry in range(starts[column], starts[column + 1]):

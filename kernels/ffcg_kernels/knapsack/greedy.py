@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcg_kernels.compiling import allocating_kernel, helper
+from ffcg_kernels.compiling import helper, light_kernel, signed
 
 
 @helper
@@ -15,7 +15,6 @@ def _widest_within(widths: np.ndarray, room: int, too_wide: int) -> int:
     return fitting
 
 
-@allocating_kernel
 def first_fit(
     capacity: int, widths: np.ndarray, demands: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -23,18 +22,28 @@ def first_fit(
 
     Each takes the widest open items that fit, and is cut until it closes one of them.
     """
-    count = len(widths)
-    starts, waste, size = np.zeros(count + 1, np.int32), np.empty(count, np.int64), 0
+    count, done = len(widths), 0
+    starts, waste = np.zeros(count + 1, np.int32), np.empty(count, np.int64)
     items, counts = np.empty(8 * count, np.int32), np.empty(8 * count)
-    left, copies, is_open = np.empty(count), np.zeros(count), np.zeros(count, np.bool_)
-    for item in range(count):
-        left[item], is_open[item] = demands[item], True
-    widest = count - 1
-    for pattern in range(count):
+    state = demands.astype(float), np.zeros(count), np.ones(count, bool)
+    while (done := _fit(capacity, widths, *state, starts, items, counts, waste, done)) < count:
+        items, counts = np.tile(items, 2), np.tile(counts, 2)
+    return starts, items[: starts[-1]], counts[: starts[-1]], waste
+
+
+@light_kernel
+def _fit(
+    capacity: int, widths: np.ndarray, left: np.ndarray, copies: np.ndarray, is_open: np.ndarray,
+    starts: np.ndarray, items: np.ndarray, counts: np.ndarray, waste: np.ndarray, done: int,
+) -> int:  # fmt: skip
+    """Go on from `done` patterns while `items` has room, and return how many there are."""
+    count = len(widths)
+    widest, size = count - 1, signed(starts[done])
+    for pattern in range(done, count):
         while not is_open[widest]:
             widest -= 1
         if size + count > len(items):
-            items, counts = np.concatenate((items, items)), np.concatenate((counts, counts))
+            return pattern
         room, item = capacity, widest
         while item >= 0:
             if widths[item] > room:
@@ -66,4 +75,4 @@ def first_fit(
         for entry in range(starts[pattern], size):
             left[items[entry]] = max(left[items[entry]] - level * counts[entry], 0.0)
         is_open[closed], starts[pattern + 1], waste[pattern] = False, size, room
-    return starts, items[:size], counts[:size], waste
+    return count

@@ -7,7 +7,7 @@ even the most efficient item could not lift it over the threshold.
 
 import numpy as np
 
-from ffcg_kernels.compiling import allocating_kernel, kernel, signed
+from ffcg_kernels.compiling import kernel, signed
 from ffcg_kernels.knapsack.table import Patterns
 from ffcg_kernels.mixing import scrambled
 from ffcg_kernels.pacing import LATE, paced
@@ -65,7 +65,6 @@ def _extend(
     return True
 
 
-@allocating_kernel
 def patterns_through_each(
     widths: np.ndarray,
     profits: np.ndarray,
@@ -80,20 +79,43 @@ def patterns_through_each(
     With `spread` 0 each is the best through its item. Otherwise a pattern gives up that share of
     its margin to avoid each earlier use of an item, so that they do not all lean on the same few.
     """
-    best, last = fills
-    count, capacity = len(widths), len(best) - 1
-    starts, found, size, work = np.zeros(count + 1, np.int32), 0, 0, 0
+    count = len(widths)
+    starts, found, untried = np.zeros(count + 1, np.int32), 0, count
     items, counts = np.empty(8 * count, np.int32), np.empty(8 * count)
     waste, values = np.empty(count, np.int64), np.empty(count)
-    keys, copies, uses = np.empty(count, np.int64), np.zeros(count), np.zeros(count)
-    for first in range(count - 1, -1, -1):
+    scratch = np.empty(count, np.int64), np.zeros(count), np.zeros(count)
+    while True:
+        found, untried = _trace(
+            widths, profits, wanted, fills, threshold, spread, deadline,
+            (starts, items, counts, waste, values), scratch, found, untried,
+        )  # fmt: skip
+        if untried == LATE:
+            return None
+        if not untried:
+            size = starts[found]
+            return starts[: found + 1], items[:size], counts[:size], waste[:found], values[:found]
+        items, counts = np.tile(items, 2), np.tile(counts, 2)
+
+
+@kernel
+def _trace(
+    widths: np.ndarray, profits: np.ndarray, wanted: np.ndarray, fills: Fills, threshold: float,
+    spread: float, deadline: float, patterns: Patterns, scratch: tuple[np.ndarray, ...], found: int,
+    untried: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Go on while `patterns` has room. Returns how many it holds, and `untried` or LATE."""
+    best, last = fills
+    starts, items, counts, waste, values = patterns
+    keys, copies, uses = scratch
+    count, capacity, size, work = len(widths), len(best) - 1, signed(starts[found]), 0
+    for first in range(untried - 1, -1, -1):
         if not wanted[first]:
             continue
         margin = profits[first] + best[capacity - widths[first]] - threshold
         if margin <= 0:
             continue
         if size + count > len(items):
-            items, counts = np.concatenate((items, items)), np.concatenate((counts, counts))
+            return found, first + 1
         item, room, value, key, pieces, end = first, capacity, 0.0, 0, 0, size
         while item >= 0:
             if not copies[item]:
@@ -118,7 +140,7 @@ def patterns_through_each(
                 other += 1
             work = paced(work + 16 + 2 * other, deadline)
             if work == LATE:
-                return None
+                return found, LATE
         is_new, work = True, work + found
         for earlier in range(found):
             is_new &= keys[earlier] != key
@@ -129,4 +151,4 @@ def patterns_through_each(
             keys[found], waste[found], values[found] = key, room, value
             found, size = found + 1, end
             starts[found] = size
-    return starts[: found + 1], items[:size], counts[:size], waste[:found], values[:found]
+    return found, 0

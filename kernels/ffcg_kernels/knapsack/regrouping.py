@@ -6,24 +6,32 @@ then each item's copies. Ever larger sets are tried, so a small plan ends with t
 
 import numpy as np
 
-from ffcg_kernels.compiling import allocating_kernel, helper
+from ffcg_kernels.compiling import helper, inlined, kernel, signed
 
 _LEAST_STEPS = 300  # for one set
 _STOCK, _ROOM, _PIECES, _BARS = 0, 1, 2, 3  # what is kept of a slot
 
 
-@allocating_kernel
 def regroup(
     copies: np.ndarray, counts: np.ndarray, stocks: np.ndarray, rooms: np.ndarray,
     widths: np.ndarray, pieces: int, steps: int,
 ) -> None:  # fmt: skip
     """Change `copies`, [P, M], and `counts` of bars in place. Equal `stocks` are neighbours."""
     lines, kinds = copies.shape
-    alive, subset = np.empty(lines, np.int64), np.empty(lines, np.int64)
+    alive, subset = np.arange(lines), np.empty(lines, np.int64)
     items, pooled = np.empty(kinds, np.int64), np.empty((2, kinds), np.int64)
     slots, dealt = np.empty((4, lines), np.int64), np.empty((2, lines * (kinds + 1)), np.int64)
-    for line in range(lines):
-        alive[line] = line
+    scratch = alive, subset, items, pooled, slots, dealt
+    _regroup(copies, counts, stocks, rooms, widths, pieces, steps, scratch)
+
+
+@kernel
+def _regroup(
+    copies: np.ndarray, counts: np.ndarray, stocks: np.ndarray, rooms: np.ndarray,
+    widths: np.ndarray, pieces: int, steps: int, scratch: tuple[np.ndarray, ...],
+) -> None:  # fmt: skip
+    alive, subset, items, pooled, slots, dealt = scratch
+    lines, kinds = copies.shape
     size, first, has_gained = 2, 0, False
     while size <= lines and steps > 0:
         if first + size > lines:
@@ -60,7 +68,7 @@ def regroup(
                     )
                     slots[_STOCK, slot], slots[_ROOM, slot] = stocks[line], rooms[line]
                     slots[_PIECES, slot] = pieces
-                limit = min(max(int(min(allowed, steps)), _LEAST_STEPS), steps // 2 + 1)
+                limit = min(max(signed(min(allowed, steps)), _LEAST_STEPS), steps // 2 + 1)
                 is_found, spent = _deal(pooled, used, slots, size - 1, waste, dealt, limit)
                 steps -= spent
                 if is_found:
@@ -83,7 +91,7 @@ def regroup(
             alive[place] = alive[place + 1]
 
 
-@helper
+@inlined
 def _advance(subset: np.ndarray, size: int, lines: int) -> None:
     place = size - 1
     while place and subset[place] == lines - size + place:
@@ -93,7 +101,7 @@ def _advance(subset: np.ndarray, size: int, lines: int) -> None:
         subset[later] = subset[later - 1] + 1
 
 
-@helper
+@inlined
 def _deal(
     pooled: np.ndarray, kinds: int, slots: np.ndarray, count: int, waste: float, dealt: np.ndarray,
     limit: int,

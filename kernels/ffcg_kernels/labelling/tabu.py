@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.compiling import helper, kernel
+from ffcg_kernels.compiling import inlined, kernel
 from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling.graph import Graph
 
@@ -61,7 +61,7 @@ def improve_routes(
     return route_costs
 
 
-@helper
+@inlined
 def _schedule(
     graph: Graph, costs: np.ndarray, demands: np.ndarray, walk: _Walk, size: int
 ) -> tuple[float, float]:
@@ -81,7 +81,7 @@ def _schedule(
     return cost, load
 
 
-@helper
+@inlined
 def _best_move(
     graph: Graph, costs: np.ndarray, successors: np.ndarray, demands: np.ndarray, room: float,
     walk: _Walk, size: int, step: int,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.compiling import kernel
+from ffcg_kernels.compiling import kernel, light_kernel
 from ffcg_kernels.sweep.store import NODE_BITS, Store
 
 
@@ -38,7 +38,7 @@ def ranked(keys: np.ndarray) -> np.ndarray:
     return words
 
 
-@kernel
+@light_kernel
 def choose_cheapest(
     arcs: Arcs, prizes: np.ndarray, weight: float, chosen: np.ndarray, keys: np.ndarray
 ) -> None:

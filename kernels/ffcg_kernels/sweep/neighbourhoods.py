@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from ffcg_kernels.compiling import kernel
+from ffcg_kernels.compiling import light_kernel
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.sweep.arcs import ranked
 
@@ -43,7 +43,7 @@ class Neighbourhoods:
         return is_barred
 
 
-@kernel
+@light_kernel
 def _forbid_cycles(
     paths: np.ndarray, members: np.ndarray, bits: np.ndarray, sizes: np.ndarray, most: int,
     is_barred: np.ndarray,

@@ -7,7 +7,7 @@ than a bucket, at no loss but time. So the sweep ends with passes that take what
 
 import numpy as np
 
-from ffcg_kernels.compiling import helper, kernel, signed
+from ffcg_kernels.compiling import helper, inlined, kernel, signed
 from ffcg_kernels.sweep.store import COST, LOAD, NODE_BITS, TIME, Rules, Store
 
 COMPLETE, PAUSED, LABELS_FULL, FRONT_FULL, RUNAWAY = range(5)  # why `advance` returned
@@ -69,7 +69,7 @@ def _steps_back_to(labels: np.ndarray, node: int, index: int, target: int) -> in
     return steps if node == target else -1
 
 
-@helper
+@inlined
 def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> int:
     """Append to the node's front what arrives before `until`. Returns the work, or -1 if it is
     full. The bar holds for labels from `floor` on."""
@@ -131,7 +131,7 @@ def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> 
     return work
 
 
-@helper
+@inlined
 def _settle(rules: Rules, store: Store, node: int, old: int, is_closing: bool) -> None:
     """Keep the fresh labels that no later arrival dominates, by time, and thin out the front."""
     own, front, memories = store.nodes[node], store.fronts[node], store.memories[node]
