@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ffcg_kernels.knapsack import bounded, counted, listing, per_item
+from ffcg_kernels.knapsack import bounded, counted, enumeration, per_item
 from ffcg_kernels.simplex import Ending, Simplex, factor
 from ffcgjax import CuttingStock, VehicleRouting
 from ffcgjax.colgen.columns import Columns
@@ -80,7 +80,7 @@ def test_tracing_and_capped_patterns_stop():
     assert bounded.filled(10**6, widths[:9], profits[:9], widths[:9], PASSED) is None
     assert counted.filled(10**6, widths[:9], profits[:9], 3, PASSED) is None
     endless = 10**5, widths, profits * 0, widths, 99, 0.0, widths - 1000, 10**7, 10**12
-    assert listing.all_patterns(*endless, PASSED) is None
+    assert enumeration.all_patterns(*endless, PASSED) is None
 
 
 def test_what_a_signal_handler_raises_leaves_a_kernel(monkeypatch):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from experiments.oracles.racing import Patch, Solve
-from ffcg_kernels.sweep import Sweep
+from ffcg_kernels.bucket_labelling import BucketLabeller
 from ffcgjax.colgen.loop import Run
 from ffcgjax.problems.vrptw.pricing import stages
 from ffcgjax.problems.vrptw.pricing.fast_heuristics import search_reduced_graph, tabu_search
@@ -42,7 +42,7 @@ def with_mistakes(is_used: np.ndarray, likely: np.ndarray, share: float) -> np.n
     return marked
 
 
-def _places(labeller: Sweep, marked: np.ndarray) -> np.ndarray:
+def _places(labeller: BucketLabeller, marked: np.ndarray) -> np.ndarray:
     """The arcs in `marked`, bool [N, N], and those from the depot, as `cheapest_arcs` has them."""
     heads = np.arange(len(marked)).repeat(np.diff(labeller.arcs.firsts))
     arcs = np.flatnonzero(

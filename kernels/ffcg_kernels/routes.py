@@ -6,8 +6,8 @@ Axes: K lines, V places on a line, N nodes (node 0 is the depot).
 import numpy as np
 
 from ffcg_kernels.compiling import kernel, light_kernel
+from ffcg_kernels.hashing import splitmix64
 from ffcg_kernels.labelling.graph import Graph
-from ffcg_kernels.mixing import scrambled
 
 NO_LINES = np.zeros((0, 1), np.int64)
 
@@ -76,7 +76,7 @@ def measure(
             if not node:
                 break
             length, worth = length + distances[last, node], worth + prizes[node]
-            last, key = node, key + scrambled(node)
+            last, key = node, key + splitmix64(node)
         lengths[line], worths[line], keys[line] = length + distances[last, 0], worth, key
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import ffcgjax
 from ffcg_kernels import bookkeeping, caching, routes
+from ffcg_kernels.bucket_labelling import arcs, neighbourhoods
 from ffcg_kernels.knapsack import greedy
-from ffcg_kernels.sweep import arcs, neighbourhoods
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LIGHT = {

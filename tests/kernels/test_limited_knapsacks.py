@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffcg_kernels.knapsack import bounded, counted, listing
+from ffcg_kernels.knapsack import bounded, counted, enumeration
 from ffcg_kernels.knapsack.regrouping import regroup
 from ffcgjax.colgen.columns import Columns
 from tests.support import all_patterns
@@ -54,7 +54,7 @@ def test_counted_patterns(seed):
 
 
 @given(SEEDS, st.booleans(), st.sampled_from([0, 0.6, 1.6]))
-def test_the_listing_is_complete(seed, is_full, least):
+def test_the_enumeration_is_complete(seed, is_full, least):
     widths, profits, caps, pieces, every = drawn(seed)
     order = (-profits / widths).argsort()
     widths, profits, caps, every = widths[order], profits[order], caps[order], every[1:, order]
@@ -63,10 +63,10 @@ def test_the_listing_is_complete(seed, is_full, least):
         has_room = (wanted < caps) & ((wanted @ widths)[:, None] + widths <= 30)
         wanted = wanted[~has_room.any(axis=1) | (wanted.sum(axis=1) == pieces)]
     task = 30, widths, profits, caps, pieces, float(least), widths.argsort()[: 5 * is_full]
-    found = dense(*listing.all_patterns(*task, len(wanted), 10**9, np.inf))
+    found = dense(*enumeration.all_patterns(*task, len(wanted), 10**9, np.inf))
     assert sorted(found.tolist()) == sorted(wanted.tolist())
     if len(wanted):
-        assert listing.all_patterns(*task, len(wanted) - 1, 10**9, np.inf) is None
+        assert enumeration.all_patterns(*task, len(wanted) - 1, 10**9, np.inf) is None
 
 
 @settings(max_examples=60)

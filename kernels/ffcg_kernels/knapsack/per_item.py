@@ -8,8 +8,8 @@ even the most efficient item could not lift it over the threshold.
 import numpy as np
 
 from ffcg_kernels.compiling import kernel, signed
+from ffcg_kernels.hashing import splitmix64
 from ffcg_kernels.knapsack.table import Patterns
-from ffcg_kernels.mixing import scrambled
 from ffcg_kernels.pacing import LATE, paced
 
 Fills = tuple[np.ndarray, np.ndarray]
@@ -128,7 +128,7 @@ def _trace(
                     break
                 number *= 2
             copies[item] += number
-            key += number * signed(scrambled(item) >> np.uint64(1))
+            key += number * signed(splitmix64(item) >> np.uint64(1))
             room, value = room - number * widths[item], value + number * profits[item]
             pieces += number
             item, top, other = signed(last[room]), -np.inf, 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffcg_kernels.compiling import algebra_kernel, inlined, signed
-from ffcg_kernels.mixing import jitter
+from ffcg_kernels.hashing import jitter
 from ffcg_kernels.pacing import LATE, paced
 from ffcg_kernels.simplex.factor import (
     LANES,
@@ -83,7 +83,7 @@ def refresh(
 
 
 @algebra_kernel
-def weigh(
+def edge_weights(
     matrix: Matrix, factor: Factor, weights: np.ndarray, block: np.ndarray, deadline: float
 ) -> bool:
     """Replace each UNKNOWN weight by the exact one; False if time runs out first.
@@ -119,7 +119,7 @@ def weigh(
 
 
 @inlined
-def lift(matrix: Matrix, basis: np.ndarray, vectors: np.ndarray, shift: float) -> None:
+def perturb(matrix: Matrix, basis: np.ndarray, vectors: np.ndarray, shift: float) -> None:
     """Move the shifted sides so that no basic column is at zero."""
     starts, rows, values, _ = matrix
     for row in range(len(basis)):

@@ -7,9 +7,9 @@ number.
 import numpy as np
 
 from ffcg_kernels.compiling import algebra_kernel, inlined, signed, summing_helper
-from ffcg_kernels.mixing import jitter
+from ffcg_kernels.hashing import jitter
 from ffcg_kernels.pacing import LATE, paced
-from ffcg_kernels.simplex.basis import BASIC, IMAGE, LEVELS, LINE, SHIFTED_LEVELS, lift
+from ffcg_kernels.simplex.basis import BASIC, IMAGE, LEVELS, LINE, SHIFTED_LEVELS, perturb
 from ffcg_kernels.simplex.factor import Factor, Matrix, solve_one, solve_transposed
 
 Updates = tuple[np.ndarray, np.ndarray]
@@ -27,7 +27,7 @@ def primal_pivots(
     matrix: Matrix, factor: Factor, basis: np.ndarray, vectors: np.ndarray, prices: Prices,
     updates: Updates, shift: float, tolerance: float, deadline: float,
 ) -> int:  # fmt: skip
-    lift(matrix, basis, vectors, shift)
+    perturb(matrix, basis, vectors, shift)
     reduced, weights, _ = prices
     levels, etas, work = vectors[SHIFTED_LEVELS], updates[0], 0
     for done in range(len(etas)):

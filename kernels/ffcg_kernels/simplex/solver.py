@@ -76,7 +76,9 @@ class Simplex:
             if has_passed(deadline):
                 return Ending.OUT_OF_TIME
             if not is_weighed:
-                if not vector.weigh(matrix, self._factor, self._weights, self._block, deadline):
+                if not vector.edge_weights(
+                    matrix, self._factor, self._weights, self._block, deadline
+                ):
                     return Ending.OUT_OF_TIME
                 is_weighed = True
             if cheapest < -slack and (level >= -feasible or shifted > -shift):

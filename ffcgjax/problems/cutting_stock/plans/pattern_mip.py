@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from ffcg_kernels.knapsack.listing import all_patterns
+from ffcg_kernels.knapsack.enumeration import all_patterns
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.integer import Whole, best_whole_values
 from ffcgjax.colgen.plan import Budget

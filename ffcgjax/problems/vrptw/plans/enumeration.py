@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling import BucketLabeller, Neighbourhoods, Task
+from ffcg_kernels.bucket_labelling.enumeration import all_routes
 from ffcg_kernels.labelling import Ending
-from ffcg_kernels.sweep import Neighbourhoods, Sweep, Task
-from ffcg_kernels.sweep.listing import all_routes
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.labellers import Labellers
@@ -45,7 +45,7 @@ class RouteEnumerator:
             if not self._tighten_bounds(labellers, labellers.backward, budget):
                 break
 
-    def _tighten_bounds(self, labellers: Labellers, guide: Sweep, budget: Budget) -> bool:
+    def _tighten_bounds(self, labellers: Labellers, guide: BucketLabeller, budget: Budget) -> bool:
         """Whether another pass could give a better guide."""
         task, near = self._task, self._task.neighbourhoods
         ending = guide.run(task._replace(max_work=_GUIDE_WORK - guide.work), budget.deadline)

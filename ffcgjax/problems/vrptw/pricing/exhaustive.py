@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling import Task
+from ffcg_kernels.bucket_labelling.neighbourhoods import MOST_NEIGHBOURS
 from ffcg_kernels.labelling import Ending
-from ffcg_kernels.sweep import Task
-from ffcg_kernels.sweep.neighbourhoods import MOST_NEIGHBOURS
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.bounds import LowerBounds
 from ffcgjax.problems.vrptw.pricing.labellers import Labellers

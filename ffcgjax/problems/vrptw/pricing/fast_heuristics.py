@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling import Task
 from ffcg_kernels.labelling import Ending, improve_routes
-from ffcg_kernels.sweep import Task
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.labellers import Labellers
 from ffcgjax.problems.vrptw.pricing.network import Network

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling import BucketLabeller, Neighbourhoods
 from ffcg_kernels.routes import reversed_lines
-from ffcg_kernels.sweep import Neighbourhoods, Sweep
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.network import Network
 
@@ -21,12 +21,12 @@ class Labellers:
         self._distances = np.where(np.isinf(arrays.distances), 0.0, arrays.distances)
 
     @cached_property
-    def forward(self) -> Sweep:
-        return Sweep(self._network.forward, self._distances, self._max_bytes)
+    def forward(self) -> BucketLabeller:
+        return BucketLabeller(self._network.forward, self._distances, self._max_bytes)
 
     @cached_property
-    def backward(self) -> Sweep:
-        return Sweep(self._network.backward, self._distances.T, self._max_bytes)
+    def backward(self) -> BucketLabeller:
+        return BucketLabeller(self._network.backward, self._distances.T, self._max_bytes)
 
     @cached_property
     def nearest(self) -> Neighbourhoods:
@@ -36,9 +36,9 @@ class Labellers:
     def work(self) -> int:
         return self.forward.work + self.backward.work
 
-    def other(self, labeller: Sweep) -> Sweep:
+    def other(self, labeller: BucketLabeller) -> BucketLabeller:
         return self.backward if labeller is self.forward else self.forward
 
-    def paths(self, labeller: Sweep) -> np.ndarray:
+    def paths(self, labeller: BucketLabeller) -> np.ndarray:
         """int64 [K, V]: those of its last pass, in the order of their visits."""
         return reversed_lines(labeller.paths()) if labeller is self.forward else labeller.paths()

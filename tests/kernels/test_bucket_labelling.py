@@ -1,4 +1,4 @@
-"""The sweep on bare arrays, against the enumeration of ng-paths."""
+"""Bucket labelling on bare arrays, against the enumeration of ng-paths."""
 
 import math
 
@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ffcg_kernels import routes
+from ffcg_kernels.bucket_labelling import BucketLabeller, Neighbourhoods, Task, search
 from ffcg_kernels.labelling import Ending, build_graph
-from ffcg_kernels.sweep import Neighbourhoods, Sweep, Task, search
 
 NODES, HORIZON, CAPACITY = 8, 100.0, 9.0
 
@@ -28,8 +28,8 @@ class Case:
         self.due[0], self.prizes[0] = HORIZON, -rng.random()
         self.graph = build_graph(self.durations, self.ready, self.due, NODES, 16)
         back = build_graph(self.durations.T, HORIZON - self.due, HORIZON - self.ready, NODES, 16)
-        self.forward = Sweep(self.graph, self.lengths, 10**7)
-        self.backward = Sweep(back, self.lengths.T, 10**7)
+        self.forward = BucketLabeller(self.graph, self.lengths, 10**7)
+        self.backward = BucketLabeller(back, self.lengths.T, 10**7)
         self.neighbourhoods = Neighbourhoods(self.graph, self.lengths, size)
         self.task = Task(self.prizes, 1.0, self.neighbourhoods, self.demands, CAPACITY, 0.0)
 
@@ -65,8 +65,8 @@ def test_both_directions_find_the_best_ng_path(seed, size, steps):
         patch.setattr(search, "_SLICE", steps)
         assert case.forward.run(case.task, math.inf) is Ending.COMPLETE
         assert case.backward.run(case.task, math.inf, case.forward) is Ending.COMPLETE
-    for sweep in case.forward, case.backward:
-        assert sweep.best_cost() == pytest.approx(min([0, *known.values()]))
+    for labeller in case.forward, case.backward:
+        assert labeller.best_cost() == pytest.approx(min([0, *known.values()]))
     found = as_paths(case.backward.paths()) | as_paths(routes.reversed_lines(case.forward.paths()))
     assert all(known[path] < 0 for path in found)
     assert min([0, *map(known.get, found)]) == pytest.approx(case.forward.best_cost())
@@ -77,13 +77,13 @@ def test_both_directions_find_the_best_ng_path(seed, size, steps):
 def test_forbidding_cycles_ends_at_the_best_route(seed):
     case = Case(seed, 0)
     best = min([0, *(c for path, c in case.ng_paths().items() if len(set(path)) == len(path))])
-    sweep, guide = case.forward, None
+    labeller, guide = case.forward, None
     for _ in range(NODES**2):
-        sweep.run(case.task, math.inf, guide)
-        if not case.neighbourhoods.forbid_cycles(sweep.paths(), NODES).any():
+        labeller.run(case.task, math.inf, guide)
+        if not case.neighbourhoods.forbid_cycles(labeller.paths(), NODES).any():
             break
-        sweep, guide = guide or case.backward, sweep
-    assert sweep.best_cost() == pytest.approx(best)
+        labeller, guide = guide or case.backward, labeller
+    assert labeller.best_cost() == pytest.approx(best)
 
 
 @settings(max_examples=60)
@@ -107,7 +107,11 @@ def test_each_limit_has_its_ending(monkeypatch):
     case = Case(0, 0)
     assert case.forward.run(case.task, deadline=0) is Ending.OUT_OF_TIME
     assert case.forward.run(case.task._replace(max_work=5), math.inf) is Ending.GAVE_UP
-    assert Sweep(case.graph, case.lengths, 0).run(case.task, math.inf) is Ending.OUT_OF_MEMORY
+    assert (
+        BucketLabeller(case.graph, case.lengths, 0).run(case.task, math.inf) is Ending.OUT_OF_MEMORY
+    )
     durations, nothing = np.where(np.eye(NODES), np.inf, 0), np.zeros(NODES)
-    timeless = Sweep(build_graph(durations, nothing, nothing, NODES, 16), case.lengths, 10**7)
+    timeless = BucketLabeller(
+        build_graph(durations, nothing, nothing, NODES, 16), case.lengths, 10**7
+    )
     assert timeless.run(case.task._replace(demands=nothing), math.inf) is Ending.RUNAWAY

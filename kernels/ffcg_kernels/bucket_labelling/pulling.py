@@ -1,19 +1,19 @@
-"""The sweep: in each bucket of time, each node pulls labels along its arcs.
+"""In each bucket of time, each node pulls labels along its arcs.
 
-What arrives is compared with the node's bar, and then with its front: the labels that no later one
-beats in cost, load and memory. A label may leave a front, or come late because an arc is shorter
-than a bucket, at no loss but time. So the sweep ends with passes that take whatever is left.
+What arrives is compared with the node's cutoff, and then with its front: the labels that no later
+one beats in cost, load and memory. A label may leave a front, or come late because an arc is
+shorter than a bucket, at no loss but time. So a pass ends with rounds that take whatever is left.
 """
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling.store import COST, LOAD, NODE_BITS, TIME, Rules, Store
 from ffcg_kernels.compiling import helper, inlined, kernel, signed
-from ffcg_kernels.sweep.store import COST, LOAD, NODE_BITS, TIME, Rules, Store
 
 COMPLETE, PAUSED, LABELS_FULL, FRONT_FULL, RUNAWAY = range(5)  # why `advance` returned
 _GRACE = 2  # buckets after its window in which a node still pulls
 _LANES = 16
-_LAST = 1e300  # a time that only the closing passes reach
+_LAST = 1e300  # a time that only the closing rounds reach
 
 
 @helper
@@ -22,7 +22,7 @@ def load_class(load: float, capacity: float, classes: int) -> int:
 
 
 @helper
-def cheapest_way_home(rules: Rules, node: int, time: float, load: float) -> float:
+def completion_bound(rules: Rules, node: int, time: float, load: float) -> float:
     """By the guide, whose paths carry this node's demand too."""
     _, spans, classes = rules.guide.shape
     span = min(max(int((rules.due[0] - time) * rules.spans_per_time), 0), spans - 1)
@@ -51,12 +51,12 @@ def _is_dominated(
 
 
 @helper
-def _lower_bar(rules: Rules, store: Store, node: int, cost: float, load: float) -> None:
-    first = load_class(load, rules.capacity, rules.classes) + (not rules.is_rough)
+def _tighten_cutoff(rules: Rules, store: Store, node: int, cost: float, load: float) -> None:
+    first = load_class(load, rules.capacity, rules.classes) + (not rules.is_heuristic)
     for index in range(first if load > rules.demands[node] else 0, rules.classes):
-        if store.bars[node, index] <= cost:
+        if store.cutoffs[node, index] <= cost:
             break
-        store.bars[node, index] = cost
+        store.cutoffs[node, index] = cost
 
 
 @helper
@@ -72,9 +72,9 @@ def _steps_back_to(labels: np.ndarray, node: int, index: int, target: int) -> in
 @inlined
 def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> int:
     """Append to the node's front what arrives before `until`. Returns the work, or -1 if it is
-    full. The bar holds for labels from `floor` on."""
+    full. The cutoff holds for labels from `floor` on."""
     labels, front, memories = store.labels, store.fronts[node], store.memories[node]
-    own, bar, bits = store.nodes[node], store.bars[node], rules.bits[node]
+    own, cutoff, bits = store.nodes[node], store.cutoffs[node], rules.bits[node]
     ready, due, demand = rules.ready[node], rules.due[node], rules.demands[node]
     capacity, classes = rules.capacity, rules.classes
     old, size, in_reach = own.front, own.front, 0
@@ -95,7 +95,7 @@ def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> 
             time = max(label.time + arc.duration, ready)
             index += 1
             if (
-                (cost >= bar[np.uint64(load_class(load, capacity, classes))]) & (time >= floor)
+                (cost >= cutoff[np.uint64(load_class(load, capacity, classes))]) & (time >= floor)
                 | (time > due) | (load > capacity) | (label.memory & barred != 0)
             ):  # fmt: skip
                 continue
@@ -109,12 +109,12 @@ def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> 
             if time >= floor:
                 memory &= in_reach
             compared, weight = memory, load
-            if rules.is_rough:
+            if rules.is_heuristic:
                 compared, weight = 0, float(load_class(load, capacity, classes))
             work += 8 + size // 8
             if _is_dominated(front, memories, signed(0), size, cost, time, weight, compared):
                 continue
-            if rules.is_rough and _steps_back_to(labels, tail, index - 1, node) >= 0:
+            if rules.is_heuristic and _steps_back_to(labels, tail, index - 1, node) >= 0:
                 continue
             if size == len(memories):
                 return -1
@@ -124,7 +124,7 @@ def _pull(rules: Rules, store: Store, node: int, floor: float, until: float) -> 
             fresh.memory, fresh.parent = memory, (index - 1) << NODE_BITS | tail
             size += 1
             if time <= floor and not compared:
-                _lower_bar(rules, store, node, cost, load)
+                _tighten_cutoff(rules, store, node, cost, load)
         work += 4 + index - arc.taken
         arc.taken, store.wake[place] = index, wake
     own.front = size
@@ -150,7 +150,7 @@ def _settle(rules: Rules, store: Store, node: int, old: int, is_closing: bool) -
             labels[place] = store.fresh[at - old]
             own.labels += 1
             if not memory:
-                _lower_bar(rules, store, node, cost, labels[place].load)
+                _tighten_cutoff(rules, store, node, cost, labels[place].load)
         if is_closing or not is_passed:  # at the end, only a whole front stops idle cycles
             front[COST, kept], front[TIME, kept], front[LOAD, kept] = cost, time, load
             memories[kept] = memory
@@ -161,7 +161,7 @@ def _settle(rules: Rules, store: Store, node: int, old: int, is_closing: bool) -
 
 @kernel
 def advance(rules: Rules, store: Store, work: int) -> int:
-    """Sweep on for about `work` steps."""
+    """Go on for about `work` steps."""
     cursor, step = store.cursor[0], rules.step
     work += cursor.work
     while cursor.work < work:
@@ -173,8 +173,8 @@ def advance(rules: Rules, store: Store, work: int) -> int:
         if is_closing or (floor < until and floor <= rules.due[node] + _GRACE * step):
             own = store.nodes[node]
             for index in range(rules.classes if rules.guide.shape[1] and not is_closing else 0):
-                rest = cheapest_way_home(rules, node, floor, rules.capacity * index / rules.classes)
-                store.bars[node, index] = min(store.bars[node, index], rules.threshold - rest)
+                rest = completion_bound(rules, node, floor, rules.capacity * index / rules.classes)
+                store.cutoffs[node, index] = min(store.cutoffs[node, index], rules.threshold - rest)
             old = own.front
             done = _pull(rules, store, node, floor, until)
             if done < 0:

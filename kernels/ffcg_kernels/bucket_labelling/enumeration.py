@@ -6,11 +6,11 @@ that is no dearer and no later. Sets go by 64-bit sums of random numbers.
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling.pulling import completion_bound
+from ffcg_kernels.bucket_labelling.store import Rules
 from ffcg_kernels.compiling import kernel, signed
-from ffcg_kernels.mixing import scrambled
+from ffcg_kernels.hashing import splitmix64
 from ffcg_kernels.pacing import LATE, paced
-from ffcg_kernels.sweep.pulling import cheapest_way_home
-from ffcg_kernels.sweep.store import Rules
 
 # `rival` is the next path in the same cell of the hash table, and `total` its cost as a route.
 _PATH = np.dtype(
@@ -64,11 +64,11 @@ def _grow(
             time = max(path.time + durations[tail, node], rules.ready[node])
             if (marks[node] == place) | (time > rules.due[node]) | (load > rules.capacity):
                 continue
-            rest = cheapest_way_home(rules, node, time, load) if rules.guide.shape[1] else -np.inf
+            rest = completion_bound(rules, node, time, load) if rules.guide.shape[1] else -np.inf
             if cost == np.inf or cost + rest >= rules.threshold:
                 continue
-            visited = path.visited + signed(scrambled(node))
-            cell = (visited + signed(scrambled(node + len(marks)))) & (len(cells) - 1)
+            visited = path.visited + signed(splitmix64(node))
+            cell = (visited + signed(splitmix64(node + len(marks)))) & (len(cells) - 1)
             at, is_new = cells[cell], True
             while at and is_new:
                 other = paths[at]

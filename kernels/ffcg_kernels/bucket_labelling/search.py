@@ -1,4 +1,4 @@
-"""Runs the sweep in slices, under a deadline and budgets of work and memory.
+"""Runs the pass in slices, under a deadline and budgets of work and memory.
 
 Axes: N nodes (node 0 is the depot), K paths, V places on a path.
 """
@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling import arcs, paths, pulling
+from ffcg_kernels.bucket_labelling.neighbourhoods import MOST_NEIGHBOURS, Neighbourhoods
+from ffcg_kernels.bucket_labelling.store import LABEL, Rules, Store, new_store
 from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling.graph import Graph
 from ffcg_kernels.labelling.search import Ending
 from ffcg_kernels.routes import packed, stacked
-from ffcg_kernels.sweep import arcs, pulling, reading
-from ffcg_kernels.sweep.neighbourhoods import MOST_NEIGHBOURS, Neighbourhoods
-from ffcg_kernels.sweep.store import LABEL, Rules, Store, new_store
 
 _SLICE = 5_000_000  # steps between looks at the clock: a few hundredths of a second
 _FEWEST_BUCKETS, _MOST_BUCKETS = 64, 1000
-_CLASSES, _ROUGH_CLASSES = 64, 16  # of load
+_CLASSES, _HEURISTIC_CLASSES = 64, 16  # of load
 _SPANS, _GUIDE_CLASSES = 64, 32
 _RUNAWAY = 3  # times the visits of the longest route
 _UNTOUCHED = 2  # times the memory budget may be reserved, since nodes fill unevenly
@@ -40,7 +40,7 @@ class Task(NamedTuple):
     with elementary labels that compete whatever they remember, and by classes of load."""
 
 
-class Sweep:
+class BucketLabeller:
     """One direction of a graph. It holds the labels of its last pass, and reuses their memory."""
 
     def __init__(self, graph: Graph, lengths: np.ndarray, max_bytes: int) -> None:
@@ -57,7 +57,7 @@ class Sweep:
         self._step = float(np.clip(short_arc, horizon / _MOST_BUCKETS, horizon / _FEWEST_BUCKETS))
         self._store = self._new_store(255, 64)
         self._table = np.empty(len(lengths) * _SPANS * _GUIDE_CLASSES, np.float32)
-        self._guide: Sweep | None = None
+        self._guide: BucketLabeller | None = None
         self._width = 16  # of a traced path
         self.work = 0  # steps in all passes; one takes a few nanoseconds
 
@@ -67,7 +67,7 @@ class Sweep:
         arcs.choose_cheapest(self.arcs, prizes, float(weight), chosen, np.empty(count))
         return chosen
 
-    def run(self, task: Task, deadline: float, guide: "Sweep | None" = None) -> Ending:
+    def run(self, task: Task, deadline: float, guide: "BucketLabeller | None" = None) -> Ending:
         """Make a pass; `deadline` is on the clock of `time.perf_counter`.
 
         The `guide` has completed a pass in the other direction. That loses no route if its pass was
@@ -78,7 +78,7 @@ class Sweep:
             pass
         self._costs, self._picks = self._blank(task.threshold), np.zeros(len(task.prizes), np.int64)
         home = task.weight * self._home[0] - (task.prizes + task.prizes[0]) / 2
-        reading.best_ends(self._rules, self._store, home, self._home[1], self._costs, self._picks)
+        paths.best_ends(self._rules, self._store, home, self._home[1], self._costs, self._picks)
         return ending
 
     def best_cost(self) -> float:
@@ -97,7 +97,7 @@ class Sweep:
         if guide is None:
             return ends
         costs, (picks, mates) = self._blank(threshold), np.zeros((2, len(self._costs)), np.int64)
-        reading.best_joins(self._rules, self._store, guide._store, costs, picks, mates)
+        paths.best_joins(self._rules, self._store, guide._store, costs, picks, mates)
         nodes = np.flatnonzero(costs < threshold)
         joins = np.hstack(
             [guide._trace(nodes, mates[nodes])[:, :0:-1], self._trace(nodes, picks[nodes])]
@@ -110,17 +110,17 @@ class Sweep:
     def _trace(self, nodes: np.ndarray, picks: np.ndarray) -> np.ndarray:
         while True:
             lines = np.zeros((len(nodes), self._width), np.int64)
-            if reading.trace(self._store.labels, nodes, picks, lines):
+            if paths.trace(self._store.labels, nodes, picks, lines):
                 return lines
             self._width *= 2
 
-    def rules_of(self, task: Task, guide: "Sweep | None") -> Rules:
+    def rules_of(self, task: Task, guide: "BucketLabeller | None") -> Rules:
         graph, neighbourhoods = self._graph, task.neighbourhoods
         members = neighbourhoods.members[:, : min(neighbourhoods.sizes.max(), task.memory)]
         # A path to a neighbour is their arc, or has a first and a last arc of its own.
         detours = self._quickest_out[:, None] + self._quickest_in[members]
         quickest = np.minimum(np.take_along_axis(graph.durations, members, axis=1), detours)
-        classes = _CLASSES if task.chosen is None else _ROUGH_CLASSES
+        classes = _CLASSES if task.chosen is None else _HEURISTIC_CLASSES
         return Rules(
             graph.ready,
             graph.due,
@@ -142,7 +142,7 @@ class Sweep:
     def _tabulated(self) -> np.ndarray:
         shape = len(self._costs), _SPANS, min(self._rules.classes, _GUIDE_CLASSES)
         table = self._table[: math.prod(shape)].reshape(shape)
-        reading.tabulate(self._rules, self._store, table)
+        paths.tabulate(self._rules, self._store, table)
         return table
 
     def _attempt(self, task: Task, deadline: float) -> Ending | None:
@@ -150,7 +150,7 @@ class Sweep:
         store = self._store
         chosen = np.zeros((0, 0), np.int64) if task.chosen is None else task.chosen
         arcs.open_arcs(self.arcs, chosen, task.prizes, float(task.weight), store)
-        store.bars.fill(np.inf)
+        store.cutoffs.fill(np.inf)
         store.cursor[0], store.nodes[0] = (0, 1, 0, 0), (1, 0, 0, 0)
         before = self.work
         while not has_passed(deadline):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling.store import NODE_BITS, Store
 from ffcg_kernels.compiling import kernel, light_kernel
-from ffcg_kernels.sweep.store import NODE_BITS, Store
 
 
 class Arcs(NamedTuple):

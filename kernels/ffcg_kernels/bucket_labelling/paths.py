@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling.pulling import completion_bound, load_class
+from ffcg_kernels.bucket_labelling.store import NODE_BITS, Rules, Store
 from ffcg_kernels.compiling import kernel, signed
-from ffcg_kernels.sweep.pulling import cheapest_way_home, load_class
-from ffcg_kernels.sweep.store import NODE_BITS, Rules, Store
 
 _TRIES = 4  # labels at each node that look for a mate
 
@@ -59,7 +59,7 @@ def best_joins(
             best, pick = costs[node], -1
             for at in range(store.nodes[node].labels):
                 label = store.labels[node, at]
-                hope = label.cost + cheapest_way_home(rules, node, label.time, label.load)
+                hope = label.cost + completion_bound(rules, node, label.time, label.load)
                 if last < hope < best:
                     best, pick = hope, at
             if pick < 0:

@@ -1,4 +1,4 @@
-"""The memory of a sweep. All its state is here, so a sweep can pause and go on.
+"""The memory of a pass. All its state is here, so a pass can pause and go on.
 
 Axes: N nodes (node 0 is the depot), A arcs, L labels at a node, F places in a front, M neighbours,
 Q classes of load, G spans of time.
@@ -17,7 +17,7 @@ LABEL = np.dtype(
 # `taken` counts the labels of the tail that have been pulled along the arc.
 ARC = np.dtype([("cost", "f8"), ("duration", "f8"), ("tail", "i4"), ("taken", "i4")])
 NODE = np.dtype([(name, "i8") for name in ("labels", "front", "first_arc", "end_arc")])
-# Where the sweep stands, its steps so far, and the labels made in this bucket.
+# Where the pass stands, its steps so far, and the labels made in this bucket.
 CURSOR = np.dtype([(name, "i8") for name in ("bucket", "node", "work", "made")])
 COST, TIME, LOAD = range(3)  # the lines of a front
 
@@ -39,7 +39,7 @@ class Rules(NamedTuple):
     guide: np.ndarray  # float32 [N, G, its classes]: no way home is cheaper; G is 0 without one
     spans_per_time: float
     threshold: float
-    is_rough: bool  # the heuristic of a reduced graph
+    is_heuristic: bool  # the heuristic of a reduced graph
 
 
 class Store(NamedTuple):
@@ -49,7 +49,7 @@ class Store(NamedTuple):
     wake: np.ndarray  # float64 [A]: nothing is expected along the arc before then
     fronts: np.ndarray  # float64 [N, 3, F]
     memories: np.ndarray  # int64 [N, F], of the fronts
-    bars: np.ndarray  # float64 [N, Q]: whatever arrives from now on must be cheaper
+    cutoffs: np.ndarray  # float64 [N, Q]: whatever arrives from now on must be cheaper
     fresh: np.ndarray  # LABEL [F]: the front's entries of this bucket
     cursor: np.ndarray  # CURSOR [1]
 

@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
+from ffcg_kernels.bucket_labelling.arcs import ranked
 from ffcg_kernels.compiling import light_kernel
 from ffcg_kernels.labelling.graph import Graph
-from ffcg_kernels.sweep.arcs import ranked
 
 MOST_NEIGHBOURS = 62
 _SHORT_CYCLE = 3  # nodes inside it; all of a path's cycles that are this short go at once
