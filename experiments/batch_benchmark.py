@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,17 @@ import numpy as np
 import ffcgjax
 from experiments import common, harness
 from experiments.common import TEST_SETS, Line, bpplib_set
-from experiments.inference import picks_from_python, whole_values
-from ffcg_kernels.selection.graph import Sizes
+from experiments.inference import picks_from_python
 from ffcgjax.batches.host import HostBatch
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import WHOLE, observe, stacked
-from ffcgjax.learning.jax_engine import select_any
-from ffcgjax.learning.network import ValueNetwork
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.ffcg.backends import jax_engine
+from ffcgjax.ffcg.backends.padding import stacked
+from ffcgjax.ffcg.graph import Sizes, graph_of
+from ffcgjax.ffcg.network import QNetwork, q_values
+from ffcgjax.registry import make_selector
 
 
 def throughput(data: Path) -> Iterator[Line]:
@@ -51,7 +52,7 @@ def throughput(data: Path) -> Iterator[Line]:
 
 def host_share(data: Path) -> Iterator[Line]:
     """Also counts the programmes that all four sets need, from an empty cache."""
-    select_any.programmes.clear()
+    jax_engine.select.programmes.clear()
     for name in TEST_SETS:
         problems = [ffcgjax.read(file) for file in bpplib_set(data, name)]
         for _ in range(2):  # the first turn compiles
@@ -61,7 +62,11 @@ def host_share(data: Path) -> Iterator[Line]:
             began = time.perf_counter()
             list(batch.results(problems))
         share = batch.host_seconds / (time.perf_counter() - began)
-        yield {"set": name, "host share": share, "compilations so far": len(select_any.programmes)}
+        yield {
+            "set": name,
+            "host share": share,
+            "compilations so far": len(jax_engine.select.programmes),
+        }
 
 
 def selection(data: Path) -> Iterator[Line]:
@@ -77,16 +82,16 @@ def selection(data: Path) -> Iterator[Line]:
             states.append(state)
             solving.add(policies["numba"](state))
     states = states[::7]
-    network, weights = ValueNetwork(policy.width, policy.depth), jax.device_put(policy.weights)
-    score = partial(jax.jit(jax.vmap(partial(whole_values, network), (None, 0))), weights)
+    network, weights = QNetwork(*astuple(policy.architecture)), jax.device_put(policy.weights)
+    score = partial(jax.jit(jax.vmap(partial(q_values, network), (None, 0))), weights)
 
     def plain(state: State) -> np.ndarray:
-        graph = observe(state, WHOLE)
+        graph = graph_of(state)
         # Padded closely, to a few shapes, so that padding does not flatter the ratio.
         steps = zip(graph.sizes, (256, 256, 10, 768, 64), strict=True)
         sizes = Sizes(*(-(-size // step) * step for size, step in steps))
         graphs = jax.device_put(stacked([graph], sizes, 1))
-        picks = picks_from_python(score, graphs, policy.stop, policy.forced, policy.rise)
+        picks = picks_from_python(score, graphs, policy.stop)
         return np.flatnonzero(picks[0] >= 0)
 
     selectors = {"plain": plain, **{f"incremental, {e}": p for e, p in policies.items()}}

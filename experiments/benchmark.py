@@ -90,7 +90,7 @@ def main(data: Path | None, quick: bool, parts: tuple[str, ...], out: Path | Non
     data, saved = (data or out / "data").resolve(), out / "progress.json"
     record = resumed(saved, {"format_version": FORMAT_VERSION, "quick": quick, **environment()})
     if quick and not (data / "bpplib/reference.csv").exists():
-        import_module("experiments.stand_ins").write_stand_ins(data)
+        import_module("experiments.synthetic_data").write_synthetic_data(data)
     if "peer_benchmark" in parts and not all(map(find_spec, ("ortools", "cgvrp", "vrpy"))):
         click.echo("warning: peer_benchmark is left out: install the `peers` extra", err=True)
         parts = tuple(name for name in parts if name != "peer_benchmark")

@@ -2,21 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ffcg_kernels.selection.graph import Graph
-from ffcg_kernels.selection.host import NEVER
-from ffcgjax.colgen.options import Options
-from ffcgjax.evaluation.contestants import Contestant
-from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
-from ffcgjax.learning.network import ValueNetwork, initial_weights
-from ffcgjax.learning.picks import Picks
-from ffcgjax.learning.policy import Policy
-from ffcgjax.learning.settings import Settings
-from ffcgjax.learning.subset_network import SubsetNetwork
-from ffcgjax.learning.validation import Validation, stop_for_share
-from ffcgjax.training import curriculum_for
+from ffcg_kernels.selection.layout import NEVER
+from ffcgjax.api.training import curriculum_for
+from ffcgjax.evaluation.entries import Entry
+from ffcgjax.ffcg.calibration import calibrate, stop_for_share, thresholds
+from ffcgjax.ffcg.graph import Graph
+from ffcgjax.ffcg.picks import Picks, Stop
+from ffcgjax.ffcg.policy import Policy
+from ffcgjax.learning.validation import Validation
+from ffcgjax.learning.weights import orthogonal_weights
+from ffcgjax.registry import make_selector, method_named
 
 MODELS = Path(__file__).parent / "models"
 AS_PUBLISHED = {kind: MODELS / f"{kind}-ffcg-paper.npz" for kind in ("csp", "vrptw")}
@@ -36,48 +35,53 @@ class ScoreOnce(Policy):
     """Algorithm 1 without its updates: every pick goes by the first scores."""
 
     def pick(self, graph: Graph, deadline: float = np.inf) -> Picks:
-        values = self._engine(graph, self.stop, len(graph.candidates), 1, 0.0).value
+        values = self._numba_engine(graph, Stop(self.stop.value), scorings=1).value
         ranks = (-values).argsort(kind="stable").argsort()
-        return Picks(np.where((ranks < self.forced) | (values > self.stop), ranks, NEVER), values)
+        is_picked = (ranks < self.stop.forced) | (values > self.stop.value)
+        return Picks(np.where(is_picked, ranks, NEVER), values)
 
 
-def ffcg_controls(kind: str, quick: bool) -> list[Contestant]:
+def policy_of(method: str, kind: str, model: Path | None = None) -> Any:
+    return make_selector(method, kind, "paper", model, engine="numba").selector
+
+
+def with_random_weights(policy: Policy, seed: int) -> Policy:
+    return replace(policy, weights=orthogonal_weights(policy.architecture.weight_shapes(), seed))
+
+
+def ffcg_controls(kind: str, quick: bool) -> list[Entry]:
     """Every STOP here is set on generated validation instances, never on the test sets."""
-    checkpoint = load_checkpoint(AS_PUBLISHED[kind])
-    width, depth, published = checkpoint.width, checkpoint.depth, Policy.of(checkpoint)
-    validation = Validation(
-        curriculum_for(kind, None, 0, quick).validation, Options("paper"), depth
-    )
-    thresholds = validation.thresholds(published)
+    published, shipped = policy_of("ffcg", kind, AS_PUBLISHED[kind]), policy_of("ffcg", kind)
+    problems = curriculum_for(kind, None, 0, quick).validation
+    validation = Validation(problems, "paper", published.architecture.observe)
+    limits = thresholds(published, validation)
     policies = {
-        label: replace(published, stop=stop_for_share(thresholds, share))
+        label: published.stopping_at(stop_for_share(limits, share))
         for label, share in SHARES.items()
     }
 
     def calibrated(policy: Policy, reward: str | None = None) -> Policy:
-        budget = Settings.of(problem=kind, reward=reward).column_budget
-        return replace(policy, stop=validation.calibrate(policy, budget, trials=2)[0])
+        budget = method_named("ffcg").settings(problems[0], reward=reward).column_budget
+        return calibrate(policy, validation, budget, trials=2)[0]
 
     ablations = (
-        replace(published, stop=0.0, forced=1),
-        calibrated(ScoreOnce.of(checkpoint)),
-        calibrated(replace(published, weights=initial_weights(ValueNetwork(width, depth), 0))),
+        replace(published, stop=Stop(0.0)),
+        calibrated(ScoreOnce(published.architecture, published.weights, published.stop)),
+        calibrated(with_random_weights(published, 0)),
     )
     policies |= dict(zip(ABLATIONS, ablations, strict=True))
-    level = replace(Policy.of(shipped_checkpoint(kind, "ffcg")), rise=0.0)
+    level = replace(shipped, stop=shipped.stop._replace(rise=0.0))
     policies[f"{SHIPPED}, STOP not rising"] = calibrated(level, "hindsight")
-    controls = [Contestant(label, policy) for label, policy in policies.items()]
+    controls = [Entry(label, policy) for label, policy in policies.items()]
     if kind == "csp":
-        controls += [Contestant(label, "ffcg", MODELS / name) for label, name in RETRAINED.items()]
-    return [*controls, Contestant(SHIPPED, "ffcg")]
+        controls += [Entry(label, "ffcg", MODELS / name) for label, name in RETRAINED.items()]
+    return [*controls, Entry(SHIPPED, "ffcg")]
 
 
-def untrained(methods: tuple[str, ...], seeds: int) -> list[Contestant]:
+def untrained(methods: tuple[str, ...], seeds: int) -> list[Entry]:
     """One set of random weights is a coin toss between good and bad tastes, hence the seeds."""
-    contestants = []
-    for method in methods:
-        network = SubsetNetwork() if method == "rlmcs" else ValueNetwork()
-        for seed in range(seeds):
-            policy = Policy(method, initial_weights(network, seed), network.width, network.depth)
-            contestants.append(Contestant(f"{method}, untrained {seed}", policy))
-    return contestants
+    return [
+        Entry(f"{method}, untrained {seed}", with_random_weights(policy_of(method, "csp"), seed))
+        for method in methods
+        for seed in range(seeds)
+    ]

@@ -25,7 +25,7 @@ from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.registry import make_selector
 
 Sets = dict[str, list[Any]]
 

@@ -1,4 +1,4 @@
-"""The `fast` preset: speed, its selectors, what each lever is worth, and the hardest files."""
+"""The `fast` preset: speed, its selectors, what each technique is worth, and the hardest files."""
 
 import json
 import math
@@ -23,17 +23,15 @@ from experiments.instances import (
     solomon_type_one,
     thousands_of_lengths,
 )
+from ffcgjax.baselines.rules import add_all
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.look_ahead import LookAhead
-from ffcgjax.colgen.options import HOST_MASTERS, LEVERS, Options
+from ffcgjax.colgen.options import HOST_MASTERS, TECHNIQUES, Options
 from ffcgjax.colgen.state import Selector, State
-from ffcgjax.learning.checkpoint import shipped_checkpoint
-from ffcgjax.learning.policy import Policy
-from ffcgjax.selectors.registry import make_selector
-from ffcgjax.selectors.rules import add_all
+from ffcgjax.registry import make_selector
 
 Entry = tuple[str | Selector, Options]
 TURNS, QUICK = 3, 0.3  # a solve quicker than so many seconds gets the best of so many turns
@@ -98,9 +96,8 @@ def foresight(state: State) -> np.ndarray:
 def selectors(sets: Mapping[str, Sequence[Any]], master: str = "auto") -> Iterator[Line]:
     """How many times quicker than greedy-m. `always` lifts ffcg's floor on the master's size."""
     for name, problems in sets.items():
-        always = replace(
-            Policy.of(shipped_checkpoint(problems[0].kind, "ffcg", "fast")), least_rows=0
-        )
+        shipped: Any = make_selector("ffcg", problems[0].kind, "fast").selector
+        always = replace(shipped, least_rows=0)
         field: dict[str, Any] = {key: key for key in ("greedy-m", "ffcg", "diverse")}
         field |= {"always": always} | ({"foresight": foresight} if "large" in name else {})
         results = race(problems, {key: (s, Options(master=master)) for key, s in field.items()})
@@ -120,9 +117,9 @@ def selectors(sets: Mapping[str, Sequence[Any]], master: str = "auto") -> Iterat
 
 
 def ablation(sets: Mapping[str, Sequence[Any]]) -> Iterator[Line]:
-    """Time without each lever, or with another master, over the time with the defaults."""
+    """Time without each technique, or with another master, over the time with the defaults."""
     changes: dict[str, dict[str, Any]] = {"all": {}}
-    changes |= {f"without {lever}": {"without": lever} for lever in LEVERS}
+    changes |= {f"without {technique}": {"without": technique} for technique in TECHNIQUES}
     changes |= {f"--master {name}": {"master": name} for name in HOST_MASTERS if name != "scipy"}
     entries: dict[str, Entry] = {
         name: ("greedy-m", Options(time_limit=ABLATION_SECONDS, **change))

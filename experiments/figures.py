@@ -4,12 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from experiments import controls, paper
 from ffcgjax.plotting import style
-from ffcgjax.plotting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from ffcgjax.plotting.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Axes,
+    Figure,
+)
 
 Histories = Mapping[str, Mapping[str, list[dict[str, list[Any]]]]]  # by set, then selector
 Ratios = Mapping[str, Mapping[str, tuple[float, ...]]]  # iterations, columns, time

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ffcg_kernels.selection.graph import OPEN, PICKED, STATUS, Graph
-from ffcg_kernels.selection.host import NEVER
+from ffcg_kernels.selection.layout import NEVER, OPEN, PICKED, STATUS
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.graph import WHOLE, observe, stacked
-from ffcgjax.learning.local_selection import select_locally
-from ffcgjax.learning.network import ValueNetwork, Weights, apply, as_jraph
-from ffcgjax.learning.selection import pick_until_stop, select
+from ffcgjax.ffcg import selection
+from ffcgjax.ffcg.backends import incremental, local
+from ffcgjax.ffcg.backends.numba_engine import neighbourhood
+from ffcgjax.ffcg.backends.padding import stacked
+from ffcgjax.ffcg.graph import Graph, graph_of
+from ffcgjax.ffcg.network import q_values
+from ffcgjax.ffcg.picks import Stop
+from ffcgjax.learning.weights import Weights
 
 VARIANTS = "plain, from Python", "plain, in while_loop", "incremental", "local"
 ENTRIES = 3  # in each synthetic column, as in cutting stock
@@ -39,13 +42,7 @@ def median_seconds(call: Callable[[], Any], budget: float) -> float:
     return float(np.median(times[1:] or times))
 
 
-def whole_values(network: ValueNetwork, weights: Weights, graph: Graph) -> jax.Array:
-    return apply(network, weights, as_jraph(graph), method="whole")[-len(graph.candidates) :]
-
-
-def picks_from_python(
-    score: Callable[[Graph], Any], graphs: Graph, stop: float, forced: int = 1, rise: float = 0.0
-) -> np.ndarray:
+def picks_from_python(score: Callable[[Graph], Any], graphs: Graph, stop: Stop) -> np.ndarray:
     """[B, P] steps, by one call of `score` for each pick. Only the candidates travel again."""
     candidates = np.array(graphs.candidates)
     steps, lines = np.full(candidates.shape[:2], NEVER), np.arange(len(candidates))
@@ -54,7 +51,9 @@ def picks_from_python(
         values = np.asarray(score(graphs._replace(candidates=candidates.copy())))
         values = np.where(candidates[..., STATUS] == OPEN, values, -np.inf)
         best = values.argmax(axis=1)
-        going &= values[lines, best] > (stop + rise * step if step >= forced else -np.inf)
+        going &= values[lines, best] > (
+            stop.value + stop.rise * step if step >= stop.forced else -np.inf
+        )
         if not going.any():
             break
         steps[lines[going], best[going]] = step
@@ -63,22 +62,20 @@ def picks_from_python(
 
 
 def prepare(
-    variant: str, network: ValueNetwork, weights: Weights, state: State, batch: int
+    variant: str, network: incremental.Network, weights: Weights, state: State, batch: int
 ) -> Prepared:
     """Compile a variant for `batch` copies of a state, with its arguments on the device."""
-    look = partial(observe, depth=WHOLE if variant.startswith("plain") else network.depth)
-    graph, never = look(state), np.float32(-np.inf)
+    look: Any = graph_of if "plain" in variant else partial(neighbourhood, depth=network.depth)
+    graph, never = look(state), Stop(-np.inf)
     weights, graphs = jax.device_put((weights, stacked([graph] * batch, graph.sizes, batch)))
 
     def for_one(weights: Weights, graph: Graph) -> jax.Array:
-        if variant == "local":
-            return select_locally(weights, graph, jax.numpy.asarray(never), network=network).step
-        if variant == "incremental":
-            return select(weights, graph, jax.numpy.asarray(never), network=network).step
-        score = partial(whole_values, network, weights)
         if variant == "plain, from Python":
-            return score(graph)
-        return pick_until_stop(score, graph, jax.numpy.asarray(never)).step
+            return q_values(network, weights, graph)
+        if variant == "plain, in while_loop":
+            return selection.select(partial(q_values, network, weights), graph, never).step
+        backend = local if variant == "local" else incremental
+        return backend.select(network, weights, graph, never).step
 
     began = time.perf_counter()
     programme = jax.jit(jax.vmap(for_one, (None, 0))).lower(weights, graphs).compile()
@@ -86,7 +83,7 @@ def prepare(
     size = memory.argument_size_in_bytes + memory.temp_size_in_bytes if memory else 0
     call = partial(programme, weights, graphs)
     if variant == "plain, from Python":
-        call = partial(picks_from_python, partial(programme, weights), graphs, -np.inf)
+        call = partial(picks_from_python, partial(programme, weights), graphs, never)
     return Prepared(call, look, compile_seconds, size)
 
 

@@ -11,9 +11,9 @@ from ffcgjax import CutList, InputError, Stock, atomic, read
 from ffcgjax.formats import bpplib
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.formats.solomon import to_text
-from ffcgjax.learning.curricula import cutting_stock as csp
-from ffcgjax.learning.curricula import vrptw
+from ffcgjax.problems.cutting_stock import curriculum as csp
 from ffcgjax.problems.cutting_stock.generator import generate
+from ffcgjax.problems.vrptw import curriculum as vrptw
 from ffcgjax.problems.vrptw.instance import VehicleRouting
 
 ROUTING = "vrptw"

@@ -15,7 +15,7 @@ from ffcgjax.cli.running import run
 from ffcgjax.colgen.options import Options
 from ffcgjax.errors import RunError
 from ffcgjax.evaluation import tables
-from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
 from ffcgjax.evaluation.jobs import Row
 from ffcgjax.evaluation.store import read_histories
@@ -39,9 +39,9 @@ CUTTING_ONLY = "mlcg", "rlmcs"  # as in the paper
 UNTRAINED_SEEDS = {"test-50": 3, ROUTING: 1}
 
 
-def contestants_for(kind: str, quick: bool) -> list[Contestant]:
+def entries_for(kind: str, quick: bool) -> list[Entry]:
     names = [name for name in TABLE if kind == "csp" or name not in CUTTING_ONLY]
-    named = [Contestant.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
+    named = [Entry.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
     named[names.index("ffcg")].model = controls.AS_PUBLISHED[kind]
     return named + controls.ffcg_controls(kind, quick)
 
@@ -88,7 +88,7 @@ def against_top_k(ratios: figures.Ratios) -> list[Line]:
 @harness.out_option("reproduce")
 def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, out: Path) -> None:
     began, execution = time.perf_counter(), Execution("numba", None, None, workers, scheduler)
-    fields = {kind: contestants_for(kind, quick) for kind in BASELINES}
+    fields = {kind: entries_for(kind, quick) for kind in BASELINES}
     rows, histories = {}, {}
     for name, files in test_files(data, out / "instances", 2 if quick else None).items():
         if quick and name not in ("test-50", ROUTING):

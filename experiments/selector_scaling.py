@@ -14,7 +14,6 @@ from typing import Any
 import click
 import jax
 import jax.numpy as jnp
-from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from experiments import harness
@@ -24,7 +23,9 @@ from experiments.stepping import stepping
 from ffcgjax import atomic
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.devices import find_devices
-from ffcgjax.learning.network import ValueNetwork, initial_weights
+from ffcgjax.ffcg.backends.incremental import Network
+from ffcgjax.ffcg.policy import QArchitecture
+from ffcgjax.learning.weights import orthogonal_weights
 from ffcgjax.plotting import style
 from ffcgjax.spreadsheet import csv_lines
 
@@ -76,8 +77,9 @@ def variants_at(axis: str, point: Point) -> Sequence[str]:
 
 
 def measure(point: Point, variants: Sequence[str], budget: float) -> Iterator[Line]:
-    network = ValueNetwork(point.width, point.depth, jnp.dtype(point.dtype))
-    weights, state = initial_weights(network, 0), synthetic_state(point.master, point.pool)
+    network = Network(point.width, point.depth, jnp.dtype(point.dtype))
+    weights = orthogonal_weights(QArchitecture(point.width, point.depth).weight_shapes(), 0)
+    state = synthetic_state(point.master, point.pool)
     for variant in variants:
         prepared = prepare(variant, network, weights, state, point.batch)
         seconds = median_seconds(prepared.call, budget)
@@ -92,7 +94,7 @@ def measure(point: Point, variants: Sequence[str], budget: float) -> Iterator[Li
         }
 
 
-def picture(lines: list[Line], measure: str) -> Figure:
+def picture(lines: list[Line], measure: str) -> style.Figure:
     names = list(dict.fromkeys(line["axis"] for line in lines))
     figure, axes = style.panels(len(names), across=3)
     for axis, name in zip(axes, names, strict=True):

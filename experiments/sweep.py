@@ -7,15 +7,14 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from experiments import harness, paper
+from experiments import harness, paper, trial
 from ffcgjax import InputError, atomic
+from ffcgjax.api.training import curriculum_for
 from ffcgjax.cli.options import PATH, worker_options
 from ffcgjax.cli.running import run
-from ffcgjax.evaluation.trial import Trial
 from ffcgjax.evaluation.workers import spread
-from ffcgjax.learning.curricula.curriculum import Curriculum
+from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.settings import Settings
-from ffcgjax.training import curriculum_for
 
 
 @click.command(help=__doc__)
@@ -45,12 +44,12 @@ def main(
 
     grid = {f"{a} {b}": (a, b) for a, b in list(paper.SWEEP)[: 2 if quick else None]}
     trials = [
-        Trial(curriculum, Settings(seed=seed, alpha=alpha, beta=beta, validations=2))
+        trial.Trial(curriculum, Settings(seed=seed, alpha=alpha, beta=beta, validations=2))
         for key, (alpha, beta) in grid.items()
         if key not in record["trials"]
     ]
-    for trial, scores in tqdm(spread(trials, workers, scheduler), "settings", len(trials)):
-        record["trials"][f"{trial.settings.alpha} {trial.settings.beta}"] = scores
+    for done, scores in tqdm(spread(trials, workers, scheduler, [trial]), "settings", len(trials)):
+        record["trials"][f"{done.settings.alpha} {done.settings.beta}"] = scores
         atomic.write_text(saved, json.dumps(record, indent=1))
     lines = [
         {"α": a, "β": str(b), **record["trials"][key], "the paper: seconds": paper.SWEEP[a, b]}

@@ -7,84 +7,58 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ffcgjax import envs
-    from ffcgjax.batching import solve_batch
-    from ffcgjax.colgen.columns import Columns
-    from ffcgjax.colgen.plan import Plan
-    from ffcgjax.colgen.problem import (
-        Pricer,
-        PricerSettings,
-        Pricing,
-        PricingRequest,
-        Problem,
-        Rows,
-    )
-    from ffcgjax.colgen.result import Result
-    from ffcgjax.colgen.state import State
-    from ffcgjax.colgen.status import Status
-    from ffcgjax.conformance import check_problem
-    from ffcgjax.errors import InputError
-    from ffcgjax.formats.reading import read
-    from ffcgjax.problems.cutting_stock.cut_list import CutList
-    from ffcgjax.problems.cutting_stock.instance import CuttingStock
-    from ffcgjax.problems.cutting_stock.order import Stock
-    from ffcgjax.problems.vrptw.instance import VehicleRouting
-    from ffcgjax.selectors.device import device_selector
-    from ffcgjax.solving import solve
-    from ffcgjax.training import train
+    from ffcgjax import envs as envs
+    from ffcgjax.api.batching import solve_batch as solve_batch
+    from ffcgjax.api.conformance import check_problem as check_problem
+    from ffcgjax.api.selectors import device_selector as device_selector
+    from ffcgjax.api.solving import solve as solve
+    from ffcgjax.api.training import train as train
+    from ffcgjax.colgen.columns import Columns as Columns
+    from ffcgjax.colgen.plan import Plan as Plan
+    from ffcgjax.colgen.planning import PlanRequest as PlanRequest
+    from ffcgjax.colgen.problem import Pricer as Pricer
+    from ffcgjax.colgen.problem import PricerSettings as PricerSettings
+    from ffcgjax.colgen.problem import Pricing as Pricing
+    from ffcgjax.colgen.problem import PricingRequest as PricingRequest
+    from ffcgjax.colgen.problem import Problem as Problem
+    from ffcgjax.colgen.problem import Rows as Rows
+    from ffcgjax.colgen.result import Result as Result
+    from ffcgjax.colgen.shortcuts import Shortcuts as Shortcuts
+    from ffcgjax.colgen.state import State as State
+    from ffcgjax.colgen.status import Status as Status
+    from ffcgjax.errors import InputError as InputError
+    from ffcgjax.formats.reading import read as read
+    from ffcgjax.problems.cutting_stock.cut_list import CutList as CutList
+    from ffcgjax.problems.cutting_stock.instance import CuttingStock as CuttingStock
+    from ffcgjax.problems.cutting_stock.order import Stock as Stock
+    from ffcgjax.problems.vrptw.instance import VehicleRouting as VehicleRouting
 
 __version__ = "0.3.0"
-__all__ = [
-    "Columns",
-    "CutList",
-    "CuttingStock",
-    "InputError",
-    "Plan",
-    "Pricer",
-    "PricerSettings",
-    "Pricing",
-    "PricingRequest",
-    "Problem",
-    "Result",
-    "Rows",
-    "State",
-    "Status",
-    "Stock",
-    "VehicleRouting",
-    "check_problem",
-    "device_selector",
-    "envs",
-    "read",
-    "solve",
-    "solve_batch",
-    "train",
-]
 
 # Names load on first use, so that `ffcgjax --help` waits for no compiler.
-_HOMES = {
-    "CutList": "problems.cutting_stock.cut_list",
-    "CuttingStock": "problems.cutting_stock.instance",
-    "Stock": "problems.cutting_stock.order",
-    "VehicleRouting": "problems.vrptw.instance",
-    "read": "formats.reading",
-    "solve": "solving",
-    "solve_batch": "batching",
-    "train": "training",
-    "Result": "colgen.result",
-    "Plan": "colgen.plan",
-    "Status": "colgen.status",
-    "State": "colgen.state",
-    "InputError": "errors",
-    "Problem": "colgen.problem",
-    "Rows": "colgen.problem",
-    "Columns": "colgen.columns",
-    "Pricer": "colgen.problem",
-    "PricerSettings": "colgen.problem",
-    "PricingRequest": "colgen.problem",
-    "Pricing": "colgen.problem",
-    "check_problem": "conformance",
-    "device_selector": "selectors.device",
+_MODULES = {
+    "api.batching": ["solve_batch"],
+    "api.conformance": ["check_problem"],
+    "api.selectors": ["device_selector"],
+    "api.solving": ["solve"],
+    "api.training": ["train"],
+    "colgen.columns": ["Columns"],
+    "colgen.plan": ["Plan"],
+    "colgen.planning": ["PlanRequest"],
+    "colgen.problem": ["Pricer", "PricerSettings", "Pricing", "PricingRequest", "Problem", "Rows"],
+    "colgen.result": ["Result"],
+    "colgen.shortcuts": ["Shortcuts"],
+    "colgen.state": ["State"],
+    "colgen.status": ["Status"],
+    "errors": ["InputError"],
+    "formats.reading": ["read"],
+    "problems.cutting_stock.cut_list": ["CutList"],
+    "problems.cutting_stock.instance": ["CuttingStock"],
+    "problems.cutting_stock.order": ["Stock"],
+    "problems.vrptw.instance": ["VehicleRouting"],
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted([*_HOMES, "envs"])
 
 
 def __getattr__(name: str) -> Any:

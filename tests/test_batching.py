@@ -118,7 +118,7 @@ Compiled.__call__ = watched
 problems = [random_rolls(seed, 10, 40) for seed in range(14)]
 results = ffcgjax.solve_batch(problems, "ffcg", "paper", batch=12, pricer="jax")
 assert all(abs(r.objective - full_lp(p)) < 1e-6 for r, p in zip(results, problems))
-assert shards == {("best_patterns", 4), ("select_any", 4)}, shards
+assert shards == {("best_patterns", 4), ("select", 4)}, shards
 """
     flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
     environment = {**os.environ, "XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu"}

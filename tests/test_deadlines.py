@@ -12,6 +12,7 @@ import pytest
 from ffcg_kernels.knapsack import bounded, counted, enumeration, per_item
 from ffcg_kernels.simplex import Ending, Simplex, factor
 from ffcgjax import CuttingStock, VehicleRouting
+from ffcgjax.baselines.experts import best_single
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters import integer
@@ -20,8 +21,7 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Rows
 from ffcgjax.colgen.status import Status
 from ffcgjax.problems.cutting_stock import device_pricing
-from ffcgjax.selectors.experts import best_single
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.registry import make_selector
 
 PASSED = -math.inf
 

@@ -13,13 +13,13 @@ import pytest
 
 import ffcgjax
 from ffcg_kernels.deadlines import interrupted
-from ffcgjax import InputError, batching
-from ffcgjax.batches import device
+from ffcgjax import InputError
+from ffcgjax.batches import device, dispatch
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.store import read_results
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.registry import make_selector
 from tests.problems.test_cutting_stock import assert_proved
 from tests.support import ROLLS, ROOT, Listed, full_lp, random_rolls
 from tests.test_lowering import Caught, lowered
@@ -134,11 +134,11 @@ def test_auto_takes_the_device_on_an_accelerator_where_instances_fit(monkeypatch
             engines.update({problem.name: engine for problem in problems})
             return iter(())
 
-        monkeypatch.setattr(getattr(batching, engine), "results", results)
+        monkeypatch.setattr(getattr(dispatch, engine), "results", results)
     selector = make_selector("greedy-m", "csp", "paper")
     for platform, expected in ("gpu", "DeviceBatch"), ("cpu", "HostBatch"):
         monkeypatch.setattr(Placement, "platform", platform)
-        list(batching.batch_results([PROBLEMS[0], huge], selector, Options("paper"), 4, None))
+        list(dispatch.batch_results([PROBLEMS[0], huge], selector, Options("paper"), 4, None))
         assert engines == {PROBLEMS[0].name: expected, "": "HostBatch"}
 
 

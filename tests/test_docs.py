@@ -1,4 +1,4 @@
-"""The manual's snippets run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere. Each case is one that a page has."""
 
 import re
 import shlex
@@ -11,37 +11,62 @@ from ffcgjax.cli.train import train
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def test_snippets_run(page, cli, capsys, tmp_path, monkeypatch):
+def on_each_page(pattern, flags=re.MULTILINE):
+    """Runs a test on each page that has matches. A pattern that no page has is an error."""
+    found = {page: re.findall(pattern, page.read_text("utf-8"), flags) for page in PAGES}
+    cases = [pytest.param(page, own, id=page.name) for page, own in found.items() if own]
+    assert cases, pattern
+    return pytest.mark.parametrize(("page", "found"), cases)
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    text = page.read_text("utf-8")
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(code, {})
+
+
+@on_each_page(r"```python\n(.*?)```", re.DOTALL)
+def test_python_runs(page, found, capsys):
+    for code in found:
+        exec(code, {"__name__": "snippet"})
         assert capsys.readouterr().out
-    for line in re.findall(r"^(?:\./run )?ffcgjax (.*(?:examples|runs)/.*)", text, re.MULTILINE):
+
+
+@on_each_page(r"^(?:\./run )?ffcgjax (.*(?:examples|runs)/.*)")
+def test_commands_run(page, found, cli):
+    for line in found:
         status, printed, errors = cli(*shlex.split(line, comments=True))
         assert status == 0 and printed, errors
-    for kind, flags in re.findall(r"python -m experiments\.(\w+)_train( [^`\n]*)", text):
+
+
+@on_each_page(r"python -m experiments\.(\w+)_train( [^`\n]*)")
+def test_training_runs(page, found, cli):
+    for kind, flags in found:
         status, printed, errors = cli("train", kind, *shlex.split(flags, comments=True), "--quick")
         assert status == 0 and "use it with" in printed, errors
 
 
-def test_the_longer_commands_parse(page):
-    """Benchmarks and Dask have small runs of their own among the tests."""
-    pattern = r"python -m (experiments\.\w+)([^`\n]*)"
-    for module, flags in re.findall(pattern, page.read_text("utf-8")):
+@on_each_page(r"python -m (experiments\.\w+)([^`\n]*)")
+def test_the_flags_of_scripts_parse(page, found):
+    """Benchmarks have small runs of their own among the tests. A bad flag raises."""
+    for module, flags in found:
         command = getattr(import_module(module), "main", train)
-        kind = ["csp"] * (command is train)
-        assert command.make_context(module, kind + shlex.split(flags, comments=True)).params
-    for flags in re.findall(r"^ffcgjax evaluate (FILES .*)", page.read_text("utf-8"), re.MULTILINE):
-        assert evaluate.make_context("evaluate", shlex.split(flags)).params
+        command.make_context(module, ["csp"] * (command is train) + shlex.split(flags, True))
 
 
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+@on_each_page(r"^ffcgjax evaluate (FILES .*)")
+def test_the_flags_of_evaluations_parse(page, found):
+    for flags in found:
+        assert (
+            evaluate.make_context("evaluate", shlex.split(flags)).params["paths"][0].name == "FILES"
+        )
+
+
+@on_each_page(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
+def test_links_lead_somewhere(page, found):
+    for target, anchor in found:
         linked = page.parent / target if target else page
         assert linked.is_file()
         if anchor:

@@ -16,15 +16,16 @@ from experiments import (
     fast_benchmark,
     inference,
     peer_benchmark,
+    pyvrp_alone,
     routing_plans,
-    stand_ins,
+    synthetic_data,
 )
 from experiments.peers import yardstick
 from experiments.stepping import stepping
-from ffcgjax.colgen.options import LEVERS
+from ffcgjax.colgen.options import TECHNIQUES
+from ffcgjax.ffcg.backends.incremental import Network
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
-from ffcgjax.learning.network import ValueNetwork
 from tests.support import DELIVERIES, ROOT, full_lp, random_rolls
 
 
@@ -75,7 +76,7 @@ def test_selector_scaling(script, tmp_path):
 
 
 def test_the_variants_pick_alike():
-    arguments = ValueNetwork(), shipped_checkpoint("csp", "ffcg").weights
+    arguments = Network(), shipped_checkpoint("csp", "ffcg").weights
     state = inference.synthetic_state(100, 6)
     steps = [inference.prepare(v, *arguments, state, 2).call() for v in inference.VARIANTS]
     assert sorted(steps[0][1]) == list(range(6))
@@ -105,11 +106,11 @@ def test_the_fast_benchmarks_tables():
     sets = {"large": [random_rolls(0, 60, 700)]}
     (line,) = fast_benchmark.selectors(sets)
     assert line["always: columns"] < 1 and line["foresight, not timed"] > 0
-    assert len(list(fast_benchmark.ablation(sets))) == len(LEVERS) + 4
+    assert len(list(fast_benchmark.ablation(sets))) == len(TECHNIQUES) + 4
 
 
 def test_the_ceilings(script, tmp_path):
-    stand_ins._write_homberger(np.random.default_rng(0), tmp_path / "homberger")
+    synthetic_data._write_homberger(np.random.default_rng(0), tmp_path / "homberger")
     assert script("ceilings", "--quick", "--data", tmp_path) == 0
     for part in ("routing", "cutting", "guesses"):
         base, *others = table(tmp_path, part)
@@ -148,12 +149,16 @@ def test_vrptw_train(script, tmp_path):
     assert scores["iterations"] < 1.45 and scores["columns"] < 0.8
 
 
-def test_routing_plans_beside_pyvrp():
-    optimum = ffcgjax.solve(ffcgjax.read(DELIVERIES), integer=True).plan.objective
-    line = routing_plans.compared({DELIVERIES: optimum}, 0.5)
-    assert (line["wrong"], line["above the best, %"]) == (0, pytest.approx(0, abs=20))
-    assert -1e-9 < line["PyVRP, %"] < math.inf
-    assert routing_plans.compared({DELIVERIES: 1.0}, 0.5)["wrong"] == 1
+def test_routing_plans_beside_pyvrp(monkeypatch):
+    """Our search ends when it has proved its plan, so the limit never binds."""
+    plan = ffcgjax.solve(ffcgjax.read(DELIVERIES), integer=True).plan
+    assert plan.optimal and pyvrp_alone.distance(DELIVERIES, 1.0) == pytest.approx(plan.objective)
+    monkeypatch.setattr(routing_plans, "_alone", lambda files, limit: [1.05 * plan.objective])
+    line = routing_plans.compared({DELIVERIES: plan.objective}, 600)
+    assert [line[name] for name in ("wrong", "above the best, %", "PyVRP, %")] == pytest.approx(
+        [0, 0, 5]
+    )
+    assert routing_plans.compared({DELIVERIES: 1.0}, 600)["wrong"] == 1
 
 
 @pytest.mark.parametrize("pool", ["best10", "per-item"])

@@ -10,16 +10,16 @@ LAYERS = [
     {"errors", "atomic", "spreadsheet"},
     {"colgen"},
     {"problems"},
-    {"envs"},
-    {"learning"},
-    {"selectors"},
     {"formats"},
     {"plotting"},
-    {"planning", "batches"},
-    {"batching"},
-    {"solving", "training", "conformance"},
+    {"learning"},
+    {"ffcg"},
+    {"baselines"},
+    {"registry"},
+    {"batches"},
     {"evaluation"},
-    {"cli"},
+    {"api"},
+    {"cli", "envs"},
     {"__main__", "ffcgjax"},
 ]
 HEIGHTS = {name: height for height, layer in enumerate(LAYERS) for name in layer}
@@ -65,3 +65,26 @@ def test_pricers_take_arrays_and_know_no_instance():
     for module in reached:
         reached += IMPORTS[module].difference(reached)
     assert len(pricers) > 4 and not [module for module in reached if module.endswith(".instance")]
+
+
+def test_only_problems_and_formats_import_a_particular_problem():
+    importers = {
+        module
+        for module, others in IMPORTS.items()
+        if part(module) not in ("problems", "formats")
+        and any(other.startswith("ffcgjax.problems.") for other in others)
+    }
+    assert importers == {"ffcgjax", "ffcgjax.api.environments"}  # the names, and `make_random`
+
+
+def test_no_module_reads_anothers_private_member():
+    for module, file in FILES.items():
+        if module == "ffcgjax.formats.sheets":  # openpyxl has no public way to merged cells there
+            continue
+        nodes = [n for n in ast.walk(ast.parse(file.read_text("utf-8"))) if hasattr(n, "attr")]
+        for node in nodes:
+            is_private = node.attr.startswith("_") and not node.attr.endswith("__")
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()", "os")
+            of_a_named_tuple = node.attr in ("_replace", "_asdict", "_fields", "_make")
+            is_own |= f"self.{node.attr}" in file.read_text("utf-8")  # another of its own class
+            assert not is_private or is_own or of_a_named_tuple, (module, ast.unparse(node))

@@ -12,13 +12,13 @@ from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
-from ffcgjax.learning import value_learner
-from ffcgjax.learning.batch_engine import BatchEngine
-from ffcgjax.learning.graph import observe
-from ffcgjax.learning.methods.ffcg import FfcgLearner
+from ffcgjax.ffcg import training
+from ffcgjax.ffcg.backends.jax_engine import BatchEngine
+from ffcgjax.ffcg.backends.numba_engine import neighbourhood
+from ffcgjax.ffcg.training import FfcgLearner
 from ffcgjax.learning.settings import Settings
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.registry import make_selector
 from tests.support import random_rolls, states_of
 
 pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -68,8 +68,10 @@ def test_the_check_notices_a_callback(platform):
     ("selector", "preset"), [("ffcg", "paper"), ("ffcg", "fast"), ("rlmcs", "paper")]
 )
 def test_selection(monkeypatch, platform, selector, preset):
-    engine = BatchEngine(make_selector(selector, "csp", preset).selector, Placement.on(None, 4))
-    graph = observe(states_of(random_rolls(0))[0], 1)
+    engine = BatchEngine(
+        *make_selector(selector, "csp", preset).selector.on_device(), Placement.on(None, 4)
+    )
+    graph = neighbourhood(states_of(random_rolls(0))[0], 1)
     text = lowered_device_call(monkeypatch, partial(engine.start, [graph]), platform)
     assert text.count("stablehlo.while") == (selector == "ffcg") and "xf64>" not in text
 
@@ -89,8 +91,8 @@ def test_pricing(monkeypatch, platform, problem, preset):
 
 
 def test_the_training_step(monkeypatch, platform):
-    update = value_learner.update
-    monkeypatch.setattr(value_learner, "update", catch)
+    update = training.update
+    monkeypatch.setattr(training, "update", catch)
     with pytest.raises(Caught) as caught:
         FfcgLearner(Settings(batch_size=2)).episode(Run(random_rolls(0), Options("paper")), 1e-3)
     arguments, static = caught.value.args

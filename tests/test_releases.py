@@ -5,20 +5,25 @@ import shutil
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ffcgjax
+from experiments.common import load_tool
+from experiments.sweep import main as sweep
 from ffcgjax.cli.evaluate import evaluate
+from ffcgjax.cli.running import run
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation import stored_settings
 from ffcgjax.evaluation.evaluate import Execution
+from ffcgjax.evaluation.store import read_histories
 from ffcgjax.learning import settings as training_settings
 from ffcgjax.learning.archive import read_archive
 from ffcgjax.learning.checkpoint import load_checkpoint
-from tests.support import ROLLS
+from tests.support import DELIVERIES, ROLLS, ROOT, random_rolls
 
 STORED = Path(__file__).parent / "stored"
-FIRST = STORED / "0.1.0"
+FIRST, THIRD = STORED / "0.1.0", STORED / "0.3.0"
 
 
 @pytest.fixture
@@ -45,6 +50,8 @@ def resume(cli, tmp_path):
         ("0.1.0", "paper", ()),
         ("0.1.0", "fast", ()),
         ("0.2.0", "fast", ("--stock", 200, "--kerf", 5)),
+        ("0.3.0", "paper", ()),
+        ("0.3.0", "fast", ()),
     ],
 )
 def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, preset, flags):
@@ -67,16 +74,18 @@ def test_a_setting_that_a_folder_lacks_means_that_releases_default(resume):
     assert status == 2 and "stock (None there, '200' here), kerf (None there, '5' here)" in errors
 
 
-@pytest.mark.parametrize("edit", [{"gone": None}, {"platform": "gpu"}, {"without": "an old lever"}])
+@pytest.mark.parametrize(
+    "edit", [{"gone": None}, {"platform": "gpu"}, {"without": "an old technique"}]
+)
 def test_a_stored_setting_that_no_longer_exists_is_never_dropped(resume, edit):
     ((name, value),) = edit.items()
     status, errors = resume("0.1.0/fast", **edit)
     assert status == 2 and f"differ in {name} ({value!r} there" in errors
 
 
-@pytest.mark.parametrize("levers", ["smoothing", "early stop,reserve"])
-def test_a_folder_made_without_a_retired_lever_resumes(resume, levers):
-    assert resume("0.1.0/fast", without=levers)[0] == 0
+@pytest.mark.parametrize("techniques", ["smoothing", "early stop,reserve"])
+def test_a_folder_made_without_a_retired_lever_resumes(resume, techniques):
+    assert resume("0.1.0/fast", without=techniques)[0] == 0
 
 
 def test_every_evaluation_setting_states_what_its_absence_means():
@@ -128,3 +137,60 @@ def test_an_interrupted_training_run_resumes(cli, tmp_path):
     assert "differs in least_rows" in cli(*arguments, "--least-rows", 5)[2]
     status, out, _ = cli(*arguments)
     assert status == 0 and out.startswith("48 instances")
+
+
+def test_the_rows_of_a_checkpoint_are_kept_and_are_what_it_picks_today(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(THIRD)
+    kept, anew = shutil.copytree("paper", tmp_path / "kept"), tmp_path / "anew"
+    flags = "--preset", "paper", "--selectors", "ffcg@hindsight.npz,rlmcs@rlmcs.npz"
+    for out in kept, anew:
+        assert cli("evaluate", FIRST / "instances", *flags, "--out", out)[0] == 0
+    assert (kept / "results.csv").read_bytes() == (THIRD / "paper/results.csv").read_bytes()
+    then, now = read_histories(kept), read_histories(anew)
+    assert len(now) == 4
+    assert all(now[row]["columns_added"] == then[row]["columns_added"] for row in now)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("hindsight", {"reward": "hindsight", "passes": 2}),
+        ("device", {}),
+        ("rlmcs", {"method": "rlmcs"}),
+        ("colouring", {}),
+    ],
+)
+def test_a_training_state_of_format_2_resumes_to_its_weights(tmp_path, recwarn, name, options):
+    problems = [random_rolls(seed, 16, 60) for seed in range(10)]
+    if name == "colouring":
+        graph = load_tool(ROOT / "examples/colouring.py").random_graph
+        problems = [graph(12, seed) for seed in range(10)]
+    shutil.copy(THIRD / f"{name}.state.npz", tmp_path)
+    out = tmp_path / f"{name}.npz"
+    ffcgjax.train(problems, out, quick=True, width=4, resume=True, **options)
+    assert ["assuming" in str(w.message) for w in recwarn].count(True) == (name == "colouring")
+    then, now = load_checkpoint(THIRD / out.name), load_checkpoint(out)
+    assert now.training["episodes"] == then.training["episodes"]
+    for path, weights in then.weights.items():  # another CPU may round otherwise
+        np.testing.assert_allclose(now.weights[path], weights, atol=0.02)
+
+
+def test_the_digests_that_training_states_hold_never_change():
+    digests = [ffcgjax.read(file).content_digest()[:12] for file in (ROLLS, DELIVERIES)]
+    assert digests == ["4df1d183b8ce", "6562fa2c2e59"]
+
+
+def test_a_result_keeps_its_keys_and_values(cli):
+    then = json.loads((THIRD / "result.json").read_text())
+    file = FIRST / "instances" / f"{then['instance']}.txt"
+    now = json.loads(cli("solve", file, "--integer", "--json")[1])
+    assert now.keys() >= then.keys() and now["plan"].keys() >= then["plan"].keys()
+    assert (now["format_version"], now["details"]) == (1, then["details"])
+    assert now["plan"]["objective"] == then["plan"]["objective"]
+
+
+def test_a_sweep_keeps_its_trials(tmp_path):
+    shutil.copy(THIRD / "trials.json", tmp_path)
+    with pytest.raises(SystemExit, match="0"):
+        run(sweep, ["--quick", "--every", "8", "--out", str(tmp_path)])
+    assert (tmp_path / "trials.json").read_bytes() == (THIRD / "trials.json").read_bytes()

@@ -7,8 +7,7 @@ import numpy as np
 
 from experiments.oracles.racing import Patch, Solve
 from ffcgjax.colgen import loop
-from ffcgjax.colgen.masters import boxed
-from ffcgjax.colgen.masters.first_order import FirstOrderMaster
+from ffcgjax.colgen.masters import box_step
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.shortcuts import Shortcuts, shortcuts_of
 
@@ -28,9 +27,7 @@ class Started(Solve):
         self._duals = duals
 
     def prepare(self) -> Iterator[None]:
-        master = self.run.master._innermost
-        if isinstance(master, FirstOrderMaster):  # the orders of --quick are too small for it
-            master._point = master._point._replace(duals=self._duals)
+        self.run.master.solver.warm_start(duals=self._duals)
         yield
 
 
@@ -58,13 +55,13 @@ class Boxed(Solve):
     """Its box starts at the duals that `guess` gives, [R], and has that `reach`."""
 
     def __init__(
-        self, problem: Any, guess: Callable[[], np.ndarray], reach: float = boxed._REACH
+        self, problem: Any, guess: Callable[[], np.ndarray], reach: float = box_step._BOX_WIDTH
     ) -> None:
         super().__init__(problem)
         self._guess, self._reach = guess, reach
 
     def patches(self) -> Sequence[Patch]:
-        return (loop, "shortcuts_of", self._shortcuts), (boxed, "_REACH", self._reach)
+        return (loop, "shortcuts_of", self._shortcuts), (box_step, "_BOX_WIDTH", self._reach)
 
     def _shortcuts(self, *arguments: Any) -> Shortcuts:
         return shortcuts_of(*arguments)._replace(guess_duals=self._guess)

@@ -10,11 +10,11 @@ import optax
 
 from experiments.oracles.arcs import flows_of
 from experiments.oracles.guesses import Layers, Neighbours
+from ffcgjax.baselines.rules import add_all
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.problems.vrptw.generator import LAYOUTS, WINDOWS, generate
 from ffcgjax.problems.vrptw.pricing.network import build_network
-from ffcgjax.selectors.rules import add_all
 
 _WIDTH, _BATCH, _RATE = 32, 512, 5e-3
 _NEARLY_SOLVED = Options(gap=0.005, iteration_limit=120)

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ffcgjax.problems.vrptw.dual_guess import guess_duals
+from ffcgjax.problems.vrptw.dual_guess import guess_duals, remoteness
 from ffcgjax.problems.vrptw.pricing.network import Network
 
 Layers = Sequence[tuple[np.ndarray, np.ndarray]]
 """The kernel and bias of each dense layer, with ReLU between them."""
 
 _SUCCESSORS, _MARKED = 16, 3  # arcs for each customer
-_WAITING = 0.2  # of a wait that cannot be avoided counts as length
 _TEMPERATURES, _BALANCINGS = (0.15, 0.5), 10
 
 
@@ -49,19 +48,18 @@ class Neighbours:
     """Each customer's nearest successors, in space and time. Lengths are in `unit`s."""
 
     def __init__(self, problem: Any, network: Network) -> None:
-        self._problem, self._graph = problem, (graph := network.forward)
-        waits = np.maximum(graph.ready[1:] - graph.due[1:, None] - graph.durations[1:, 1:], 0)
-        remoteness = network.lengths[1:, 1:] + _WAITING * waits
-        heads = remoteness.argpartition(_SUCCESSORS, axis=1)[:, :_SUCCESSORS]
+        self._problem, self._graph = problem, network.forward
+        lengths = remoteness(problem.arrays)
+        heads = lengths.argpartition(_SUCCESSORS, axis=1)[:, :_SUCCESSORS]
         self.tails = np.arange(1, len(heads) + 1)[:, None]  # [C, 1]
-        order = remoteness[self.tails - 1, heads].argsort(axis=1)
+        order = lengths[self.tails - 1, heads].argsort(axis=1)
         self.heads = np.take_along_axis(heads, order, axis=1) + 1  # [C, S], the nearest first
         self._radii = problem.distances[0]  # [N]
         far = 2 * self._radii.max()  # stands for a missing arc
-        near = np.minimum(remoteness[self.tails - 1, self.heads - 1], far)
+        near = np.minimum(lengths[self.tails - 1, self.heads - 1], far)
         self.unit = float(np.median(near[:, 2])) + 1e-3 * far
         self._near = near / self.unit  # [C, S]
-        before = np.sort(np.partition(remoteness.T, 8, axis=1)[:, :8], axis=1)
+        before = np.sort(np.partition(lengths.T, 8, axis=1)[:, :8], axis=1)
         self._before = np.minimum(before, far) / self.unit  # [C, 8], likewise of predecessors
 
     def likeliest(self, scores: np.ndarray) -> np.ndarray:

@@ -10,18 +10,22 @@ from unittest import mock
 
 import numpy as np
 
+from ffcgjax.baselines.rules import add_all
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters.restricted import Restricted
+from ffcgjax.colgen.masters.restricted import RestrictedMaster
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.result import Round
 from ffcgjax.colgen.state import State
 from ffcgjax.problems.vrptw.pricing import stages
-from ffcgjax.selectors.rules import add_all
 
 GAP = 0.01
 STAGES = {
-    "master": ((Restricted, "solve"), (Restricted, "add"), (Restricted, "remove_idle")),
+    "master": (
+        (RestrictedMaster, "solve"),
+        (RestrictedMaster, "add"),
+        (RestrictedMaster, "remove_idle"),
+    ),
     "tabu search": ((stages, "tabu_search"),),
     "reduced graph": ((stages, "search_reduced_graph"),),
     "exhaustive labelling": ((stages.StagedPricer, "_search_exactly"),),

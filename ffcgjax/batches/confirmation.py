@@ -9,25 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcgjax.colgen.bound import PRICING_TOLERANCE
+from ffcgjax.colgen.bound import cost_unit, pricing_tolerance
 from ffcgjax.colgen.clock import Seconds, Stopwatch
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.device import types as device
 from ffcgjax.colgen.loop import HeadStart, Run
-from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE
+from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Problem
 from ffcgjax.colgen.result import Result, Round, described, notes_of
 from ffcgjax.colgen.status import Status
-from ffcgjax.envs import types as device
-from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.problems.vrptw.instance import VehicleRouting
-from ffcgjax.problems.vrptw.schedule import Schedule
-from ffcgjax.selectors.registry import Named
+from ffcgjax.registry import Named
 
 _QUICKEST_PROOF = PricerSettings("fast", None, "numba")
 
 
 class Played(NamedTuple):
+    form: device.DeviceForm
     outcome: Any  # the scheduler's, as NumPy values
     history: np.ndarray  # [H, 4]
     seconds: float  # its share of the device's
@@ -37,22 +35,21 @@ class Played(NamedTuple):
 def confirmed(problem: Problem, played: Played, selector: Named, options: Options) -> Result:
     watch, outcome = Stopwatch(), played.outcome
     with watch("total"):
-        if isinstance(problem, CuttingStock):
-            columns, levels = _patterns(problem, outcome)
-            duals = np.empty(len(problem.widths))
-            duals[problem.widths.argsort()] = np.maximum(outcome.duals[: len(duals)], 0)
-            is_proved = outcome.status == device.Status.OPTIMAL and _proves(
-                problem, columns, levels, duals
-            )
-        else:
-            assert isinstance(problem, VehicleRouting)
-            columns, is_proved = _routes(problem, outcome), False
+        used = outcome.levels > SOLVER_TOLERANCE
+        given = outcome.rows[used], outcome.values[used], outcome.duals.astype(np.float64)
+        columns, kept, duals = played.form.to_host(problem, *given)
+        levels, (lower, upper, _) = outcome.levels[used][kept].astype(np.float64), problem.rows()
+        duals = duals.clip(
+            np.where(upper < np.inf, -np.inf, 0), np.where(lower > -np.inf, np.inf, 0)
+        )
+        is_optimal = outcome.status == device.Status.OPTIMAL
+        is_proved = is_optimal and _proves(problem, columns, levels, duals)
         history = _history(played)
     compiling = played.compile_seconds + watch.seconds.compile
     before = Seconds(played.seconds + watch.seconds.total + compiling, compile=compiling)
     if not is_proved:
         return _finished(problem, columns, history, before, selector, options)
-    objective = float(levels.sum())
+    objective = float((columns.costs * levels).sum())
     history[-1] = history[-1]._replace(objective=objective, lower_bound=objective)
     return Result(
         instance=problem.name,
@@ -74,39 +71,19 @@ def confirmed(problem: Problem, played: Played, selector: Named, options: Option
     )
 
 
-def _patterns(problem: CuttingStock, outcome: Any) -> tuple[Columns, np.ndarray]:
-    """Those in use that fit the roll, and their values."""
-    rows = problem.widths.argsort().astype(np.int32).take(outcome.rows, mode="clip")
-    copies = outcome.values.astype(np.float64)
-    waste = problem.roll_length - (problem.widths[rows] * copies).sum(axis=1)
-    kept = (outcome.levels > SOLVER_TOLERANCE) & (waste >= 0)
-    is_entry = (copies > 0) & kept[:, None]
-    starts = np.append(0, is_entry[kept].sum(axis=1).cumsum()).astype(np.int32)
-    columns = problem.arrays.pattern_columns(starts, rows[is_entry], copies[is_entry], waste[kept])
-    return columns, outcome.levels[kept].astype(np.float64)
-
-
-def _routes(problem: VehicleRouting, outcome: Any) -> Columns:
-    """Those in use that keep their windows and the capacity."""
-    is_visit = (outcome.values > 0) & (outcome.rows < problem.customers)
-    used = np.flatnonzero(outcome.levels > 0)
-    lines = (tuple((outcome.rows[line, is_visit[line]] + 1).tolist()) for line in used)
-    routes = [route for route in filter(Schedule(problem).is_feasible, lines) if len(route) > 1]
-    return problem.arrays.columns_of(routes)
-
-
-def _proves(problem: CuttingStock, columns: Columns, levels: np.ndarray, duals: np.ndarray) -> bool:
-    """The demands are met, the two objectives agree, and exact pricing finds nothing."""
-    demands, objective = problem.demands, levels.sum()
-    cut = np.bincount(columns.rows, columns.values * levels[columns.owners], len(demands))
-    if not (cut >= demands - SOLVER_TOLERANCE * (1 + demands)).all():
+def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.ndarray) -> bool:
+    """The rows are met, the two objectives agree, and exact pricing finds nothing."""
+    rows, objective = problem.rows(), columns.costs @ levels
+    if not rows.are_met(columns.activity(levels, len(duals)), SOLVER_TOLERANCE):
         return False
-    if not abs(objective - demands @ duals) <= SOLVER_TOLERANCE * max(objective, 1):
+    if not abs(objective - rows.sides @ duals) <= SOLVER_TOLERANCE * abs(objective):
         return False
-    pricing = problem.pricer(_QUICKEST_PROOF)(
-        PricingRequest(duals, 1.0, PRICING_TOLERANCE, math.inf)
-    )
-    return not pricing.columns and pricing.limit is None
+    mean_cost = abs(objective) / (levels.sum() or 1)
+    common_cost = getattr(problem, "common_column_cost", 0.0)
+    tolerance = pricing_tolerance(mean_cost, common_cost, cost_unit(columns))
+    found = problem.pricer(_QUICKEST_PROOF)(PricingRequest(duals, 1.0, tolerance, math.inf))
+    reduced_costs = found.columns.costs - found.columns.worth(duals)
+    return not (reduced_costs < -tolerance).any() and found.limit is None
 
 
 def _history(played: Played) -> list[Round]:
@@ -130,11 +107,8 @@ def _finished(
 ) -> Result:  # fmt: skip
     """The host's loop from the device's basis, within what is left of the limits."""
     *history, last = history
-    spent, rounds, limit = (
-        before.total - before.compile,
-        options.iteration_limit,
-        options.time_limit,
-    )
+    spent = before.total - before.compile
+    rounds, limit = options.iteration_limit, options.time_limit
     left = replace(
         options,
         iteration_limit=None if rounds is None else rounds - len(history),

@@ -11,20 +11,20 @@ import jax
 import numpy as np
 
 from ffcg_kernels.deadlines import interrupted
+from ffcgjax.baselines import rules
 from ffcgjax.batches.confirmation import Played, confirmed
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.compiled import Compiled, bucket
+from ffcgjax.colgen.device import sizing
+from ffcgjax.colgen.device.environment import Environment
+from ffcgjax.colgen.device.scheduler import Limits, Outcome, Progress, Scheduler, Tally
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
-from ffcgjax.envs import making
-from ffcgjax.envs.environment import Environment
-from ffcgjax.envs.scheduler import Limits, Outcome, Progress, Scheduler, Tally
 from ffcgjax.errors import InputError
-from ffcgjax.selectors import rules
-from ffcgjax.selectors.device import twin_of
-from ffcgjax.selectors.registry import Named
+from ffcgjax.ffcg.backends.device_graph import observe
+from ffcgjax.registry import Named
 
 CPU_SLOTS = 16
 """On a CPU, more slots only leave the cache and lengthen the idle end of a queue."""
@@ -72,7 +72,7 @@ class DeviceBatch:
             env = self._environment([problem])
         except InputError:
             return False
-        return making.bytes_needed(env, self._dtype) <= _SUITED_CELLS * self._dtype.itemsize
+        return sizing.bytes_needed(env, self._dtype) <= _SUITED_CELLS * self._dtype.itemsize
 
     def results(self, problems: Sequence[Problem]) -> Iterator[tuple[int, Result]]:
         groups = [
@@ -107,31 +107,30 @@ class DeviceBatch:
         return rows >= getattr(self._selector.selector, "least_rows", 0)
 
     def _environment(self, problems: Sequence[Problem]) -> Environment:
-        family = making.family_of(problems).rounded_up()
-        pool, rounds = self._options.pool or PAPER_POOL, 4 * (family.rows + 10)
-        return making.environment(family, pool=pool, max_rounds=rounds)
+        form = sizing.rounded_up(sizing.form_of(problems))
+        pool, rounds = self._options.pool or PAPER_POOL, 4 * (form.rows + 10)
+        return sizing.environment(form, observe, pool=pool, max_rounds=rounds)
 
     def _scheduler(self, problems: Sequence[Problem]) -> tuple[Scheduler, Any, bool]:
         """Also the selector's parameters, and whether it is asked."""
         env, devices = self._environment(problems), len(self._devices)
-        making.check_fits(env, 1, self._dtype, self._devices[0])
-        room = making.memory_of(self._devices[0]) / 2 / making.bytes_needed(env, self._dtype)
+        sizing.check_fits(env, 1, self._dtype, self._devices[0])
+        room = sizing.memory_of(self._devices[0]) / 2 / sizing.bytes_needed(env, self._dtype)
         slots = min(self._placement.slots // devices, bucket(-(-len(problems) // devices), 1, 4))
         slots = min(
             slots, CPU_SLOTS if self._placement.platform == "cpu" else slots, max(int(room), 1)
         )
         is_scored = self._is_scored(len(problems[0].rows().lower))
-        twin = twin_of(self._selector.selector if is_scored else rules.add_all)
-        assert twin is not None
-        return Scheduler(env, twin[0], slots), twin[1], is_scored
+        selector: Any = self._selector.selector if is_scored else rules.add_all
+        select, parameters = selector.on_device()
+        return Scheduler(env, select, slots), parameters, is_scored
 
     def _play(self, scheduler: Scheduler, parameters: Any, problems: list[Any]) -> Iterator[Played]:
         """Instance i goes to device i % D."""
         watch, devices, size = Stopwatch(), len(self._devices), _QUEUE * scheduler.slots
-        family: Any = scheduler.env.family
         with watch("total"), jax.enable_x64(self._dtype == np.float64):
             places = np.arange(size * devices).reshape(size, devices).T  # [D, C]
-            stack = family.stacked(problems, self._dtype)
+            stack = scheduler.env.form.stack(problems, self._dtype)
             queues = jax.tree.map(lambda part: part[np.minimum(places, len(problems) - 1)], stack)
             counts = (places < len(problems)).sum(axis=1, dtype=np.int32)
             progress = self._run(
@@ -143,7 +142,9 @@ class DeviceBatch:
             place = index % devices, index // devices
             outcome = Outcome(*(part[place] for part in outcomes))
             seconds = float(outcome.turns * turn_seconds), watch.seconds.compile / len(problems)
-            yield Played(outcome, histories[place][: outcome.iterations + 1], *seconds)
+            yield Played(
+                scheduler.env.form, outcome, histories[place][: outcome.iterations + 1], *seconds
+            )
 
     def _run(
         self,

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ffcg_kernels.selection.graph import Graph
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.devices import DevicePricer, Placement
 from ffcgjax.colgen.loop import Run
@@ -18,10 +17,10 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricingRequest, Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import State
-from ffcgjax.learning.batch_engine import BatchEngine
-from ffcgjax.learning.graph import observe
-from ffcgjax.learning.policy import Policy
-from ffcgjax.selectors.registry import Named
+from ffcgjax.ffcg.backends.jax_engine import BatchEngine
+from ffcgjax.ffcg.graph import Graph
+from ffcgjax.ffcg.policy import Policy
+from ffcgjax.registry import Named
 
 LANES = 2
 """The batch runs in halves, so that the host works on one while the device has the other."""
@@ -50,7 +49,7 @@ class HostBatch:
         self._placement = Placement.on(device, self._width)
         self._options = replace(options, platform=self._placement.platform)
         self._policy = self._selector if isinstance(self._selector, Policy) else None
-        self._engine = self._policy and BatchEngine(self._policy, self._placement)
+        self._engine = self._policy and BatchEngine(*self._policy.on_device(), self._placement)
         self._threads = min(_usable_cores(), self._width)
         self._step_seconds = 0.0  # a running mean of CPU time, so waiting for the lock is left out
         self.host_seconds = 0.0  # of wall time in the stages that no accelerator can take
@@ -119,7 +118,7 @@ class HostBatch:
         slot.state, slot.graph = state, None
         if state is not None and self._policy and len(state.duals) >= self._policy.least_rows:
             with slot.run.timer("selection"):
-                graph = observe(state, self._policy.depth)
+                graph = self._policy.architecture.observe(state)
                 slot.graph = None if self._policy.outlasts(graph, state.deadline) else graph
 
     def _propose(self, slots: list[_Slot]) -> Iterator[bool]:

@@ -42,7 +42,7 @@ from ffcgjax.errors import InputError, RunError
 @reading_options
 def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -> None:
     """Compare selectors on instance files and folders."""
-    from ffcgjax.evaluation.contestants import Contestant
+    from ffcgjax.evaluation.entries import Entry
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
     from ffcgjax.formats.folders import instance_files
 
@@ -51,15 +51,13 @@ def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {name: given.pop(name) for name in READING}
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
-    contestants, files = (
-        [Contestant.parse(name) for name in names],
-        instance_files(paths, bool(reading["stock"] or reading["stocks"])),
-    )
+    entries = [Entry.parse(name) for name in names]
+    files = instance_files(paths, bool(reading["stock"] or reading["stocks"]))
     others = {path.resolve() for path in (out / "results.csv", *stock_files(reading["stocks"]))}
     files = [file for file in files if file.resolve() not in others]
     if not files:
         raise InputError("there is no instance file, apart from stocks and results")
-    rows = Evaluation(contestants, Options(**given), out, Execution(**how), reading).run(files)
+    rows = Evaluation(entries, Options(**given), out, Execution(**how), reading).run(files)
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)
     if errors := [row["error"] for row in rows if row["status"] == "error"]:
         if len(errors) == len(rows):

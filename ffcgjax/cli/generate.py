@@ -10,9 +10,7 @@ import numpy as np
 from ffcgjax import atomic
 from ffcgjax.cli.options import PATH
 from ffcgjax.errors import InputError
-from ffcgjax.formats import bpplib, solomon
-from ffcgjax.problems.cutting_stock import generator as csp_generator
-from ffcgjax.problems.vrptw import generator as vrptw_generator
+from ffcgjax.formats import random_files
 
 MAX_ITEMS = 10_000_000
 
@@ -36,37 +34,27 @@ def generate() -> None:
 @_out
 def csp(items: int, roll_length: int, low: float, high: float, **files: Any) -> None:
     """Cutting stock, by BPPLIB's recipe and in its layout."""
-    _write(
-        f"csp_{items}_{roll_length}_{low}_{high}",
-        lambda rng, _: bpplib.to_text(csp_generator.generate(rng, items, roll_length, low, high)),
-        **files,
-    )
+    _write("csp", random_files.bpplib_text, (items, roll_length, low, high), **files)
 
 
 @generate.command()
 @click.option("--customers", default=25)
-@click.option("--layout", type=click.Choice(vrptw_generator.LAYOUTS), default="random")
-@click.option("--windows", type=click.Choice(vrptw_generator.WINDOWS), default="narrow")
+@click.option("--layout", type=click.Choice(random_files.LAYOUTS), default="random")
+@click.option("--windows", type=click.Choice(random_files.WINDOWS), default="narrow")
 @_count
 @_seed
 @_out
 def vrptw(customers: int, layout: Any, windows: Any, **files: Any) -> None:
     """Routing with time windows, like Solomon's instances and in their layout."""
-    _write(
-        f"vrptw_{customers}_{layout}_{windows}",
-        lambda rng, name: solomon.to_text(
-            vrptw_generator.generate(rng, customers, layout, windows, name)
-        ),
-        **files,
-    )
+    _write("vrptw", random_files.solomon_text, (customers, layout, windows), **files)
 
 
 def _write(
-    stem: str, make: Callable[[np.random.Generator, str], str], count: int, seed: int, out: Path
+    kind: str, make: Callable[..., str], recipe: tuple[Any, ...], count: int, seed: int, out: Path
 ) -> None:
     for index in range(count):
-        name = f"{stem}_s{seed}_{index}"
-        text, path = make(np.random.default_rng([seed, index]), name), out / f"{name}.txt"
+        name = "_".join(map(str, (kind, *recipe, f"s{seed}", index)))
+        text, path = make(recipe, np.random.default_rng([seed, index]), name), out / f"{name}.txt"
         if path.exists() and path.read_bytes() != text.encode():
             raise InputError("will not overwrite a file with other content", path)
         atomic.write_text(path, text)

@@ -8,9 +8,10 @@ import click
 
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRECISIONS, PRESETS
 from ffcgjax.evaluation import gpu_memory
+from ffcgjax.registry import METHODS, RULES
 
 PATH = click.Path(path_type=Path)
-SELECTORS = "ffcg, rlcg, mlcg, rlmcs, greedy-s, greedy-m, top-K, random, diverse or expert"
+SELECTORS = f"{', '.join([*METHODS, *RULES])} or top-K"
 Decorator = Callable[[Any], Any]
 
 

@@ -22,7 +22,6 @@ from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
-PLAN_SUFFIXES = {"csp": (".csv",), "vrptw": (".sol", ".csv")}
 
 
 @click.command(cls=ReadingCommand)
@@ -57,6 +56,7 @@ def solve(
 
     Ctrl-C gives the best result so far.
     """
+    from ffcgjax.formats.plan_files import plan_suffixes, write_plan
     from ffcgjax.formats.reading import read
 
     integer = integer or plan is not None or settings["keep_offcuts"] is not None
@@ -65,23 +65,22 @@ def solve(
     inputs = [file, *stock_files(settings["stocks"])]
     _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})
-    _check_output(plan, "this plan", PLAN_SUFFIXES[problem.kind], inputs)
+    _check_output(plan, "this plan", plan_suffixes(problem), inputs)
 
     with stopping_gently():
         if device is None:
-            from ffcgjax import solving
+            from ffcgjax.api import solving
 
             shown = sys.stderr.isatty()
             result = solving.solve(
                 problem, integer=integer, engine=engine, progress=shown, **settings
             )
         else:
-            from ffcgjax.batching import solve_batch
+            from ffcgjax.api.batching import solve_batch
 
             (result,) = solve_batch([problem], device=device, **settings)
 
     from ffcgjax.cli.summary import summary
-    from ffcgjax.formats.plan_files import write_plan
 
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
     if plan is not None:

@@ -8,11 +8,13 @@ import click
 
 from ffcgjax.cli.options import PATH
 from ffcgjax.colgen.options import PRESETS
-from ffcgjax.learning.settings import METHODS, REWARDS, ROLLOUTS, Settings
+from ffcgjax.learning.settings import ROLLOUTS
+from ffcgjax.problems import FOLDERS, curriculum_module
+from ffcgjax.registry import METHODS, method_named
 
 
 @click.command()
-@click.argument("problem", type=click.Choice(["csp", "vrptw"]))
+@click.argument("problem", type=click.Choice(FOLDERS))
 @click.option("--method", type=click.Choice(METHODS), default="ffcg", help="The selector to train.")
 @click.option(
     "--data", type=PATH, metavar="DIR", help="Instance files, in place of generated ones."
@@ -38,8 +40,8 @@ from ffcgjax.learning.settings import METHODS, REWARDS, ROLLOUTS, Settings
 @click.option(
     "--reward",
     metavar="NAME",
-    help="; ".join(f"{method}: {', '.join(names)}" for method, names in REWARDS.items())
-    + ". hindsight also brings the instances and settings of the shipped ffcg.",
+    help="ffcg: marginal, basis, total, hindsight; rlcg: lifetime, total. "
+    "hindsight also brings the instances and settings of the shipped ffcg.",
 )
 @click.option("--alpha", type=float, help="The weight of the objective's fall.")
 @click.option("--beta", type=float, help="The penalty for a redundant column.")
@@ -58,7 +60,9 @@ def train(
     """
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
-    settings = Settings.of(problem=problem, quick=quick, **given)
+    settings = method_named(given["method"]).settings(
+        curriculum_module(problem).PROBLEM, quick, **given
+    )
     out = out or Path(
         "runs",
         f"{problem}-{settings.method}{'-wide' * (settings.preset == 'fast')}{'-quick' * quick}.npz",
@@ -68,7 +72,7 @@ def train(
     ]
     flags += ["--quick"] * quick + ([f"--data {data.name}"] if data else [])
 
-    from ffcgjax import training
+    from ffcgjax.api import training
 
     checkpoint = training.train_on(
         training.curriculum_for(problem, data, settings.seed, quick, settings.recipe),

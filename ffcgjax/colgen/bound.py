@@ -2,16 +2,27 @@
 
 import math
 
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricing, Rows
 
 PRICING_TOLERANCE = 1e-7
 """A column improves if its reduced cost is below minus this, times the mean cost in use."""
 _FINEST_TOLERANCE = 1e-13  # of the mean cost: float error in the duals stays below it
+_SMALL_COST = 2.0**-6  # below this, a solver's absolute tolerances would swallow the costs
 
 
-def pricing_tolerance(mean_cost: float, fixed_cost: float, unit: float) -> float:
+def cost_unit(columns: Columns) -> float:
+    """1, or for small costs a power of two near them, which scales without rounding."""
+    costs = np.abs(columns.costs[columns.costs != 0])
+    typical = float(np.sort(costs)[len(costs) // 2]) if len(costs) else 1.0
+    return 1.0 if typical >= _SMALL_COST else 2.0 ** math.floor(math.log2(typical))
+
+
+def pricing_tolerance(mean_cost: float, common_cost: float, unit: float) -> float:
     """What every column pays must not hide the differences between them."""
-    own_cost = max(mean_cost - fixed_cost, 0.1 * unit)
+    own_cost = max(mean_cost - common_cost, 0.1 * unit)
     return max(PRICING_TOLERANCE * own_cost, _FINEST_TOLERANCE * mean_cost)
 
 

@@ -95,6 +95,10 @@ class Columns:
         """[K] duals · column; the reduced cost is the cost less this."""
         return np.bincount(self.owners, self.values * duals[self.rows], len(self.costs))
 
+    def activity(self, values: np.ndarray, row_count: int) -> np.ndarray:
+        """[R] what the columns give each row at these values, [K]."""
+        return np.bincount(self.rows, self.values * values.repeat(self.sizes), row_count)
+
     def to_dense(self, row_count: int) -> np.ndarray:
         """[K, R], one line per column."""
         matrix = np.zeros((len(self), row_count))

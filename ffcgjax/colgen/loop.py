@@ -18,7 +18,7 @@ from ffcg_kernels import bookkeeping
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.bound import bound_of, relative_gap
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.restricted import Restricted
+from ffcgjax.colgen.masters.restricted import RestrictedMaster
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Pricer, PricingRequest, Problem
 from ffcgjax.colgen.result import Result, Round, described, notes_of
@@ -62,12 +62,12 @@ class Run:
             columns = shortcuts.first_columns(problem)
             columns = columns.followed_by(head_start.columns) if head_start else columns
             fixed, solver = len(shortcuts.cuts or ()), master_for(shortcuts, options)
-            removes, fixed_cost = (
-                options.uses("removal"),
-                getattr(problem, "_cost_of_any_column", 0.0),
-            )
+            removes = options.uses("removal")
+            common_cost = getattr(problem, "common_column_cost", 0.0)
             guess = shortcuts.guess_duals() if shortcuts.guess_duals and not head_start else None
-            self.master = Restricted(rows, columns, fixed, solver, removes, fixed_cost, guess)
+            self.master = RestrictedMaster(
+                rows, columns, fixed, solver, removes, common_cost, guess
+            )
         self._bound = max(
             shortcuts.lower_bound, head_start.lower_bound if head_start else -math.inf
         )
@@ -110,7 +110,7 @@ class Run:
         self._record(len(candidates))
         self._candidates = candidates
         if not candidates:  # inexact duals prove nothing
-            self.master.sharpen()
+            self.master.solver.refine()
         elif self.master.in_phase_one:  # selectors judge progress in cost, and there is none yet
             self.add(np.arange(len(candidates)))
         else:

@@ -12,7 +12,7 @@ PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "fast"
 HOST_MASTERS = ("highs", "scipy", "simplex", "first-order")
 MASTERS = ("auto", *HOST_MASTERS, "jax")
-LEVERS = ("wide pool", "start", "cuts", "removal", "box")
+TECHNIQUES = ("wide pool", "start", "cuts", "removal", "box")
 """What `fast` adds to the paper's protocol, beside its master."""
 BACKENDS = ("auto", "numba", "jax")
 PRECISIONS = ("auto", "float32", "float64")
@@ -33,15 +33,15 @@ class Options:
     precision: str = "auto"
     gap: float | None = None
     platform: str | None = None  # of a batch's devices; None outside a batch
-    without: str = ""  # levers switched off for an ablation, with commas between
+    without: str = ""  # techniques switched off for an ablation, with commas between
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, PRESETS)
         check_choice("master", self.master, MASTERS)
         check_choice("pricer", self.pricer, BACKENDS)
         check_choice("precision", self.precision, PRECISIONS)
-        for lever in filter(None, self.without.split(",")):
-            check_choice("lever", lever, LEVERS)
+        for technique in filter(None, self.without.split(",")):
+            check_choice("technique", technique, TECHNIQUES)
         if self.pool is not None:
             check_count("the pool", self.pool, 1, MAX_POOL)
         if self.iteration_limit is not None:
@@ -61,8 +61,8 @@ class Options:
     def on_host(self) -> "Options":
         return replace(self, master="auto") if self.master == "jax" else self
 
-    def uses(self, lever: str) -> bool:
-        return self.preset == "fast" and lever not in self.without
+    def uses(self, technique: str) -> bool:
+        return self.preset == "fast" and technique not in self.without
 
     @cached_property
     def pricer_settings(self) -> PricerSettings:

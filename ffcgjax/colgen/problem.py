@@ -24,6 +24,11 @@ class Rows(NamedTuple):
         """[R] the finite bound of each row."""
         return np.where(np.isinf(self.lower), self.upper, self.lower)
 
+    def are_met(self, activity: np.ndarray, tolerance: float) -> bool:
+        """By this activity, [R], within a tolerance that grows with the sides."""
+        slack = tolerance * (1 + np.abs(self.sides))
+        return bool(((activity >= self.lower - slack) & (activity <= self.upper + slack)).all())
+
 
 @dataclass(frozen=True)
 class PricerSettings:
@@ -64,8 +69,17 @@ Pricer = Callable[[PricingRequest], Pricing]
 class Problem(Protocol):
     """A linear programme whose columns come from a pricer. It keeps no state of a solve.
 
-    Two more methods are optional, and return dictionaries that are ready for JSON:
-    `describe(rows, values)` for a column in the user's terms, and `details()` for sizes.
+    These members are optional, for our problems as for yours:
+
+    describe(rows, values), details(): dictionaries for JSON, about a column and the instance.
+    notes: a list of sentences for the result.
+    common_column_cost: a part of every column's cost, which must not widen the pricing tolerance.
+    shortcuts(): `Shortcuts` for the `fast` preset.
+    integer_plan(request): a checked `Plan` or None, given a `PlanRequest`.
+    device_form(problems): an `envs.DeviceForm` that holds them all. It raises `InputError` for an
+        instance that must stay on the host.
+    training_defaults(method, recipe): a dictionary of training settings that suit the problem.
+    content_digest(): a string that differs between any two different instances.
     """
 
     @property

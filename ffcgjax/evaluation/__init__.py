@@ -1,1 +1,1 @@
-"""Many solves: contestants, workers, the store and tables."""
+"""Many solves: their selectors, workers, the store and tables."""

@@ -13,7 +13,7 @@ from ffcgjax import __version__, atomic
 from ffcgjax.colgen.options import Options
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import tables
-from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
 from ffcgjax.evaluation.store import Store, locked
 from ffcgjax.evaluation.stored_settings import settings_of
@@ -38,7 +38,7 @@ class Execution:
 
 @dataclass
 class Evaluation:
-    contestants: Sequence[Contestant]
+    entries: Sequence[Entry]
     options: Options
     out: Path
     execution: Execution = field(default_factory=Execution)
@@ -68,7 +68,7 @@ class Evaluation:
             )
         with tqdm(
             desc="evaluating",
-            total=len(files) * len(self.contestants),
+            total=len(files) * len(self.entries),
             unit="solve",
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
@@ -81,7 +81,7 @@ class Evaluation:
             for record in self._records(self._jobs(files, store, keep)):
                 keep(record)
         rows = [row for row in store.rows if row["fingerprint"] in self._wanted]
-        lines = summarise(rows, [contestant.label for contestant in self.contestants])
+        lines = summarise(rows, [entry.label for entry in self.entries])
         atomic.write_text(self.out / "summary.md", tables.markdown(lines))
         atomic.write_text(self.out / "summary.tex", tables.latex(lines))
         if found := disagreements(rows):
@@ -94,7 +94,7 @@ class Evaluation:
             for job in jobs:
                 yield from job.records()
             return
-        modules = [contestant.module for contestant in self.contestants if contestant.module]
+        modules = [entry.module for entry in self.entries if entry.module]
         for _, records in spread(jobs, workers, scheduler, modules):
             yield from records
 
@@ -111,30 +111,30 @@ class Evaluation:
                 content = hashlib.sha256(file.read_bytes()).hexdigest()
             except InputError as error:
                 problem, content = error, "unread"
-            for contestant in self.contestants:
+            for entry in self.entries:
                 try:
                     if isinstance(problem, InputError):
                         raise problem
                     preset, engine = self.options.preset, self.execution.engine
-                    selector, digest = contestant.prepare(problem.kind, preset, engine)
+                    selector, digest = entry.prepare(problem.kind, preset, engine)
                 except InputError as error:
-                    keep(failed(self._row(file, contestant, content), error))
+                    keep(failed(self._row(file, entry, content), error))
                     continue
-                row = self._row(file, contestant, content + digest)
+                row = self._row(file, entry, content + digest)
                 if store.has(row):
                     keep(None)
                     continue
-                key = contestant.label, problem.kind
+                key = entry.label, problem.kind
                 job = filling.setdefault(key, Job(selector, self.options, [], batch, device))
                 job.tasks.append((row, problem))
                 if not batch or len(job.tasks) == batch * BATCHES_PER_JOB:
                     yield filling.pop(key)
         yield from filling.values()
 
-    def _row(self, file: Path, contestant: Contestant, digests: str) -> Row:
+    def _row(self, file: Path, entry: Entry, digests: str) -> Row:
         """A file goes by its set and name, so that moving the instances keeps their rows."""
         name = self._sets[file.absolute().parent]
-        texts = file.stem, contestant.label, name, f"{name}/{file.name}"
+        texts = file.stem, entry.label, name, f"{name}/{file.name}"
         storable = [text.encode(errors="backslashreplace").decode() for text in texts]
         fingerprint = "h" + hashlib.sha256(ascii([*storable, digests]).encode()).hexdigest()[:15]
         self._wanted.add(fingerprint)

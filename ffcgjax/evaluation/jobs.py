@@ -11,7 +11,7 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.errors import InputError
-from ffcgjax.selectors.registry import Named
+from ffcgjax.registry import Named
 
 Row = dict[str, Any]
 
@@ -36,7 +36,7 @@ class Job:
         """One for each task. A failure becomes that task's row and stops nothing else."""
         left = dict(enumerate(self.tasks))
         if self.batch:
-            from ffcgjax.batching import batch_results  # starts JAX
+            from ffcgjax.batches.dispatch import batch_results  # starts JAX
 
             problems = [problem for _, problem in self.tasks]
             try:

@@ -13,37 +13,17 @@ from ffcgjax.formats.reading import read
 from ffcgjax.formats.text import read_bytes
 
 WHEN_ABSENT: dict[str, Any] = {
-    "preset": "fast",
-    "pool": None,
-    "master": "highs",
-    "pricer": "auto",
-    "time_limit": None,
-    "iteration_limit": None,
-    "seed": 0,
-    "precision": "auto",
-    "customers": None,
-    "vehicles": None,
-    "rounding": None,
-    "without": "",
-    "stock": None,
-    "kerf": None,
-    "encoding": None,
-    "gap": None,
-    "stocks": None,
-    "trim": None,
-    "max_pieces": None,
-    "keep_offcuts": None,
-    "round_up": None,
-    "length_column": None,
-    "quantity_column": None,
-    "material_column": None,
-    "name_column": None,
-    "vehicle_cost": None,
+    **{"preset": "fast", "master": "highs", "pricer": "auto", "precision": "auto"},
+    **{"seed": 0, "without": ""},
+    **dict.fromkeys(("pool", "time_limit", "iteration_limit", "gap", "encoding")),
+    **dict.fromkeys(("customers", "vehicles", "vehicle_cost", "rounding")),
+    **dict.fromkeys(("stock", "stocks", "kerf", "trim", "max_pieces", "keep_offcuts", "round_up")),
+    **dict.fromkeys(("length_column", "quantity_column", "material_column", "name_column")),
 }
 """How a release behaved that did not store the setting. These stay when a default changes."""
 RETIRED: dict[str, Any] = {"platform": "cpu"}
 """Settings that are no longer stored, each with the value that today's behaviour matches."""
-RETIRED_LEVERS = "smoothing", "early stop", "reserve"
+RETIRED_TECHNIQUES = "smoothing", "early stop", "reserve"
 """Every run is now without them."""
 
 
@@ -74,7 +54,9 @@ def differences(
     """Each setting that keeps new rows from joining those that `releases` wrote, in words."""
     there, here = WHEN_ABSENT | RETIRED | dict(saved), RETIRED | dict(now)
     left_out = str(there["without"]).split(",")
-    there["without"] = ",".join(lever for lever in left_out if lever not in RETIRED_LEVERS)
+    there["without"] = ",".join(
+        technique for technique in left_out if technique not in RETIRED_TECHNIQUES
+    )
     if "0.1.0" in releases and (there["master"], here["master"]) in (
         ("highs", "auto"),
         ("auto", "highs"),

@@ -15,12 +15,8 @@ from ffcgjax.problems.vrptw.distances import (
     rounding_named,
     spanning_arcs,
 )
-from ffcgjax.problems.vrptw.instance import (
-    NodeError,
-    VehicleRouting,
-    check_customer_count,
-    is_count,
-)
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import NodeError, check_customer_count, is_count
 
 MAX_NODES = 100_000  # in a file; the instance takes fewer, but `customers` may pick a prefix
 DEFAULT_ROUNDING = ROUNDINGS["truncate"]

@@ -5,10 +5,15 @@ from pathlib import Path
 
 from ffcgjax import atomic
 from ffcgjax.colgen.plan import Plan
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.spreadsheet import csv_lines
 
 HEADING = ("pattern", "bars", "length", "per bar", "quantity", "name", "offcut")
 """How a cutting plan starts, by which the reader knows it."""
+
+
+def plan_suffixes(problem: object) -> tuple[str, ...]:
+    return (".sol", ".csv") if isinstance(problem, RoutingModel) else (".csv",)
 
 
 def write_plan(plan: Plan, path: Path) -> None:

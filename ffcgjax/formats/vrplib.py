@@ -8,7 +8,7 @@ import numpy as np
 from ffcgjax.formats.node_table import MAX_NODES, NodeTable, parse_capacity
 from ffcgjax.formats.text import DUE_DATE, MAX_NUMBER, Line, quote
 from ffcgjax.problems.vrptw.distances import Rounding
-from ffcgjax.problems.vrptw.instance import MAX_CUSTOMERS
+from ffcgjax.problems.vrptw.model import MAX_CUSTOMERS
 
 _SIGNATURE = re.compile(r"[A-Z_]+_SECTION\b|DIMENSION[\s:=]+\d|EDGE_WEIGHT_TYPE\b", re.IGNORECASE)
 _KEYWORD = re.compile(r"([A-Z]\w*)[\s:=]*", re.IGNORECASE)

@@ -1,1 +1,1 @@
-"""Graph features, networks, rewards, trainers and checkpoints."""
+"""What all learned methods share: settings, replay, the trainer, validation and checkpoints."""

@@ -62,3 +62,12 @@ def read_archive(
             path,
         )
     return header, arrays
+
+
+def prefixed(prefix: str, arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    start = f"{prefix}/"
+    return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ffcg_kernels.selection.graph import COLUMN_FEATURES, ROW_FEATURES
 from ffcgjax.colgen.options import MAX_POOL
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
@@ -27,18 +26,22 @@ class Checkpoint:
     method: str
     width: int
     depth: int
-    stop_offset: float  # STOP's value; only `ffcg` reads it
+    stop_offset: float  # this, `forced_picks` and `stop_rise` are the parts of a `Stop`
     training: dict[str, Any]  # command, settings, budget and validation scores
     weights: Mapping[str, np.ndarray] = field(repr=False)
-    forced_picks: int = 1  # before STOP competes
+    forced_picks: int = 1
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0
-    stop_rise: float = 0.0  # what STOP gains with each step
+    stop_rise: float = 0.0
 
     def save(self, path: Path) -> None:
         names = [item.name for item in fields(self) if item.name != "weights"]
         header = {name: getattr(self, name) for name in names}
         write_archive(path, "checkpoint", FORMAT_VERSION, header, self.weights)
+
+    def check_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        if {name: array.shape for name, array in self.weights.items()} != shapes:
+            raise InputError("the checkpoint is corrupt (its weights do not fit its network)")
 
 
 def checkpoint_path(path: Path) -> Path:
@@ -66,8 +69,6 @@ def load_checkpoint(path: Path) -> Checkpoint:
         sound = False
     if not sound:
         raise InputError("the checkpoint is corrupt (its header is not valid)", path)
-    if {name: array.shape for name, array in weights.items()} != _shapes(checkpoint):
-        raise InputError("the checkpoint is corrupt (its weights do not fit its network)", path)
     if not all(w.dtype == np.float32 and np.isfinite(w).all() for w in weights.values()):
         raise InputError("the checkpoint is corrupt (its weights are not finite float32)", path)
     return checkpoint
@@ -75,31 +76,11 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 @cache
 def shipped_checkpoint(problem: str, method: str, preset: str = "paper") -> Checkpoint:
-    is_wide = method == "ffcg" and preset == "fast"
-    path = SHIPPED / f"{problem}-{method}{'-wide' * is_wide}.npz"
+    path, wide = SHIPPED / f"{problem}-{method}.npz", SHIPPED / f"{problem}-{method}-wide.npz"
+    path = wide if preset == "fast" and wide.is_file() else path
     if not path.is_file():
         raise InputError(
             f"no {method} weights ship for the problem {problem!r}; "
             "train a model and pass it, or use a rule such as greedy-m"
         )
     return load_checkpoint(path)
-
-
-def _shapes(checkpoint: Checkpoint) -> dict[str, tuple[int, ...]]:
-    """The value network's are spelt out, so that checking them does not start JAX."""
-    width = checkpoint.width
-    if checkpoint.method == "rlmcs":
-        from ffcgjax.learning.network import weight_shapes
-        from ffcgjax.learning.subset_network import SubsetNetwork
-
-        return weight_shapes(SubsetNetwork(width, checkpoint.depth))
-    inputs = {"row_embedding": ROW_FEATURES, "column_embedding": COLUMN_FEATURES}
-    inputs |= {"hidden_0": width, "hidden_1": width}
-    shapes: dict[str, tuple[int, ...]] = {"output/kernel": (width, 1), "output/bias": (1,)}
-    for name in (f"rounds_{index}" for index in range(checkpoint.depth)):
-        shapes[f"{name}/from_column/kernel"] = width, width
-        inputs |= {f"{name}/from_row": width, f"{name}/message": width}
-        inputs |= {f"{name}/row_update": 2 * width, f"{name}/column_update": 2 * width}
-    for name, size in inputs.items():
-        shapes |= {f"{name}/kernel": (size, width), f"{name}/bias": (width,)}
-    return shapes

@@ -1,15 +1,13 @@
 """The replay memory. P is the number of candidates of a transition."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcg_kernels.selection.graph import Graph
-
 
 class Transition(NamedTuple):
-    graph: Graph
+    graph: Any  # a named tuple of arrays
     order: np.ndarray  # int64: the chosen candidates, first pick first
     labels: np.ndarray  # float32 [P]; NaN where a candidate has none
     shares: np.ndarray  # float32 [P] of the next state's value; all 0 in an episode's last step
@@ -18,8 +16,8 @@ class Transition(NamedTuple):
 class Replay:
     """Transitions in the order they happened, so each is followed by its next state."""
 
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
+    def __init__(self, capacity: int, graph_type: Any) -> None:
+        self._capacity, self._graph_type = capacity, graph_type
         self._transitions: list[Transition] = []
 
     def __len__(self) -> int:
@@ -31,7 +29,7 @@ class Replay:
             self._transitions += [*episode[:-1], last]
             del self._transitions[: -self._capacity]
 
-    def sample(self, rng: np.random.Generator, count: int) -> list[tuple[Transition, Graph]]:
+    def sample(self, rng: np.random.Generator, count: int) -> list[tuple[Transition, Any]]:
         """Transitions with their next states. An episode's last has an arbitrary one."""
         kept = self._transitions
         places = rng.integers(len(kept), size=count).tolist()
@@ -41,9 +39,8 @@ class Replay:
         return to_arrays([(*step.graph, *step[1:]) for step in self._transitions])
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        cut = len(Graph._fields)
-        lines = from_arrays(arrays)
-        self._transitions = [Transition(Graph(*line[:cut]), *line[cut:]) for line in lines]
+        lines, graph = from_arrays(arrays), self._graph_type
+        self._transitions = [Transition(graph(*line[:-3]), *line[-3:]) for line in lines]
 
 
 def to_arrays(lines: Sequence[tuple[np.ndarray, ...]]) -> dict[str, np.ndarray]:

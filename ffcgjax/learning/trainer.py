@@ -3,6 +3,8 @@
 import math
 import sys
 import time
+import warnings
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -12,35 +14,20 @@ import numpy as np
 from tqdm import tqdm
 
 from ffcgjax import atomic
-from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
-from ffcgjax.learning.archive import read_archive, write_archive
+from ffcgjax.learning.archive import prefixed, read_archive, under, write_archive
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
-from ffcgjax.learning.curricula.curriculum import Curriculum
-from ffcgjax.learning.device.learner import DeviceLearner
-from ffcgjax.learning.learner import Episode, Learner, prefixed, under
-from ffcgjax.learning.methods.ffcg import FfcgLearner
-from ffcgjax.learning.methods.hindsight import HindsightLearner, WideLearner
-from ffcgjax.learning.methods.mlcg import MlcgLearner
-from ffcgjax.learning.methods.rlcg import RlcgLearner
-from ffcgjax.learning.methods.rlmcs import RlmcsLearner
+from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.method import Method
 from ffcgjax.learning.settings import WHEN_ABSENT, Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
-STATE_VERSION, METRICS_VERSION = 2, 1
+STATE_VERSION, METRICS_VERSION = 3, 1
+"""States before version 3 lack the digest of their instances' `content`."""
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
-WIDE_ROUNDS = 40
-"""Of an episode under `fast`. Later rounds have small pools, and their pricing is slow."""
-LEARNERS: dict[str, Any] = {
-    "ffcg": FfcgLearner,
-    "rlcg": RlcgLearner,
-    "mlcg": MlcgLearner,
-    "rlmcs": RlmcsLearner,
-}
 METRICS = (
     *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
     *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),
@@ -53,13 +40,17 @@ def side_file(checkpoint: Path, ending: str) -> Path:
 
 
 class Trainer:
-    def __init__(self, curriculum: Curriculum, settings: Settings, out: Path, command: str) -> None:
+    def __init__(
+        self, method: Method, curriculum: Curriculum, settings: Settings, out: Path, command: str
+    ) -> None:
         self.curriculum, self.settings, self.out = curriculum, settings, checkpoint_path(out)
         self.metrics: list[dict[str, Any]] = []  # one line for each episode so far
         self._state_path = side_file(self.out, "state.npz")
-        self._command = command
-        self._identity = {**asdict(settings), "instances": curriculum.fingerprint()}
-        self._options = Options(settings.preset)
+        self._method, self._command = method, command
+        self._identity = asdict(settings) | {
+            "instances": curriculum.fingerprint(),
+            "content": curriculum.content_digest(settings.preset),
+        }
 
     def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
         """Train, or with `resume` continue from the last saved episode; the result is the same."""
@@ -77,7 +68,8 @@ class Trainer:
             disable=not progress,
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
-            validation = Validation(self.curriculum.validation, self._options, self.settings.depth)
+            preset, observe = self.settings.preset, self._learner.observe
+            validation = Validation(self.curriculum.validation, preset, observe)
             while (done := len(self.metrics)) < len(episodes):
                 lines = self._play(episodes, done, int(checks[checks > done][0]))
                 if validates := done + len(lines) in checks:
@@ -122,57 +114,38 @@ class Trainer:
         return None
 
     def _choose_learner(self, rollouts: str) -> None:
-        settings = self.settings
-        make = LEARNERS[settings.method]
-        if settings.reward == "hindsight":
-            make = WideLearner if settings.preset == "fast" else HindsightLearner
-        is_worthwhile = settings.suits_device and jax.default_backend() != "cpu"
-        learner: Learner | None = None
-        if rollouts == "device" or (rollouts == "auto" and is_worthwhile):
-            try:
-                learner = DeviceLearner(settings, self.curriculum.training)
-            except InputError:
-                if rollouts == "device":
-                    raise
-        self._identity["rollouts"] = "device" if learner else "host"
-        self._learner: Learner = learner or make(settings)
-        self._best_weights, self._best_badness = self._learner.host_weights(), math.inf
+        if rollouts == "auto":
+            if (
+                self.settings.reward in self._method.device_rewards
+                and jax.default_backend() != "cpu"
+            ):
+                with suppress(InputError):
+                    return self._choose_learner("device")
+            rollouts = "host"
+        settings = replace(self.settings, rollouts=rollouts)
+        self._learner = self._method.learner(settings, self.curriculum.training)
+        self._identity["rollouts"] = rollouts
+        self._best_weights, self._best_score = self._learner.host_weights(), math.inf
+        return None
 
     def _play(self, problems: list[Problem], done: int, check: int) -> list[dict[str, Any]]:
-        """The metrics of the next instance, or on the device of a wave that ends by `check`."""
-        learner = self._learner
-        if isinstance(learner, DeviceLearner):
-            places = range(done, min(done + learner.slots, check))
-            rates = [self._rate(place / len(problems)) for place in places]
-            episodes = learner.wave(problems[done : places.stop], rates)
-        else:
-            episodes = [self._episode(problems[done], done / len(problems))]
+        """The metrics of as many instances as the learner plays at once, up to `check`."""
+        places = range(done, min(done + self._learner.slots, check))
+        rates = [self._rate(place / len(problems)) for place in places]
+        episodes = self._learner.play(problems[done : places.stop], rates)
         return [
-            {
-                "format_version": METRICS_VERSION,
-                "episode": place + 1,
-                "instance": problems[place].name,
-                "iterations": episode.iterations,
-                "columns_added": episode.columns_added,
-                **episode.lesson._asdict(),
-                "updates": episode.updates,
-            }
+            {"format_version": METRICS_VERSION, "episode": place + 1}
+            | {"instance": problems[place].name, **episode._asdict()}
             for place, episode in enumerate(episodes, done)
         ]
-
-    def _episode(self, problem: Problem, progress: float) -> Episode:
-        rounds = WIDE_ROUNDS if self.settings.preset == "fast" else None
-        run = Run(problem, replace(self._options, iteration_limit=rounds))
-        lesson = self._learner.episode(run, self._rate(progress))
-        return Episode(run.iterations, run.columns_added, lesson, self._learner.updates)
 
     def _rate(self, progress: float) -> float:
         return self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
 
     def _validate(self, validation: Validation) -> dict[str, float]:
         ratios = self._learner.validate(validation)
-        if (badness := self._learner.badness(ratios)) <= self._best_badness:
-            self._best_weights, self._best_badness = self._learner.host_weights(), badness
+        if (score := self._learner.score(ratios)) <= self._best_score:
+            self._best_weights, self._best_score = self._learner.host_weights(), score
         return {
             "validation_iterations": ratios.iterations,
             "validation_columns": ratios.columns,
@@ -181,7 +154,7 @@ class Trainer:
 
     def _best_checkpoint(self, validation: Validation) -> Checkpoint:
         learner, settings = self._learner, self.settings
-        learner.optimised = learner.optimised._replace(weights=jax.device_put(self._best_weights))
+        learner.state = learner.state._replace(weights=jax.device_put(self._best_weights))
         ratios = learner.validate(validation, FINAL_TRIALS)
         training = {
             "command": self._command,
@@ -191,19 +164,9 @@ class Trainer:
             "updates": learner.updates,
             "validation": ratios._asdict(),
         }
-        return Checkpoint(
-            self.curriculum.kind,
-            settings.method,
-            settings.width,
-            settings.depth,
-            learner.stop_offset,
-            training,
-            self._best_weights,
-            settings.forced_picks,
-            settings.scorings,
-            settings.least_rows,
-            settings.stop_rise,
-        )
+        network = self.curriculum.kind, settings.method, settings.width, settings.depth
+        picking = settings.forced_picks, settings.scorings, settings.least_rows, settings.stop_rise
+        return Checkpoint(*network, learner.stop_offset, training, self._best_weights, *picking)
 
     def _write_metrics(self) -> None:
         lines = [METRICS, *([line.get(name) for name in METRICS] for line in self.metrics)]
@@ -214,7 +177,7 @@ class Trainer:
         header = {
             "settings": self._identity,
             "metrics": self.metrics,
-            "best_badness": self._best_badness,
+            "best_badness": self._best_score,  # the format's name for it
             "learner": values,
         }
         arrays |= prefixed("best", self._best_weights)
@@ -227,7 +190,7 @@ class Trainer:
             self._check_same_run(header["settings"], self._state_path)
             self._choose_learner(self._identity["rollouts"])
             self._learner.restore(header["learner"], arrays)
-            self.metrics, self._best_badness = header["metrics"], header["best_badness"]
+            self.metrics, self._best_score = header["metrics"], header["best_badness"]
         except KeyError as error:
             raise InputError(f"the training state lacks {error}", self._state_path) from None
         self._best_weights = under("best", arrays)
@@ -236,5 +199,14 @@ class Trainer:
         saved, now = WHEN_ABSENT | saved, self._identity
         if now["rollouts"] == "auto":  # a run goes on where it began
             now["rollouts"] = saved["rollouts"]
-        if differing := [name for name in now | saved if saved.get(name) != now.get(name)]:
+        differing = [name for name in now | saved if saved.get(name) != now.get(name)]
+        if "content" in differing:
+            differing.remove("content")
+            is_repeatable = now["content"] == self.curriculum.content_digest(now["preset"])
+            if "content" in saved and is_repeatable:
+                differing += ["instances"] * ("instances" not in differing)
+            elif not differing and not hasattr(self.curriculum.training[0], "content_digest"):
+                cause = "only the rows and starting columns of its instances can be compared"
+                warnings.warn(f"{path}: {cause}; assuming that these are the same", stacklevel=1)
+        if differing:
             raise InputError(f"cannot resume: that run differs in {', '.join(differing)}", path)

@@ -1,1 +1,12 @@
-"""The problems that ship with the library."""
+"""One folder for each problem. The rest of the library knows them only through `Problem`."""
+
+from importlib import import_module
+from types import ModuleType
+
+FOLDERS = {"csp": "cutting_stock", "vrptw": "vrptw"}
+"""By kind: the problems that `ffcgjax train` can make instances of."""
+
+
+def curriculum_module(kind: str) -> ModuleType:
+    """It has the class `PROBLEM`, `generated(rng, quick, recipe)`, and perhaps `from_files`."""
+    return import_module(f"{__name__}.{FOLDERS[kind]}.curriculum")

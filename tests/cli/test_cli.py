@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -99,3 +100,18 @@ ffcgjax.solve(ffcgjax.read({str(ROLLS)!r}), preset="paper", pricer="jax", iterat
 print([name for name, value in before.items() if jax.config.values[name] != value])
 """
     assert in_new_process(code) == "[]"
+
+
+@pytest.mark.parametrize(
+    ("backend", "kept"), [("svg", True), ("module://matplotlib_inline.backend_inline", False)]
+)
+def test_pictures_need_no_backend_and_a_valid_one_is_kept(tmp_path, backend, kept):
+    code = f"""
+import os, ffcgjax.plotting.style as style, matplotlib, pathlib
+style.save_figure(style.panels(1)[0], pathlib.Path({str(tmp_path / "a.png")!r}))
+print(os.environ["MPLBACKEND"], matplotlib.get_backend(auto_select=False))
+"""
+    environment = os.environ | {"MPLBACKEND": backend}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert done.stdout.decode().split() == [backend, backend if kept else "None"], done.stderr
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -1,4 +1,4 @@
-"""The levers of the `fast` preset: each alters the path, and none the optimum."""
+"""The techniques of the `fast` preset: each alters the path, and none the optimum."""
 
 import math
 
@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcg_kernels.knapsack import greedy, per_item
+from ffcgjax.baselines import rules
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters import first_order, removal
-from ffcgjax.colgen.options import LEVERS, Options
+from ffcgjax.colgen.options import TECHNIQUES, Options
 from ffcgjax.problems.cutting_stock import shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
-from ffcgjax.selectors import rules
 from tests.problems.test_cutting_stock import assert_proved
 from tests.support import DELIVERIES, all_patterns, random_rolls, totals
 
@@ -83,7 +83,7 @@ def finished(problem, selector=rules.add_all, **options):
     return run
 
 
-@pytest.mark.parametrize("without", ["", *LEVERS])
+@pytest.mark.parametrize("without", ["", *TECHNIQUES])
 @pytest.mark.parametrize("master", ["simplex", "highs"])
 def test_no_lever_changes_the_optimum(every_lever_acts, without, master):
     for seed, selector in enumerate([rules.add_all, rules.random_subset, rules.Top(3)] * 2):
@@ -110,7 +110,7 @@ def test_a_large_master_proves_its_optimum_by_first_order_steps(monkeypatch):
         monkeypatch.setattr(module, "MANY_ROWS", 30)
     instance = random_rolls(0, 100, 200)
     optimum = ffcgjax.solve(instance, "greedy-m", "paper").objective
-    monkeypatch.setattr(first_order, "AnchoredMaster", None)
+    monkeypatch.setattr(first_order, "StabilisedMaster", None)
     result = ffcgjax.solve(instance, "greedy-m", integer=True)
     assert result.objective == pytest.approx(optimum, rel=1e-8) and result.plan.optimal
     assert_proved(instance, result)

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, milp
 
 import ffcgjax
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.anchored import AnchoredMaster
+from ffcgjax.colgen.masters.stabilised import StabilisedMaster
 from ffcgjax.colgen.problem import Rows
 from tests.problems.test_cutting_stock import assert_proved
 from tests.support import Listed, full_lp, random_rolls
@@ -79,7 +79,7 @@ def test_cutting_stock_with_any_selector(selector, preset):
 
 @pytest.mark.parametrize("anchor", [[1, 1, 1], [0.5, 2, 0.5], [0, 0, 0], [0.1, 0.1, 0.1]])
 def test_anchored_duals_are_optimal_and_stay_near_an_optimal_anchor(anchor):
-    master = AnchoredMaster(Rows(np.ones(3), np.full(3, np.inf)), np.array(anchor, float))
+    master = StabilisedMaster(Rows(np.ones(3), np.full(3, np.inf)), np.array(anchor, float))
     master.add(Columns.from_dense([[1, 1, 1]], 3))
     solution = master.solve()
     assert (solution.objective, solution.duals.sum(), *solution.primal) == pytest.approx((3, 3, 1))

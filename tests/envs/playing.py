@@ -6,9 +6,8 @@ import jax
 import numpy as np
 
 import ffcgjax
-from ffcg_kernels.selection.graph import NOWHERE
 from ffcgjax.envs import Status
-from ffcgjax.learning.graph import WHOLE, observe
+from ffcgjax.ffcg.graph import NOWHERE, graph_of
 
 
 class Player:
@@ -79,7 +78,7 @@ def on_host(state):
 
 def assert_same_graph(graph, state):
     """As the host builds for that master."""
-    expected, held = observe(on_host(state), WHOLE), state.columns.held
+    expected, held = graph_of(on_host(state)), state.columns.held
     assert expected.sizes[:3] == (len(state.duals), held.sum(), state.candidates.held.sum())
     np.testing.assert_allclose(graph.rows, expected.rows, atol=1e-5)
     np.testing.assert_allclose(graph.columns[held], expected.columns, atol=1e-5)

@@ -10,10 +10,12 @@ import ffcgjax
 from ffcgjax import CuttingStock, envs
 from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.envs import Status
-from ffcgjax.learning.graph import observe
-from ffcgjax.learning.network import ValueNetwork, apply
-from ffcgjax.learning.rewards import rewards
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.ffcg.backends.numba_engine import NumbaEngine
+from ffcgjax.ffcg.graph import graph_of
+from ffcgjax.ffcg.network import QNetwork, q_values
+from ffcgjax.ffcg.picks import Stop
+from ffcgjax.ffcg.reward import rewards_of
+from ffcgjax.registry import make_selector
 from tests.envs.playing import Player, assert_same_graph, dense, ends, on_host, steps
 from tests.support import all_patterns, full_lp, random_rolls
 
@@ -74,13 +76,13 @@ def test_the_candidates_are_the_best_patterns(episodes):
 
 
 def test_the_observation_is_the_hosts(episodes):
-    weights = make_selector("ffcg", "csp", "paper").selector
-    network, compared = jax.jit(partial(apply, ValueNetwork(weights.width, weights.depth))), 0
+    weights = make_selector("ffcg", "csp", "paper").selector.weights
+    network, compared = jax.jit(partial(q_values, QNetwork())), 0
     for _, _, state, timestep in steps(episodes):
         if state.status == Status.RUNNING:
             assert_same_graph(timestep.observation.graph, state)
-            values = np.asarray(network(weights.weights, timestep.observation.graph))
-            expected = weights._host_engine(observe(on_host(state), 1), -np.inf, 10).value
+            values = np.asarray(network(weights, timestep.observation.graph))
+            expected = NumbaEngine(weights, 32, 1)(graph_of(on_host(state)), Stop(), 1).value
             np.testing.assert_allclose(values[: len(expected)], expected, rtol=1e-3, atol=1e-4)
             compared += 1
     assert compared > 20
@@ -124,7 +126,7 @@ def test_the_marginal_reward_is_the_hosts(episodes):
     substitutes = helpful = 0
     for before, picks, _, timestep in steps([*episodes, *DOUBLE.play(INSTANCES)]):
         state, count = on_host(before), before.candidates.held.sum()
-        expected, extras = rewards(state, np.flatnonzero(picks), ALPHA, BETA), timestep.extras
+        expected, extras = rewards_of(state, np.flatnonzero(picks), ALPHA, BETA), timestep.extras
         assert timestep.reward == pytest.approx(expected.total, abs=1e-7)
         for name in "marginal", "shares":
             wanted = np.pad(getattr(expected, name), (0, 10 - count))
@@ -132,8 +134,8 @@ def test_the_marginal_reward_is_the_hosts(episodes):
         assert extras["pivotal"][extras["marginal"] == BETA].all()
         assert extras["pivotal"][picks].sum() >= extras["shares"].any()
         look, chosen = LookAhead(state), picks[:count]
-        for credited in np.flatnonzero(expected.shares):
-            without = look(chosen & (np.arange(count) != credited)).objective
+        for effective in np.flatnonzero(expected.shares):
+            without = look(chosen & (np.arange(count) != effective)).objective
             substitutes += without < look(chosen).objective + 1e-9
         helpful += (expected.marginal == BETA).sum()
     assert substitutes > 3 and helpful > 3

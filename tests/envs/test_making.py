@@ -10,7 +10,7 @@ from jax import lax
 
 import ffcgjax
 from ffcgjax import CuttingStock, InputError, envs
-from ffcgjax.envs.cutting import Cutting
+from ffcgjax.problems.cutting_stock.device_form import CuttingForm
 from tests.support import DELIVERIES, full_lp, random_rolls
 from tests.test_lowering import lowered
 
@@ -93,7 +93,7 @@ def test_a_step_keeps_the_types_so_that_nothing_traces_twice():
     ],
 )
 def test_refusals_come_before_any_allocation(monkeypatch, problems, settings, cause):
-    monkeypatch.setattr(Cutting, "stacked", lambda *_: pytest.fail("allocated"))
+    monkeypatch.setattr(CuttingForm, "stack", lambda *_: pytest.fail("allocated"))
     with pytest.raises(InputError, match=cause):
         envs.make(problems, **settings)
 

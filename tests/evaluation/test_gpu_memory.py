@@ -6,7 +6,7 @@ import pytest
 from jaxlib.xla_client import generate_pjrt_gpu_plugin_options as plugin_options
 
 from ffcgjax.evaluation import gpu_memory
-from ffcgjax.evaluation.contestants import Contestant
+from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.workers import spread
 from tests.support import ROLLS
 
@@ -30,10 +30,8 @@ def test_each_local_worker_gets_a_share():
 def test_the_parent_holds_back_before_it_loads_a_selector(
     cli, monkeypatch, tmp_path, workers, expected
 ):
-    seen, parse = [], Contestant.parse
-    monkeypatch.setattr(
-        Contestant, "parse", lambda text: (seen.append(plugin_options()), parse(text))
-    )
+    seen, parse = [], Entry.parse
+    monkeypatch.setattr(Entry, "parse", lambda text: (seen.append(plugin_options()), parse(text)))
     cli("evaluate", ROLLS, "--selectors", "unknown", "--workers", workers, "--out", tmp_path)
     assert memory(*seen) == expected and memory(plugin_options()) == (None, None)
 

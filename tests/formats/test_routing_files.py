@@ -17,7 +17,7 @@ from ffcgjax.formats.reading import read
 from ffcgjax.formats.solomon import to_text
 from ffcgjax.problems.vrptw.distances import ROUNDINGS, Rounding, euclidean
 from ffcgjax.problems.vrptw.generator import LAYOUTS, WINDOWS, generate
-from ffcgjax.problems.vrptw.instance import MAX_CUSTOMERS
+from ffcgjax.problems.vrptw.model import MAX_CUSTOMERS
 
 DATA = Path(os.environ.get("FFCGJAX_DATA", ""))
 needs_data = pytest.mark.skipif("FFCGJAX_DATA" not in os.environ, reason="FFCGJAX_DATA is not set")

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import ffcgjax
+from experiments.controls import with_random_weights
 from ffcgjax.learning.checkpoint import SHIPPED
-from ffcgjax.learning.network import ValueNetwork, initial_weights
-from ffcgjax.learning.subset_network import SubsetNetwork
 from ffcgjax.problems.vrptw.generator import generate
-from ffcgjax.selectors.registry import make_selector
+from ffcgjax.registry import make_selector
 from tests.support import random_rolls, totals
 
 
@@ -38,8 +37,7 @@ def test_training_made_the_difference(name):
     kind, method, *wide = name.split("-")
     preset = "fast" if wide else "paper"
     shipped = replace(make_selector(method, kind, preset, engine="numba").selector, least_rows=0)
-    network = (SubsetNetwork if method == "rlmcs" else ValueNetwork)(shipped.width, shipped.depth)
-    untrained = replace(shipped, weights=initial_weights(network, 0))
+    untrained = with_random_weights(shipped, 0)
     bar = totals(problems, rule, preset) * shares
     assert (totals(problems, shipped, preset) < bar).all()
     assert not (totals(problems, untrained, preset) < bar).all()

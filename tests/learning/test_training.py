@@ -7,44 +7,49 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from ffcgjax import InputError, training
+from ffcgjax import InputError
+from ffcgjax.api import training
+from ffcgjax.api.training import curriculum_for
+from ffcgjax.baselines import rlmcs
 from ffcgjax.cli.train import train as train_command
-from ffcgjax.colgen.options import Options
+from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
+from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
+from ffcgjax.ffcg.backends.padding import joined
+from ffcgjax.ffcg.calibration import calibrate
+from ffcgjax.ffcg.picks import Stop
+from ffcgjax.ffcg.policy import Policy, QArchitecture
+from ffcgjax.ffcg.training import td_targets
 from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
-from ffcgjax.learning.curricula.curriculum import Curriculum
-from ffcgjax.learning.graph import joined, observe
-from ffcgjax.learning.methods import rlmcs
-from ffcgjax.learning.network import ValueNetwork
-from ffcgjax.learning.numba_engine import NumbaEngine
-from ffcgjax.learning.policy import Policy
+from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.learner import Learner
 from ffcgjax.learning.replay import Replay, Transition
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
 from ffcgjax.learning.validation import Validation
-from ffcgjax.learning.value_learner import Batch, Future, targets
-from ffcgjax.training import curriculum_for
+from ffcgjax.registry import method_named
 from tests.support import ROLLS, random_rolls, states_of, totals
 
 TINY = Curriculum([random_rolls(seed, 20) for seed in range(8)], [random_rolls(9, 20)])
 SETTINGS = Settings(width=8, batch_size=4, discount=0.5, target_period=7, validations=4)
 
 
-def trained(out, settings=SETTINGS, resume=False):
-    return Trainer(TINY, settings, out, "").run(resume, progress=False)
+def trained(out, settings=SETTINGS, resume=False, curriculum=TINY):
+    method = method_named(settings.method)
+    return Trainer(method, curriculum, settings, out, "").run(resume, progress=False)
 
 
 @pytest.mark.parametrize("changes", [{}, {"reward": "hindsight", "discount": 0, "stop_rise": 0.1}])
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes):
     settings = replace(SETTINGS, **changes)
-    whole, episode, played = trained(tmp_path / "whole.npz", settings), Trainer._episode, []
+    whole, episode, played = trained(tmp_path / "whole.npz", settings), Learner.play, []
 
-    def dying(self, problem, progress):
-        played.append(problem.name)
+    def dying(self, problems, rates):
+        played.append(problems[0].name)
         if len(played) == 6:
             raise KeyboardInterrupt
-        return episode(self, problem, progress)
+        return episode(self, problems, rates)
 
-    monkeypatch.setattr(Trainer, "_episode", dying)
+    monkeypatch.setattr(Learner, "play", dying)
     out = tmp_path / "killed.npz"
     with pytest.raises(KeyboardInterrupt):
         trained(out, settings)
@@ -87,17 +92,19 @@ def test_quick_training_learns_and_its_model_solves(cli, tmp_path):
 
 def test_targets_add_each_share_of_the_next_best_value():
     weights = shipped_checkpoint("csp", "ffcg").weights
-    graphs = [observe(state, 1) for state in states_of(random_rolls(0))[:3]]
+    graphs = [neighbourhood(state, 1) for state in states_of(random_rolls(0))[:3]]
     owners, labels = np.arange(2).repeat(10), np.arange(20, dtype=np.float32)
     discounts = np.linspace(0, 0.5, 20, dtype=np.float32)
-    batch = Batch(joined(graphs[:2]), labels, Future(joined(graphs[1:]), owners, owners, discounts))
-    best = [NumbaEngine(weights, 32, 1)(graph, np.inf, 1).value.sum() for graph in graphs[1:]]
+    batch = Minibatch(
+        joined(graphs[:2]), labels, NextStates(joined(graphs[1:]), owners, owners, discounts)
+    )
+    best = [NumbaEngine(weights, 32, 1)(graph, Stop()).value.sum() for graph in graphs[1:]]
     expected = labels + discounts * np.repeat(best, 10)
-    np.testing.assert_allclose(targets(ValueNetwork(), weights, batch), expected, rtol=1e-4)
+    np.testing.assert_allclose(td_targets(QArchitecture(), weights, batch), expected, rtol=1e-4)
 
 
 def test_replay_forgets_the_oldest_and_never_looks_past_an_episode():
-    replay, one = Replay(capacity=4), np.ones(1)
+    replay, one = Replay(4, str), np.ones(1)
     for episode in ("abc", "de"):
         replay.add_episode([Transition(name, one, one, one) for name in episode])
     sample = replay.sample(np.random.default_rng(0), 50)
@@ -107,10 +114,11 @@ def test_replay_forgets_the_oldest_and_never_looks_past_an_episode():
 
 @pytest.mark.parametrize("budget", [0.55, 0.8])
 def test_calibration_meets_its_column_budget(budget):
-    validation = Validation([random_rolls(seed) for seed in range(12)], Options("paper"), 1)
-    policy = Policy("ffcg", shipped_checkpoint("csp", "ffcg").weights, 32, 1, stop=0.0)
-    stop, ratios = validation.calibrate(policy, budget, trials=4)
-    assert ratios == validation.ratios(replace(policy, stop=stop))
+    policy = Policy(QArchitecture(), shipped_checkpoint("csp", "ffcg").weights)
+    problems = [random_rolls(seed) for seed in range(12)]
+    validation = Validation(problems, "paper", policy.architecture.observe)
+    policy, ratios = calibrate(policy, validation, budget, trials=4)
+    assert ratios == validation.ratios(policy)
     assert ratios.columns == pytest.approx(budget, abs=0.03)
 
 
@@ -129,8 +137,8 @@ def test_data_folders_are_split_and_ordered(cli, tmp_path):
 @pytest.mark.parametrize("method", ["rlcg", "mlcg", "rlmcs"])
 def test_each_baseline_trains_resumes_and_solves(tmp_path, monkeypatch, method):
     monkeypatch.setattr(rlmcs, "STEPS_PER_ROLLOUT", 12)
-    settings = Settings.of(
-        method, width=8, batch_size=4, passes=1, validations=4, updates_per_step=1
+    settings = method_named(method).settings(
+        width=8, batch_size=4, passes=1, validations=4, updates_per_step=1
     )
     whole, save = trained(tmp_path / "whole.npz", settings), Trainer._save_state
 
@@ -152,7 +160,7 @@ def test_each_baseline_trains_resumes_and_solves(tmp_path, monkeypatch, method):
 def test_a_deeper_network_trains_and_solves_routing(tmp_path):
     problems = curriculum_for("vrptw", None, 0, quick=True).training[-6:]
     settings = Settings(width=8, depth=2, batch_size=4, discount=0, validations=1)
-    Trainer(Curriculum.ordered(problems), settings, tmp_path, "").run(progress=False)
+    trained(tmp_path, settings, curriculum=Curriculum.ordered(problems))
     result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path, engine="numba")
     assert result.objective == pytest.approx(ffcgjax.solve(problems[0], "greedy-m").objective)
 

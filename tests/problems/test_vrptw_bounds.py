@@ -98,7 +98,7 @@ def test_the_gap_is_shown(cli, sixty, capsys, monkeypatch, tmp_path):
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["gap"] == 0.5
     assert "gap_limit" in (tmp_path / "results.csv").read_text()
 
-    monkeypatch.setattr("ffcgjax.solving.PROGRESS", {"delay": 0, "mininterval": 0})
+    monkeypatch.setattr("ffcgjax.api.solving.PROGRESS", {"delay": 0, "mininterval": 0})
     result = ffcgjax.solve(sixty[0], gap=0.1, progress=True)
     gap = 1 - result.lower_bound / result.objective
     shown = f"objective {result.objective:.7g}, bound {result.lower_bound:.7g}, gap {gap:.2%}"

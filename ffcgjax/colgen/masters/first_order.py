@@ -12,9 +12,9 @@ from ffcg_kernels.bookkeeping import is_sound
 from ffcg_kernels.first_order import host
 from ffcg_kernels.first_order.contract import Point
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.anchored import AnchoredMaster
-from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE, Solution
 from ffcgjax.colgen.masters.highs import HighsMaster
+from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
+from ffcgjax.colgen.masters.stabilised import StabilisedMaster
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
 
@@ -22,14 +22,14 @@ MANY_ROWS = 1200
 """Above this, HiGHS takes so long that the steps first try for the optimum themselves."""
 _STEPS, _TOLERANCE = 200, 1e-11  # of one solve
 _FEW_COLUMNS, _MORE_STEPS = 0.1, 4  # fewer new ones for each row get up to so many times the steps
-_SHARP, _MOST_STEPS = 1e-3, 5000  # an error at which to hand over, and the steps to try for it
+_ACCURATE, _MOST_STEPS = 1e-3, 5000  # an error at which to hand over, and the steps to try for it
 _MANY_STEPS = 60_000  # above MANY_ROWS
 _PATIENCE = 100  # solves without a better feasible point, after which it hands over too
 _LAG = 2e-8  # times rows²: a feasible point this far behind the iterate is worth an exact solve
 _FEASIBLE = 1e-9
 
 
-class FirstOrderMaster:
+class FirstOrderMaster(Master):
     def __init__(self, rows: Rows) -> None:
         self._rows, self._columns = rows, Columns.empty()
         self._point = Point(np.zeros(0), np.zeros(len(rows.lower)), 0.0)
@@ -37,7 +37,7 @@ class FirstOrderMaster:
         self._is_large = len(rows.lower) > MANY_ROWS
         self._steps, self._error = _STEPS, math.inf
         self._solves = self._last_gain = self._next_polish = 0
-        self._exact: AnchoredMaster | HighsMaster | None = None
+        self._exact: Master | None = None
 
     def add(self, columns: Columns) -> None:
         if self._exact is None and not is_sound(columns.arrays, len(self._rows.lower)):
@@ -59,15 +59,16 @@ class FirstOrderMaster:
         self._point = self._point._replace(primal=self._point.primal[kept])
         self._feasible = self._feasible[kept]
 
-    def start_at(self, primal: np.ndarray) -> None:
-        """Begin at these values, [N], which are feasible or nearly so."""
-        self._point, self._feasible = self._point._replace(primal=primal), primal
+    def warm_start(self, primal: np.ndarray | None = None, duals: np.ndarray | None = None) -> None:
+        if primal is not None:
+            self._point, self._feasible = self._point._replace(primal=primal), primal
+        if duals is not None:
+            self._point = self._point._replace(duals=duals)
 
-    def sharpen(self) -> None:
-        """The last duals found no column: make the next more exact."""
+    def refine(self) -> None:
         self._steps *= 4
-        sharp, most = (_TOLERANCE, _MANY_STEPS) if self._is_large else (_SHARP, _MOST_STEPS)
-        if self._error <= sharp or self._steps > most:
+        accurate, most = (_TOLERANCE, _MANY_STEPS) if self._is_large else (_ACCURATE, _MOST_STEPS)
+        if self._error <= accurate or self._steps > most:
             self._hand_over()
 
     def solve(self, deadline: float = math.inf) -> Solution:
@@ -109,14 +110,10 @@ class FirstOrderMaster:
         gap = self._objective - self._rows.sides @ duals
         return self._error <= _TOLERANCE and gap <= SOLVER_TOLERANCE * abs(self._objective)
 
-    def _activity(self, primal: np.ndarray) -> np.ndarray:
-        columns = self._columns
-        entries = columns.values * primal.repeat(columns.sizes)
-        return np.bincount(columns.rows, entries, len(self._rows.lower))
-
     def _scaled_up(self, primal: np.ndarray) -> np.ndarray:
         """Each column by what its shortest row lacks; all alike if some entries are negative."""
-        columns, lower, activity = self._columns, self._rows.lower, self._activity(primal)
+        columns, lower = self._columns, self._rows.lower
+        activity = columns.activity(primal, len(lower))
         is_short = (activity < lower) & (activity > 1e-9 * np.abs(lower))
         factors = np.divide(lower, activity, out=np.ones(len(lower)), where=is_short)  # [R]
         if (columns.values < 0).any():
@@ -126,10 +123,10 @@ class FirstOrderMaster:
 
     def _offer(self, primal: np.ndarray) -> None:
         rows, objective = self._rows, float(self._columns.costs @ primal)
-        if objective < self._objective:
-            activity, slack = self._activity(primal), _FEASIBLE * (1 + np.abs(rows.sides))
-            if ((activity >= rows.lower - slack) & (activity <= rows.upper + slack)).all():
-                self._feasible, self._objective, self._last_gain = primal, objective, self._solves
+        if objective < self._objective and rows.are_met(
+            self._columns.activity(primal, len(rows.lower)), _FEASIBLE
+        ):
+            self._feasible, self._objective, self._last_gain = primal, objective, self._solves
 
     def _polish(self, used: np.ndarray, deadline: float) -> Status:
         """Solve exactly over the columns where `used`, bool [N], holds."""
@@ -142,11 +139,13 @@ class FirstOrderMaster:
             self._offer(primal)
         return solution.status
 
-    def _hand_over(self) -> AnchoredMaster | HighsMaster:
+    def _hand_over(self) -> Master:
         primal, duals, _ = self._point
         is_sane = self._error < 1
-        self._exact = AnchoredMaster(self._rows, duals) if is_sane else HighsMaster(self._rows)
-        self._exact.add(self._columns)
+        self._exact = exact = (
+            StabilisedMaster(self._rows, duals) if is_sane else HighsMaster(self._rows)
+        )
+        exact.add(self._columns)
         if is_sane:
-            self._exact.start_from(primal > 1e-6, duals == 0)
-        return self._exact
+            exact.start_from(primal > 1e-6, duals == 0)
+        return exact

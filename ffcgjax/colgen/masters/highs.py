@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
-from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE, Solution
+from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
 
@@ -40,10 +40,8 @@ def model_with(rows: Rows, columns: Columns) -> Any:
 
 
 def _add_columns(model: Any, columns: Columns) -> None:
-    count, entries = (
-        len(columns),
-        (len(columns.rows), columns.starts[:-1], columns.rows, columns.values),
-    )
+    count = len(columns)
+    entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
     if model.addCols(count, columns.costs, *_bounds(count), *entries) == highspy.HighsStatus.kError:
         raise ValueError("a column repeats a row, names a missing row or has a huge entry")
 
@@ -53,7 +51,7 @@ def _bounds(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros(count), np.full(count, np.inf)
 
 
-class HighsMaster:
+class HighsMaster(Master):
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._column_count, self._deadline = 0, math.inf

@@ -1,7 +1,7 @@
 """What the master would do with a subset of the candidates."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from ffcgjax.colgen.state import State
 from ffcgjax.colgen.status import Status
 
 
-class Outcome(NamedTuple):
-    objective: float
-    used: np.ndarray  # bool [P]: the candidate has a positive value
-    basic: np.ndarray  # bool [P]: it is in the basis, be it at zero
-    tempting: np.ndarray  # bool [P]: its reduced cost is still negative
+class Probe(NamedTuple):
+    objective: Any  # NumPy's on the host, and JAX's on the device
+    used: Any  # bool [P]: the candidate has a positive value
+    basic: Any  # bool [P]: it is in the basis, be it at zero
+    prices_in: Any  # bool [P]: its reduced cost is still negative
 
 
 class LookAhead:
@@ -31,7 +31,7 @@ class LookAhead:
         self.before = state.objective
         self.noise = 1e-9 * max(abs(state.objective), 1.0)  # smaller changes count as none
 
-    def __call__(self, subset: np.ndarray, deadline: float = math.inf) -> Outcome:
+    def __call__(self, subset: np.ndarray, deadline: float = math.inf) -> Probe:
         """Solve with the candidates where `subset`, bool [P], is true.
 
         Raises:
@@ -45,4 +45,4 @@ class LookAhead:
             raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
         reduced_costs = self._candidates.costs - self._candidates.worth(solution.duals)
         used, basic = solution.primal[self._places] > 1e-9, solution.basic[self._places]
-        return Outcome(solution.objective, used, basic & subset, reduced_costs < -1e-9)
+        return Probe(solution.objective, used, basic & subset, reduced_costs < -1e-9)

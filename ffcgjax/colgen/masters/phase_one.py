@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.contract import Master, Solution
+from ffcgjax.colgen.masters.protocol import Master, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.errors import some_of
 
 NO_SHORTFALL = 1e-8
 
 
-class PhaseOneMaster:
+class PhaseOneMaster(Master):
     """Wraps an empty master. Its optimum is zero exactly when the real columns are feasible."""
 
     def __init__(self, master: Master, rows: Rows) -> None:
@@ -30,6 +30,9 @@ class PhaseOneMaster:
 
     def keep(self, kept: np.ndarray) -> None:
         self._master.keep(np.append(np.ones(len(self._violated), bool), kept))
+
+    def refine(self) -> None:
+        self._master.refine()
 
     def solve(self, deadline: float = math.inf) -> Solution:
         solution = self._master.solve(deadline)

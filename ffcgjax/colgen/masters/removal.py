@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.contract import Solution
+from ffcgjax.colgen.masters.protocol import Solution
 
 _KEPT_PER_ROW, _LEAST_KEPT = 3, 200
 _CROWDED = 1.25  # times the number kept

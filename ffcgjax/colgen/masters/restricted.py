@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ffcg_kernels import bookkeeping
-from ffcgjax.colgen.bound import PRICING_TOLERANCE, pricing_tolerance
+from ffcgjax.colgen.bound import PRICING_TOLERANCE, cost_unit, pricing_tolerance
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.boxed import BoxedMaster
-from ffcgjax.colgen.masters.contract import Master, Solution
+from ffcgjax.colgen.masters.box_step import BoxStepMaster
 from ffcgjax.colgen.masters.first_order import FirstOrderMaster
 from ffcgjax.colgen.masters.highs import HighsMaster
 from ffcgjax.colgen.masters.phase_one import NO_SHORTFALL, PhaseOneMaster
+from ffcgjax.colgen.masters.protocol import Master, Solution
 from ffcgjax.colgen.masters.removal import to_keep
-from ffcgjax.colgen.masters.scaled import ScaledMaster, unit_of
 from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.problem import PricingRequest, Rows
 from ffcgjax.colgen.status import Status
@@ -30,7 +30,7 @@ _COLD_ROWS = 200
 """Above this, our simplex is slow to find a feasible basis for itself."""
 
 
-class Restricted:
+class RestrictedMaster:
     def __init__(
         self,
         rows: Rows,
@@ -38,14 +38,14 @@ class Restricted:
         fixed: int,
         solver: str,
         removes: bool,
-        fixed_cost: float = 0.0,
+        common_cost: float = 0.0,
         guess: np.ndarray | None = None,
     ) -> None:
-        """The first `fixed` columns are never removed. Every cost includes `fixed_cost`.
+        """The first `fixed` columns are never removed. Every cost includes `common_cost`.
 
         A first-order master starts from the `guess` at the duals, [R], if the columns are feasible.
         """
-        self._fixed_cost, self._unit = fixed_cost, unit_of(columns)
+        self._common_cost, self._unit = common_cost, cost_unit(columns)
         self.rows, self.columns, self.fixed = rows, columns, fixed
         self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
         self.initial_objective = math.inf
@@ -53,15 +53,15 @@ class Restricted:
         self._tolerance = PRICING_TOLERANCE  # of pricing at those duals
         self.is_exact = True  # whether those duals are
         self.was_basic, self.streak = np.zeros(0, bool), np.zeros(0, np.int64)
-        if solver == "simplex" and fixed_cost:
+        if solver == "simplex" and common_cost:
             solver = "highs"  # our simplex's tolerance grows with the whole cost
-        self._solver, self._removes = solver, removes
-        self._master = self._filled(self._in_units(self._new_master(guess)))
+        self._solver_name, self._removes = solver, removes
+        self._start(self._new_master(guess))
         self._is_new, self._objective_at_removal = True, math.inf
 
     @property
     def in_phase_one(self) -> bool:
-        return isinstance(self._master, PhaseOneMaster)
+        return isinstance(self.solver, PhaseOneMaster)
 
     def request(self, deadline: float) -> PricingRequest:
         """For the columns that would improve the last solve."""
@@ -79,7 +79,7 @@ class Restricted:
             # From the columns in use: a starting column may carry a huge penalty cost.
             volume = solution.primal[self.fixed :].sum()
             mean_cost = abs(solution.objective) / (volume or 1)
-            self._tolerance = pricing_tolerance(mean_cost, self._fixed_cost, self._unit)
+            self._tolerance = pricing_tolerance(mean_cost, self._common_cost, self._unit)
         # Inexact duals let known columns improve a little, and those must not come again.
         was_exact, self.is_exact = self.is_exact, solution.violation is None
         self._tolerance += solution.violation or 0.0
@@ -94,20 +94,17 @@ class Restricted:
     def _solve_either_phase(self, deadline: float) -> Solution:
         if self._is_new:
             deadline += _FIRST_GRACE
-        solution = self._master.solve(deadline)
+        solution = self._solve_in_units(deadline)
         if solution.status is Status.INFEASIBLE and self._is_new:
-            self._master = self._filled(PhaseOneMaster(self._new_master(), self.rows))
-            solution = self._master.solve(deadline)
+            self._start(PhaseOneMaster(self._new_master(), self.rows))
+            solution = self._solve_in_units(deadline)
         self._is_new &= solution.status is Status.TIME_LIMIT
         if self.in_phase_one and solution.objective <= NO_SHORTFALL:
-            if self._solver == "simplex" and len(self.rows.lower) > _COLD_ROWS:
-                self._solver = "highs"
-            self._master = self._filled(self._in_units(self._new_master()))
-            if isinstance(self._innermost, FirstOrderMaster):
-                self._innermost.start_at(
-                    solution.primal[len(solution.primal) - len(self.columns) :]
-                )
-            solution = self._master.solve(deadline)
+            if self._solver_name == "simplex" and len(self.rows.lower) > _COLD_ROWS:
+                self._solver_name = "highs"
+            self._start(self._new_master())
+            self.solver.warm_start(solution.primal[len(solution.primal) - len(self.columns) :])
+            solution = self._solve_in_units(deadline)
         if solution.status is Status.INFEASIBLE:  # only pricing can prove that
             return Solution.failed(Status.MASTER_FAILED)
         is_first_point = solution.objective < self.initial_objective == math.inf
@@ -119,15 +116,10 @@ class Restricted:
             self._track(solution)
         return solution
 
-    def sharpen(self) -> None:
-        """Inexact duals found no column: make the next more exact."""
-        assert isinstance(self._innermost, FirstOrderMaster)
-        self._innermost.sharpen()
-
     def add(self, candidates: Columns, positions: np.ndarray) -> None:
         known, is_all = len(self.columns), len(positions) == len(candidates)
         self.columns = self.columns.followed_by(candidates, positions)
-        self._master.add(candidates if is_all else self.columns.after(known))
+        self._pass_on(candidates if is_all else self.columns.after(known))
 
     def remove_idle(self) -> None:
         """Thin out a crowded master.
@@ -146,32 +138,39 @@ class Restricted:
         if (kept := to_keep(self.columns, solution, self.streak, self.fixed)) is None:
             return
         self._objective_at_removal = solution.objective
-        self._master.keep(kept)
+        self.solver.keep(kept)
         self.solution = solution._replace(primal=solution.primal[kept], basic=solution.basic[kept])
         self.was_basic, self.streak = self.was_basic[kept], self.streak[kept]
         self.columns = self.columns.take(np.flatnonzero(kept))
 
     def explain_infeasibility(self) -> str:
-        assert isinstance(self._master, PhaseOneMaster)
-        return self._master.explain(self.duals)
+        assert isinstance(self.solver, PhaseOneMaster)
+        return self.solver.explain(self.duals)
 
     def _new_master(self, guess: np.ndarray | None = None) -> Master:
-        if self._solver == "scipy":
+        if self._solver_name == "scipy":
             from ffcgjax.colgen.masters.scipy import ScipyMaster  # slow to import
 
-            self._innermost: Master = ScipyMaster(self.rows)
-        elif self._solver == "first-order" and guess is not None:
-            self._innermost = BoxedMaster(self.rows, guess / self._unit)
-        else:
-            self._innermost = _MASTERS[self._solver](self.rows)
-        return self._innermost
+            return ScipyMaster(self.rows)
+        if self._solver_name == "first-order" and guess is not None:
+            return BoxStepMaster(self.rows, guess / self._unit)
+        return _MASTERS[self._solver_name](self.rows)
 
-    def _in_units(self, master: Master) -> Master:
-        return master if self._unit == 1 else ScaledMaster(master, self._unit)
+    def _start(self, solver: Master) -> None:
+        self.solver = solver
+        self._pass_on(self.columns)
 
-    def _filled(self, master: Master) -> Master:
-        master.add(self.columns)
-        return master
+    def _pass_on(self, columns: Columns) -> None:
+        unit = self._unit
+        self.solver.add(columns if unit == 1 else replace(columns, costs=columns.costs / unit))
+
+    def _solve_in_units(self, deadline: float) -> Solution:
+        solution, unit = self.solver.solve(deadline), self._unit
+        if unit == 1 or self.in_phase_one:
+            return solution
+        violation = solution.violation and solution.violation * unit
+        objective, duals = solution.objective * unit, solution.duals * unit
+        return solution._replace(objective=objective, duals=duals, violation=violation)
 
     def _track(self, solution: Solution) -> None:
         earlier, self.solution = self.solution, solution

@@ -8,14 +8,14 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, diags_array
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE, Solution
+from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
 
 _STATUSES = {0: Status.OPTIMAL, 1: Status.TIME_LIMIT, 2: Status.INFEASIBLE, 3: Status.UNBOUNDED}
 
 
-class ScipyMaster:
+class ScipyMaster(Master):
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._columns = Columns.empty()

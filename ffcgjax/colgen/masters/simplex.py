@@ -7,13 +7,13 @@ import numpy as np
 from ffcg_kernels.bookkeeping import is_sound
 from ffcg_kernels.simplex import Ending, Simplex
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.contract import SOLVER_TOLERANCE, Solution
 from ffcgjax.colgen.masters.highs import HighsMaster
+from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
 
 
-class SimplexMaster:
+class SimplexMaster(Master):
     """Only checked optima come from the kernel: HiGHS declares any other status."""
 
     def __init__(self, rows: Rows) -> None:

@@ -55,6 +55,8 @@ class CutList(CuttingStock):
     largest unit that measures every piece.
     """
 
+    is_for_a_saw = True
+
     def __init__(
         self,
         stock: Length | None,

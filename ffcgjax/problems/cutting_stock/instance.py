@@ -1,34 +1,47 @@
 """A cutting stock instance: cover the demands with as few rolls as possible."""
 
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
-from ffcgjax.colgen.shortcuts import Shortcuts
+from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import InputError
 from ffcgjax.problems.cutting_stock.inventory import Inventory
+from ffcgjax.problems.cutting_stock.model import CuttingModel
 from ffcgjax.problems.cutting_stock.order import Line, Order, Supply, whole_numbers
-from ffcgjax.problems.cutting_stock.patterns import CuttingArrays
+
+if TYPE_CHECKING:
+    from ffcgjax.colgen.device.types import DeviceForm
+    from ffcgjax.colgen.planning import PlanRequest
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000
 MAX_DEMAND = 1_000_000_000
+# For long rolls: the credit for entering the basis does not shrink with size.
+_TUNED: dict[str, Any] = {
+    "reward": "basis",
+    "alpha": 30.0,
+    "forced_picks": 5,
+    "updates_per_step": 0.6,
+    "validations": 2,
+    "column_budget": 0.64,
+}
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class CuttingStock:
+class CuttingStock(CuttingModel):
     """The Gilmore-Gomory LP: one ≥ row per width, one column per pattern that fits the roll.
 
     Repeated widths merge into the row of their first appearance.
     """
 
-    kind: ClassVar[str] = "csp"
+    is_for_a_saw: ClassVar[bool] = False  # whether fewer patterns are worth a long search
     roll_length: int
     widths: np.ndarray  # int64 [R]
     demands: np.ndarray  # int64 [R]
@@ -52,51 +65,18 @@ class CuttingStock:
     def _hold(self, inventory: Inventory, name: str) -> None:
         longest = int(inventory.capacities.max(initial=0))
         vars(self).update(widths=inventory.widths, demands=inventory.demands)  # the class is frozen
-        vars(self).update(roll_length=longest, name=name, _inventory=inventory)
+        vars(self).update(roll_length=longest, name=name, inventory=inventory)
 
     @property
-    def inventory(self) -> Inventory:
-        return vars(self)["_inventory"]
-
-    yard = inventory  # an alias, for code that uses this name
+    def yard(self) -> Inventory:
+        """An older name of `inventory`."""
+        return self.inventory
 
     @property
     def order(self) -> Order:
         lines = zip(self.widths.tolist(), self.demands.tolist(), strict=True)
         supplies = [Supply(Fraction(self.roll_length))]
         return Order(supplies, Fraction(0), [Line(Fraction(w), n) for w, n in lines])
-
-    @property
-    def arrays(self) -> CuttingArrays:
-        return self.inventory.arrays
-
-    def rows(self) -> Rows:
-        return self.inventory.rows()
-
-    def initial_columns(self) -> Columns:
-        """One pattern per width, with as many copies as fit."""
-        return self.inventory.single_kind_columns()
-
-    def pricer(self, settings: PricerSettings) -> Pricer:
-        # Imported here so that reading a file waits for neither Numba nor JAX.
-        from ffcgjax.colgen.clock import compiling
-        from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
-        from ffcgjax.problems.cutting_stock.pricing import PatternPricer
-
-        if not self.inventory.is_plain:
-            if settings.backend == "jax":
-                raise InputError(f"{ONLY_PLAIN}: choose another pricer than jax")
-            return InventoryPricer(self.inventory)
-        if settings.backend == "jax" or (settings.backend == "auto" and settings.accelerated):
-            with compiling():
-                from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
-            return DevicePatternPricer(self.arrays, settings)
-        return PatternPricer(self.arrays, settings)
-
-    def shortcuts(self) -> Shortcuts:
-        from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba
-
-        return shortcuts(self.inventory)
 
     @cached_property
     def _lengths(self) -> list[int | float]:
@@ -115,12 +95,28 @@ class CuttingStock:
             "pieces": int(self.demands.sum()),
         }
 
+    def integer_plan(self, request: "PlanRequest") -> Plan:
+        from ffcgjax.problems.cutting_stock.plans.planner import cutting_plan
 
-ONLY_PLAIN = "the JAX kernels cut one material from one stock, with no price or limit on pieces"
+        lp = request.solve_lp()
+        return cutting_plan(self.inventory, self.order, lp, request.budget(), self.is_for_a_saw)
 
+    @staticmethod
+    def device_form(problems: Sequence["CuttingStock"]) -> "DeviceForm":
+        from ffcgjax.problems.cutting_stock.device_form import CuttingForm  # starts JAX
 
-def is_for_the_host(problem: object) -> bool:
-    return isinstance(problem, CuttingStock) and not problem.inventory.is_plain
+        return CuttingForm.holding(problems)
+
+    @staticmethod
+    def training_defaults(method: str, recipe: str) -> dict[str, Any]:
+        return _TUNED if (method, recipe) == ("ffcg", "tuned") else {}
+
+    def content_digest(self) -> str:
+        own = self.inventory
+        arrays = own.widths, own.demands, own.materials, own.capacities, own.counts, own.serves
+        prices = [str(price * own.price_unit) for price in own.prices]
+        content = [array.tolist() for array in arrays], prices, own.max_pieces
+        return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
 def check_item_types(count: int) -> None:

@@ -53,7 +53,7 @@ def true_patterns(
     inventory: Inventory, columns: Columns, values: np.ndarray
 ) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
-    cut = np.bincount(columns.rows, columns.values * values[columns.owners], len(inventory.widths))
+    cut = columns.activity(values, len(inventory.widths))
     surplus, amounts = (cut[: len(inventory.widths)] - inventory.demands).tolist(), values.tolist()
     bars = inventory.bars_in(columns)
     stocks, patterns = [stock for stock, _ in bars], [dict(pattern) for _, pattern in bars]

@@ -6,7 +6,8 @@ import numpy as np
 
 from ffcgjax.errors import InputError
 from ffcgjax.problems.vrptw.distances import ROUNDINGS, euclidean
-from ffcgjax.problems.vrptw.instance import VehicleRouting, check_customer_count, is_count
+from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import check_customer_count, is_count
 
 LAYOUTS = ("clustered", "random", "mixed")
 WINDOWS = ("narrow", "wide")

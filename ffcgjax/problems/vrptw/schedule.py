@@ -3,13 +3,13 @@
 import math
 from itertools import pairwise
 
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 
 Route = tuple[int, ...]
 
 
 class Schedule:
-    def __init__(self, instance: VehicleRouting) -> None:
+    def __init__(self, instance: RoutingModel) -> None:
         self._distances, self._travel = instance.distances.item, instance.travel_times.item
         self._ready = instance.ready.tolist()
         self._due = (instance.due + instance.time_slacks).tolist()

@@ -1,7 +1,6 @@
-"""Algorithm 1 of the paper: pick the best candidate until STOP wins.
+"""FFCG's inference on a CPU, in Numba. `ffcgjax.ffcg` has the plain forms that these must equal.
 
-`graph`          What the network sees.
-`neighbourhood`  Builds it in Numba, and `device_graph` in JAX.
-`host`           Numba, with the network written out.
-`device`         JAX, as one `lax.while_loop` around any scoring function.
+`layout`         Where each feature stands.
+`neighbourhood`  The part of the graph that reaches a candidate.
+`host`           The Q-network and Algorithm 1.
 """

@@ -1,4 +1,4 @@
-"""The value network and Algorithm 1 for one small graph on the CPU.
+"""The Q-network and Algorithm 1 for one small graph on the CPU.
 
 It mirrors the Flax network and its `lax.while_loop` without JAX's start-up and call costs.
 `kernels` [L, W, W] and `biases` [L, W] stack the square layers: seven for each round, in the
@@ -9,11 +9,10 @@ import numpy as np
 
 from ffcg_kernels.compiling import network_helper, network_kernel
 from ffcg_kernels.pacing import LATE, paced
-from ffcg_kernels.selection.graph import PICKED, STATUS
+from ffcg_kernels.selection.layout import NEVER, PICKED, STATUS
 
 FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
 LAYERS_PER_ROUND = 7
-NEVER = -1
 LARGE_POOL = 100
 """From here on it pays to update only what a pick changes, at depth one."""
 
@@ -155,7 +154,7 @@ def _follow_pick(
     their values.
     """
     first_rows, first_nodes, while_open, once_picked = fixed
-    inflow, replies, heard, values = sums
+    inflow, replies, received, values = sums
     for edge in range(len(edges)):
         if edges[edge, 1] == pick:
             target = inflow[edges[edge, 0]]
@@ -168,11 +167,11 @@ def _follow_pick(
     rows = _update(_lines(inflow, own), rows, kernels[ROW_INFLOW:], biases[ROW_INFLOW:])
     fresh = _messages(rows, nodes, renumbered, kernels, biases)
     for line in range(len(between)):
-        reply, target = replies[between[line]], heard[edges[between[line], 1]]
+        reply, target = replies[between[line]], received[edges[between[line], 1]]
         for channel in range(len(target)):
             target[channel] += fresh[line, channel] - reply[channel]
             reply[channel] = fresh[line, channel]
-    nodes = _update(_lines(heard, near), nodes, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
+    nodes = _update(_lines(received, near), nodes, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
     changed = _read_out(nodes, kernels, biases, output)
     for line in range(len(near)):
         values[near[line], 0] = changed[line, 0]
@@ -209,7 +208,7 @@ def select(
 
     picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
     picked = work = 0
-    heard = len(edges) + pool + len(first_rows) + len(master_edges) * (hidden > LAYERS_PER_ROUND)
+    scored = len(edges) + pool + len(first_rows) + len(master_edges) * (hidden > LAYERS_PER_ROUND)
     is_local = pool >= LARGE_POOL and stride == 1 and hidden == LAYERS_PER_ROUND and stop < np.inf
     best, values = NEVER, first_inflow  # placeholders until the first scoring
     fixed = sums = values, values, values, values
@@ -244,7 +243,7 @@ def select(
                 fixed = first_rows, nodes, while_open, once_picked
                 sums = inflow, replies, replied, values
 
-        before, work = picked, work + heard * kernels.size // 16
+        before, work = picked, work + scored * kernels.size // 16
         while picked < min(before + stride, pool):
             best = NEVER
             for candidate in range(pool):

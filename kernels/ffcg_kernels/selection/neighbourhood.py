@@ -1,4 +1,4 @@
-"""The part of a bipartite master that the candidates can hear, with its node features.
+"""The part of a bipartite master whose messages reach a candidate, with its node features.
 
 After d rounds of messages a candidate's value depends on the rows within 2d - 1 edges and the
 columns in those rows. Columns come as (starts, rows, values, costs, features).
@@ -8,8 +8,7 @@ import numpy as np
 
 from ffcg_kernels.bookkeeping import SparseColumns
 from ffcg_kernels.compiling import allocating_helper, brief_kernel, helper
-from ffcg_kernels.selection import graph
-from ffcg_kernels.selection.graph import (
+from ffcg_kernels.selection.layout import (
     COLUMN_FEATURES,
     DEGREE,
     ENTERED,
@@ -26,19 +25,13 @@ from ffcg_kernels.selection.graph import (
     STATUS,
 )
 
-_column_shape, _column_use = (
-    allocating_helper(graph.column_shape),
-    allocating_helper(graph.column_use),
-)
-_row_shape = allocating_helper(graph.row_shape)
-
 
 @allocating_helper
 def _near_rows(
     row_count: int, master: SparseColumns, candidates: SparseColumns, depth: int
 ) -> np.ndarray:
-    """[R] whether a row is heard; depth 0 takes them all."""
-    near = np.full(row_count, depth == 0, np.bool_)
+    """[R] whether a row reaches a candidate."""
+    near = np.zeros(row_count, np.bool_)
     for row in candidates[1]:
         near[row] = True
     starts, rows = master[0], master[1]
@@ -63,8 +56,9 @@ def _describe(
     reduced_cost = costs[column]
     for entry in range(starts[column], starts[column + 1]):
         reduced_cost -= values[entry] * duals[rows[entry]]
-    entries = float(starts[column + 1] - starts[column])
-    line[REDUCED_COST], line[DEGREE] = _column_shape(np, reduced_cost, steepest, entries)
+    ratio = reduced_cost / steepest
+    line[REDUCED_COST] = 2 * ratio / (1 + abs(ratio))
+    line[DEGREE] = np.log1p(float(starts[column + 1] - starts[column])) - 1
     line[OWN] = features[column]
 
 
@@ -93,7 +87,7 @@ def neighbourhood(
         row_count += near[row]
 
     edges = np.empty((len(rows), 2), np.int32)
-    heard = np.empty(len(primal), np.int64)
+    kept = np.empty(len(primal), np.int64)
     degree, idle = np.zeros(row_count), np.zeros(row_count)
     edge_count, column_count, used, total_primal, total_cost = 0, 0, 0, 0.0, 0.0
     for column in range(len(primal)):
@@ -110,24 +104,25 @@ def neighbourhood(
                 idle[row] += not basic[column]
                 edge_count += 1
         if edge_count > first:
-            heard[column_count] = column
+            kept[column_count] = column
             column_count += 1
     typical_primal = total_primal / used if used else 1.0
     typical_cost = total_cost / used if total_cost else 1.0
 
     column_features = np.zeros((column_count, COLUMN_FEATURES), np.float32)
     for index in range(column_count):
-        column, line = heard[index], column_features[index]
+        column, line = kept[index], column_features[index]
         _describe(line, master, column, duals, steepest)
-        line[PRIMAL], lasting = _column_use(np, primal[column], typical_primal, streak[column])
-        line[IN_STREAK if basic[column] else OUT_STREAK] = lasting
+        line[PRIMAL] = np.sqrt(min(max(primal[column], 0.0) / typical_primal, 9.0))
+        solves = streak[column]
+        line[IN_STREAK if basic[column] else OUT_STREAK] = (solves + 1) / (solves + 4)
         line[LEFT] = was_basic[column] and not basic[column]
         line[ENTERED] = basic[column] and not was_basic[column]
         line[STATUS] = IN_MASTER
     # A row's non-basic columns pile up without bound, so together they weigh as much as one.
     weights = np.empty(edge_count, np.float32)
     for edge in range(edge_count):
-        weights[edge] = 1.0 if basic[heard[edges[edge, 1]]] else 1 / idle[edges[edge, 0]]
+        weights[edge] = 1.0 if basic[kept[edges[edge, 1]]] else 1 / idle[edges[edge, 0]]
 
     candidate_features = np.zeros((len(candidates[3]), COLUMN_FEATURES), np.float32)
     candidate_edges = np.empty((len(candidates[1]), 2), np.int32)
@@ -143,6 +138,7 @@ def neighbourhood(
     for row in range(len(duals)):
         if near[row]:
             line = row_features[place[row]]
-            line[0], line[1] = _row_shape(np, duals[row], typical_cost, degree[place[row]])
+            line[0] = np.arcsinh(2 * duals[row] / typical_cost)
+            line[1] = np.log1p(degree[place[row]]) / 2 - 1
     master_edges = edges[:edge_count].copy()
     return row_features, column_features, candidate_features, master_edges, weights, candidate_edges

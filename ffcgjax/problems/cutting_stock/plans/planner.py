@@ -6,8 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
-from ffcgjax.problems.cutting_stock.cut_list import CutList
-from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.cutting_stock.inventory import ANY, Bar, Cuts, Inventory, Part
 from ffcgjax.problems.cutting_stock.order import Order
 from ffcgjax.problems.cutting_stock.plans.check import check
@@ -23,8 +21,9 @@ _TIDYING_SHARE, _OFFCUT_SHARE = 0.06, 0.3
 _STEPS_FOR_A_SAW, _STEPS_PER_BAR = 20_000_000, 300  # of regrouping: a cut list, or a benchmark
 
 
-def cutting_plan(instance: CuttingStock, lp: Relaxation, budget: Budget) -> Plan:
-    inventory, order = instance.inventory, instance.order
+def cutting_plan(
+    inventory: Inventory, order: Order, lp: Relaxation, budget: Budget, is_for_a_saw: bool
+) -> Plan:
     budget = budget if budget.left < math.inf else budget.at_most(SECONDS)
     searching = budget.share(1 - (_OFFCUT_SHARE if order.keep_offcuts else _TIDYING_SHARE))
     parts = list(_parts(inventory))
@@ -41,7 +40,7 @@ def cutting_plan(instance: CuttingStock, lp: Relaxation, budget: Budget) -> Plan
             why = shortage_message(order, part, diver.bound == math.inf)
             raise NoPlanError(why if diver.bound == math.inf else f"{NONE_FOUND}: {why}")
         steps = _STEPS_PER_BAR * min(diver.best.total(), 1_000)
-        steps = _STEPS_FOR_A_SAW // len(parts) if isinstance(instance, CutList) else steps
+        steps = _STEPS_FOR_A_SAW // len(parts) if is_for_a_saw else steps
         found.append(with_fewer_patterns(part.inventory, diver.best, steps, budget))
         paid, bound = paid + diver.price, bound + diver.bound
     cuts = Cuts()

@@ -6,15 +6,15 @@ import numpy as np
 
 from ffcgjax.colgen.problem import Pricer, PricerSettings
 from ffcgjax.colgen.shortcuts import Shortcuts
-from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from ffcgjax.problems.cutting_stock.inventory import Bar, Part
 from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
+from ffcgjax.problems.cutting_stock.model import CuttingModel
 
 
-class ResidualProblem(CuttingStock):
+class ResidualProblem(CuttingModel):
     def __init__(self, part: Part, start: Iterable[Bar]) -> None:
         """`start` are bars of the whole inventory."""
-        self._hold(part.inventory, "")
+        self.inventory, self.name = part.inventory, ""
         self._pricer = InventoryPricer(part.inventory, is_capped=True)
         inherited = dict.fromkeys(filter(None, map(part.from_parent, start)))
         self._inherited = part.inventory.columns_of(list(inherited))

@@ -4,10 +4,10 @@ import math
 
 from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import RunError
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 
 
-def check(instance: VehicleRouting, plan: Plan) -> None:
+def check(instance: RoutingModel, plan: Plan) -> None:
     routes, driven, slacks = plan.routes or [], 0.0, instance.time_slacks
     faults = {
         "a customer is missed or visited twice": sorted(c for route in routes for c in route)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.plan import Relaxation
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.pricing.network import Network, build_network
 from ffcgjax.problems.vrptw.schedule import Route
 
@@ -16,7 +16,7 @@ _NEW_SHARE = 0.7  # of a route's customers, for a rounding to take it
 
 
 class Guidance:
-    def __init__(self, instance: VehicleRouting, lp: Relaxation) -> None:
+    def __init__(self, instance: RoutingModel, lp: Relaxation) -> None:
         self._arrays, self._lp = instance.arrays, lp
         self._in_use, self.vehicles = self._routes_in(lp.in_use), float(lp.values.sum())
         self.duals = lp.duals if len(lp.duals) else np.zeros(len(instance.rows().lower))  # [R]

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ffcgjax.colgen.plan import Budget
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.schedule import Route, Schedule
 
 _KEPT = 60_000  # routes
@@ -16,7 +16,7 @@ _NOISE, _ROUNDING = 1e-11, 5e-16  # of a cost; the second is its last two bits
 
 
 class Incumbent:
-    def __init__(self, instance: VehicleRouting, budget: Budget) -> None:
+    def __init__(self, instance: RoutingModel, budget: Budget) -> None:
         self._instance, self._schedule, self._report = instance, Schedule(instance), budget.report
         self.is_feasible, self.decimals = self._schedule.is_feasible, _decimals(instance)
         self.best: list[Route] | None = None
@@ -87,7 +87,7 @@ class Incumbent:
         return list(filter(self.is_feasible, map(routes.__getitem__, chosen.tolist())))
 
 
-def _decimals(instance: VehicleRouting) -> int | None:
+def _decimals(instance: RoutingModel) -> int | None:
     """The fewest decimals in which every plan's cost is exact."""
     parts = np.float64(instance.vehicle_cost), instance.distances[0], instance.distances
     for decimals in range(4):  # one line is enough to rule most out

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcgjax.problems.vrptw.arrays import longest_legs
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 
 MOST = 2**33
 """Of a cost or a time: a plan's sum of these, times a penalty, must fit 63 bits."""
@@ -34,7 +34,7 @@ class IntegerInstance(NamedTuple):
     vehicles_come_first: bool  # whether their cost was too high to pass on
 
 
-def to_integers(instance: VehicleRouting) -> IntegerInstance:
+def to_integers(instance: RoutingModel) -> IntegerInstance:
     near_cost, near_time = _near(instance.distances), _near(instance.travel_times)
     cost_scale, load_scale = _scale(near_cost, 1e3), _scale(instance.capacity, 1e6)
     load_scale = _exact(load_scale, instance.demands, np.array([instance.capacity]))
@@ -72,7 +72,7 @@ def to_integers(instance: VehicleRouting) -> IntegerInstance:
     )
 
 
-def _windows(instance: VehicleRouting) -> np.ndarray:
+def _windows(instance: RoutingModel) -> np.ndarray:
     """[2, N] ready and due times since the depot opens, with long idle stretches cut short.
 
     Beyond what any route can drive and serve, the length of a stretch changes nothing. Left as it

@@ -9,7 +9,7 @@ import numpy as np
 from ffcgjax.colgen.masters.integer import best_whole_values
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.guidance import Guidance
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
@@ -27,7 +27,7 @@ _SPAN, _LARGEST = 1e4, 1e10  # what HiGHS sees of the start's reduced cost, or t
 class Partitioner:
     """Improves an incumbent and its bound."""
 
-    def __init__(self, instance: VehicleRouting, incumbent: Incumbent, lp: Guidance) -> None:
+    def __init__(self, instance: RoutingModel, incumbent: Incumbent, lp: Guidance) -> None:
         self._instance, self._incumbent, self._duals = instance, incumbent, lp.duals
         self._lp, self._choice = lp, _FIRST_CHOICE
         self._enumerator: RouteEnumerator | None = None
@@ -76,7 +76,7 @@ class Partitioner:
 
 
 def _best_partition(
-    instance: VehicleRouting, routes: Sequence[Route], start: Sequence[Route] | None,
+    instance: RoutingModel, routes: Sequence[Route], start: Sequence[Route] | None,
     duals: np.ndarray, nodes: int | None, budget: Budget,
 ) -> tuple[list[Route] | None, float]:  # fmt: skip
     """The best plan found among the routes and the start's, and a bound on any such plan.

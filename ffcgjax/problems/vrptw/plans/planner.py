@@ -1,16 +1,35 @@
-"""The plan that a search ends with, as it is shown."""
+"""A checked routing plan: the search around the LP, and its result as it is shown."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from ffcgjax.colgen.plan import NONE_FOUND, NoPlanError, Plan
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.colgen.planning import PlanRequest
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.check import check
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
+from ffcgjax.problems.vrptw.plans.search import Search
+
+_FIRST_ROUTES_SHARE, _LP_SHARE = 0.2, 0.55  # of a time limit, at most
 
 
-def routing_plan(instance: VehicleRouting, found: Incumbent) -> Plan:
+def routing_plan(instance: RoutingModel, request: PlanRequest) -> Plan:
+    with Search(instance, request.seed, request.budget()) as search:
+        routes = search.first_routes(request.budget().share(_FIRST_ROUTES_SHARE))
+        lp = request.solve_lp(routes, _LP_SHARE)
+        search.finish(lp, request.budget())
+    plan = plan_of(instance, search.incumbent)
+    needed, stated = len(plan.routes or ()), instance.stated_vehicles
+    if stated is not None and needed > stated:
+        request.notes.append(
+            f"The plan needs {needed} vehicles, and the file states {stated}; "
+            "--vehicles file holds it to that."
+        )
+    return plan
+
+
+def plan_of(instance: RoutingModel, found: Incumbent) -> Plan:
     if found.best is None:
         fleet = f" with {instance.vehicles} vehicles" * bool(instance.vehicles)
         proof = f"no plan{fleet} visits each customer exactly once, though the LP covers them all"
@@ -28,17 +47,7 @@ def routing_plan(instance: VehicleRouting, found: Incumbent) -> Plan:
     return plan
 
 
-def notes_on(instance: VehicleRouting, plan: Plan) -> list[str]:
-    needed, stated = len(plan.routes or ()), instance.stated_vehicles
-    if stated is None or needed <= stated:
-        return []
-    return [
-        f"The plan needs {needed} vehicles, and the file states {stated}; "
-        "--vehicles file holds it to that."
-    ]
-
-
-def _stops(instance: VehicleRouting, route: list[int]) -> Iterator[dict[str, Any]]:
+def _stops(instance: RoutingModel, route: list[int]) -> Iterator[dict[str, Any]]:
     here, clock, load = 0, instance.ready[0], 0.0
     for customer in route:
         arrival = clock + instance.travel_times[here, customer]

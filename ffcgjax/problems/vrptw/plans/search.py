@@ -12,7 +12,7 @@ import numpy as np
 
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.plan import Budget, Relaxation
-from ffcgjax.problems.vrptw.instance import VehicleRouting
+from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.guidance import Guidance
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
 from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
@@ -32,7 +32,7 @@ _TEMPERATURE, _MAX_TEMPERATURE, _POLISH_TEMPERATURE = 0.5, 4.0, 0.05
 
 
 class Search(AbstractContextManager["Search"]):
-    def __init__(self, instance: VehicleRouting, seed: int, budget: Budget) -> None:
+    def __init__(self, instance: RoutingModel, seed: int, budget: Budget) -> None:
         self._instance, self._rng = instance, np.random.default_rng(seed)
         self.incumbent, self._integers = Incumbent(instance, budget), to_integers(instance)
         self._is_timed, self._limit = budget.left < math.inf, budget.left

@@ -53,8 +53,8 @@ def empty_batch(shape: Shape, slots: int, precision: str) -> Any:
 
 class DeviceRoutePricer:
     def __init__(self, host: BestRoutePricer | StagedPricer, settings: PricerSettings) -> None:
-        self._host, self._settings = host, settings
-        self._arrays, self.network = host.arrays, host.network
+        self._host, self.settings = host, settings
+        self.arrays, self.network = host.arrays, host.network
 
     def __call__(self, request: PricingRequest) -> Pricing:
         return price_alone(self, request)
@@ -65,14 +65,14 @@ class DeviceRoutePricer:
         requests: Sequence[PricingRequest],
         placement: Placement,
     ) -> Callable[[], list[Any]]:
-        settings = pricers[0]._settings
-        nodes = bucket(max(pricer._arrays.customers for pricer in pricers) + 1, 32)
+        settings = pricers[0].settings
+        nodes = bucket(max(pricer.arrays.customers for pricer in pricers) + 1, 32)
         shape = Shape(nodes, _WIDTH, min(settings.pool or nodes, nodes))
         if placement.slots * shape.cells > MAX_CELLS:
             return lambda: [None] * len(pricers)
         batch = empty_batch(shape, placement.slots, settings.precision)
         for slot, (pricer, request) in enumerate(zip(pricers, requests, strict=True)):
-            pricer._fill(batch, slot, request)
+            pricer.fill(batch, slot, request)
         with jax.enable_x64(settings.precision == "float64"):
             key = shape, placement, settings.precision
             pending = best_routes(key, placement.split(batch), shape=shape, placement=placement)
@@ -83,14 +83,14 @@ class DeviceRoutePricer:
         if proposal is None:
             return self._host(request)
         lines = proposal[0][np.isfinite(proposal[1])].astype(np.int64)
-        checked, _ = Pool(self._arrays, self.network, request).make_feasible(lines)
+        checked, _ = Pool(self.arrays, self.network, request).make_feasible(lines)
         return self._host(request, checked[checked[:, 0] > 0])
 
-    def _fill(self, batch: Any, slot: int, request: PricingRequest) -> None:
+    def fill(self, batch: Any, slot: int, request: PricingRequest) -> None:
         graph = self.network.forward
-        nodes, prizes = len(graph.due), self._arrays.prizes(request.duals)
+        nodes, prizes = len(graph.due), self.arrays.prizes(request.duals)
         batch.costs[slot, :nodes, :nodes] = self.network.arc_costs(prizes, request.cost_weight)
         batch.durations[slot, :nodes, :nodes] = graph.durations
         batch.ready[slot, :nodes], batch.due[slot, :nodes] = graph.ready, graph.due
-        batch.demands[slot, :nodes] = self._arrays.demands
+        batch.demands[slot, :nodes] = self.arrays.demands
         batch.capacity[slot] = self.network.capacity

@@ -1,0 +1,61 @@
+"""`solve_batch`: many solves that advance together. Importing this starts JAX."""
+
+from collections.abc import Iterable
+
+from ffcgjax.batches.dispatch import batch_results
+from ffcgjax.colgen.compiled import bucket
+from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Options, check_count
+from ffcgjax.colgen.problem import Problem, check_is_problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.colgen.state import Selector
+from ffcgjax.registry import ModelPath, make_selector
+
+
+def solve_batch(
+    problems: Iterable[Problem],
+    selector: str | Selector = "ffcg",
+    preset: str = DEFAULT_PRESET,
+    time_limit: float | None = None,
+    *,
+    batch: int = DEFAULT_BATCH,
+    device: str | None = None,
+    gap: float | None = None,
+    iteration_limit: int | None = None,
+    pool: int | None = None,
+    master: str = "auto",
+    pricer: str = "auto",
+    precision: str = "auto",
+    model: ModelPath | None = None,
+    stop_offset: float | None = None,
+    seed: int = 0,
+) -> list[Result]:
+    """Solve many problems together, and return the results in their order.
+
+    The time limit and the seconds of a result count that instance's share of the work.
+
+    Args:
+        batch: the most instances in progress at once.
+        device: `cpu`, `gpu` or `tpu` for all local devices of that platform, or one as in `gpu:1`.
+            By default, JAX's own choice.
+        master: `jax` runs whole solves on the device, and so does `auto` on an accelerator. Any
+            other solves on host threads, and one device call selects for many.
+
+    The other arguments are those of `solve`.
+    """
+    check_count("the batch", batch, 1, MAX_BATCH)
+    options = Options(
+        preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
+    )
+    kinds: dict[str, dict[int, Problem]] = {}
+    for index, problem in enumerate(problems):
+        check_is_problem(problem)
+        kinds.setdefault(problem.kind, {})[index] = problem
+    selectors = {kind: make_selector(selector, kind, preset, model, stop_offset) for kind in kinds}
+    results = {}
+    for kind, members in kinds.items():
+        size, indices = min(batch, bucket(len(members), 1, 4)), list(members)
+        for place, result in batch_results(
+            [*members.values()], selectors[kind], options, size, device
+        ):
+            results[indices[place]] = result
+    return [results[index] for index in range(len(results))]

@@ -1,0 +1,70 @@
+"""Environments for given problems, or for random ones."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ffcgjax.colgen.device import sizing
+from ffcgjax.colgen.device.environment import Environment
+from ffcgjax.colgen.device.types import DeviceForm
+from ffcgjax.colgen.options import check_choice, check_count
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.errors import InputError
+from ffcgjax.ffcg.backends.device_graph import observe
+from ffcgjax.ffcg.backends.device_reward import MarginalReward
+from ffcgjax.problems.cutting_stock.device_form import RandomCutting
+from ffcgjax.problems.cutting_stock.generator import width_range
+
+_MAX_ITEMS = 1_000_000  # of a random instance: each is drawn before equal ones merge
+
+
+def make(problems: Iterable[Problem], **settings: Any) -> tuple[Environment, Any]:
+    """An environment, and the problems as its instances: padded to one shape, stacked on axis 0.
+
+    They are float64 where JAX's x64 is on, else float32.
+
+    Args:
+        pool: the most candidates in a round; 10 by default.
+        master: `simplex`, or `first-order`.
+        reward: `fall` of the objective, or the paper's `marginal` with `alpha` and `beta`.
+        columns: places in the master; by default three for each row, and the pool.
+        max_rounds, max_pivots: of an episode; by default 10 and 1,000 for each row.
+
+    Raises:
+        InputError: for problems of mixed kinds, or too large for the device's memory.
+    """
+    if not isinstance(problems, Iterable):
+        raise InputError(f"an environment takes a list of problems, not {type(problems).__name__}")
+    problems = list(problems)
+    env = _environment(sizing.form_of(problems), len(problems), **settings)
+    return env, jax.tree.map(jnp.asarray, env.form.stack(problems, jnp.result_type(float)))
+
+
+def make_random(
+    items: int, roll_length: int, low: float = 0.1, high: float = 0.7, **settings: Any
+) -> tuple[Environment, RandomCutting]:
+    """A cutting stock environment, and a pure function that draws an instance from a key.
+
+    Widths are uniform from `low` to `high` times the roll. The settings are those of `make`.
+    """
+    check_count("the items", items, 1, _MAX_ITEMS)
+    check_count("the roll length", roll_length, 1)
+    draw = RandomCutting(items, roll_length, *width_range(roll_length, low, high))
+    return _environment(draw.form, 1, **settings), draw
+
+
+def _environment(
+    form: DeviceForm, count: int, /, *, reward: str = "fall", alpha: float = 2000.0,
+    beta: float = 0.3, **settings: Any,
+) -> Environment:  # fmt: skip
+    check_choice("reward", reward, ("fall", "marginal"))
+    if not all(isinstance(w, numbers.Real) and 0 <= float(w) < math.inf for w in (alpha, beta)):
+        raise InputError(f"alpha and beta must be finite and 0 or more, not {alpha!r} and {beta!r}")
+    marginal = MarginalReward(alpha, beta) if reward == "marginal" else None
+    env = sizing.environment(form, observe, marginal, **settings)
+    sizing.check_fits(env, count, jnp.result_type(float), jax.local_devices()[0])
+    return env

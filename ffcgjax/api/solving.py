@@ -1,0 +1,106 @@
+"""`solve`: a problem, a selector and the loop, put together."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ffcgjax.colgen.bound import relative_gap
+from ffcgjax.colgen.loop import HeadStart, Run
+from ffcgjax.colgen.options import DEFAULT_PRESET, Options
+from ffcgjax.colgen.planning import PlanRequest
+from ffcgjax.colgen.problem import Problem, check_is_problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.colgen.state import Selector
+from ffcgjax.errors import InputError
+from ffcgjax.registry import ModelPath, Named, make_selector
+
+PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
+
+
+def solve(
+    problem: Problem,
+    selector: str | Selector = "ffcg",
+    preset: str = DEFAULT_PRESET,
+    time_limit: float | None = None,
+    *,
+    integer: bool = False,
+    gap: float | None = None,
+    iteration_limit: int | None = None,
+    pool: int | None = None,
+    master: str = "auto",
+    pricer: str = "auto",
+    precision: str = "auto",
+    model: ModelPath | None = None,
+    stop_offset: float | None = None,
+    engine: str = "auto",
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Solve the problem's LP by column generation.
+
+    A selector changes the path, never the optimum. A limit ends the run under its own status,
+    with the best bounds so far.
+
+    Args:
+        selector: a name, or a callable from a `State` to the positions of the candidates to add.
+        preset: `paper` for the paper's protocol, `fast` for whatever saves time.
+        time_limit: in seconds; compiling kernels does not count.
+        integer: also look for a plan in whole numbers, within the same time limit.
+        gap: stop once the LP's bound is within this share of its objective, as in 0.01.
+        pool: the most candidates in a round.
+        master: `highs`, `scipy`, our `simplex`, `first-order`, or `auto` for the quickest under
+            `fast` and else HiGHS. `jax` runs the whole loop on JAX's device.
+        pricer: `auto`, `numba` or `jax`.
+        precision: of a JAX pricer: `float64`, `float32` confirmed by the host, or `auto`.
+        model: a checkpoint to use in place of the shipped weights.
+        stop_offset: the value of ffcg's STOP; lower adds more columns.
+        engine: what runs the network: `jax`, `numba`, or `auto` for JAX under `paper` only.
+        seed: for selectors that draw at random, and the search for a routing plan.
+        progress: show the bounds on standard error once a run takes a few seconds.
+
+    Raises:
+        InputError: for an argument or a checkpoint that cannot be used.
+    """
+    check_is_problem(problem)
+    options = Options(
+        preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
+    )
+    name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
+    if master == "jax":
+        if integer:
+            raise InputError("a plan is made on the host: choose another master than jax")
+        from ffcgjax.batches.dispatch import batch_results  # starts JAX
+
+        return next(batch_results([problem], Named(name, select), options, 1, None))[1]
+    with _progress_line(progress) as show:
+
+        def solved(options: Options, head_start: HeadStart | None) -> tuple[Run, Result]:
+            run = Run(problem, options, head_start=head_start)
+            if progress:
+                run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
+            run.finish(select)
+            return run, run.result(name)
+
+        if integer:
+            return PlanRequest(options, solved, partial(show, "plan")).answer(problem)
+        return solved(options, None)[1]
+
+
+@contextmanager
+def _progress_line(is_shown: bool) -> Iterator[Callable[[str, float, float], None]]:
+    if not is_shown:
+        yield lambda *_: None
+        return
+    from tqdm import tqdm
+
+    size = {"ncols": 79, "nrows": 20}  # a terminal that reports none would hide the line
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, miniters=1, **size, **PROGRESS) as bar:
+
+        def show(stage: str, objective: float, bound: float) -> None:
+            gap = relative_gap(objective, bound)
+            text = f"{stage}: objective {objective:.7g}, bound {bound:.7g}, gap {gap:.2%}"
+            bar.set_description_str(text, refresh=False)
+            bar.update()
+
+        yield show

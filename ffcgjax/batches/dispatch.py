@@ -1,0 +1,56 @@
+"""Sends each problem of a batch to the engine that can take it. Importing this starts JAX."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ffcgjax.batches.device import DeviceBatch
+from ffcgjax.batches.host import HostBatch
+from ffcgjax.colgen.devices import Placement
+from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.result import Result
+from ffcgjax.errors import InputError
+from ffcgjax.registry import Named
+
+
+def batch_results(
+    problems: Sequence[Problem], selector: Named, options: Options, size: int, device: str | None
+) -> Iterator[tuple[int, Result]]:
+    """Positions and results as they end, for problems of one kind, each from its engine."""
+    placement, left = Placement.on(device, size), dict(enumerate(problems))
+    wants_jax = "jax" in (options.master, options.pricer)
+    refusals = map(_refusal, problems) if wants_jax or placement.platform != "cpu" else ()
+    if causes := {place: cause for place, cause in enumerate(refusals) if cause}:
+        apart = list(causes)
+        if wants_jax:
+            warnings.warn(f"{causes[apart[0]]}; such are priced on the host", stacklevel=1)
+        on_host = HostBatch(selector, replace(options.on_host, pricer="numba"), size, device)
+        for index, result in on_host.results([left.pop(place) for place in apart]):
+            yield apart[index], result
+    is_offered = (
+        options.master == "auto" and placement.platform != "cpu" and options.pricer != "numba"
+    )
+    if (options.master == "jax" or is_offered) and hasattr(selector.selector, "on_device"):
+        whole = DeviceBatch(selector, options, placement)
+        places = [place for place in left if not is_offered or whole.suits(left[place])]
+        for index, result in whole.results([left.pop(place) for place in places]):
+            yield places[index], result
+    elif options.master == "jax":
+        cause = f"the selector {selector.name} runs on the host only, and so do its masters"
+        warnings.warn(cause, stacklevel=1)
+    if left:
+        places, together = list(left), HostBatch(selector, options.on_host, size, device)
+        for index, result in together.results(list(left.values())):
+            yield places[index], result
+
+
+def _refusal(problem: Any) -> str | None:
+    """Why a problem keeps this instance off the device, though it has a form for others."""
+    try:
+        if hasattr(problem, "device_form"):
+            problem.device_form([problem])
+    except InputError as error:
+        return error.cause
+    return None

@@ -1,0 +1,8 @@
+"""The loop of column generation in pure JAX. Importing any of these starts JAX.
+
+`types`        The state, and what a problem supplies to run here.
+`masters`      The two LP solvers.
+`environment`  One round as a pure function.
+`sizing`       An environment that holds given problems, and the memory that it needs.
+`scheduler`    Many solves through a few slots.
+"""

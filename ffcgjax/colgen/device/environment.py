@@ -1,0 +1,198 @@
+"""One round of column generation as a pure function: grow, solve, price, observe.
+
+Axes: R rows, N places for the master's columns, P for candidates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ffcgjax.colgen.bound import PRICING_TOLERANCE
+from ffcgjax.colgen.device.masters import Master
+from ffcgjax.colgen.device.types import DeviceForm, State, Status, StepType, TimeStep, tree_where
+from ffcgjax.errors import InputError
+
+RewardAndExtras = tuple[Array, dict[str, Array]]
+_SINGLE_TOLERANCE = 1e-4  # of pricing in float32
+_INEXACT_LEVEL = 1e-3  # below which a first-order master's column counts as unused
+
+
+class Reward(Protocol):
+    probes_master: bool  # whether it solves a copy of the master for each candidate
+
+    def __call__(self, before: State, picks: Array, after: State) -> RewardAndExtras: ...
+
+    def zero(self, state: State) -> RewardAndExtras: ...
+
+
+@dataclass(frozen=True)
+class ObjectiveDecrease:
+    probes_master = False
+
+    def __call__(self, before: State, picks: Array, after: State) -> RewardAndExtras:
+        return before.objective - after.objective, {}
+
+    def zero(self, state: State) -> RewardAndExtras:
+        return jnp.zeros_like(state.objective), {}
+
+
+@dataclass(frozen=True)
+class Environment:
+    """`reset` and `step` take one instance, and leave `jit` and `vmap` to the caller.
+
+    The other methods are their parts, for our own batches, and are not public.
+    """
+
+    form: DeviceForm
+    master: Master
+    reward: Reward
+    pool: int
+    columns: int  # N
+    max_rounds: int
+    observe: Callable[[State], Any]
+
+    @property
+    def family(self) -> DeviceForm:
+        """An older name of `form`."""
+        return self.form
+
+    def reset(self, instance: Any) -> tuple[State, TimeStep]:
+        """Solve the starting master and price it. That may already be the end."""
+        state = self.price(self.solve_master(self.initial_state(instance)))
+        return state, self._timestep(state, StepType.FIRST, *self.reward.zero(state))
+
+    def step(self, state: State, picks: Array) -> tuple[State, TimeStep]:
+        """Add the candidates where `picks`, bool [P], holds, or the best if it holds for none.
+
+        An instance that has ended stays as it is, with no reward.
+        """
+        picks = self.valid_picks(state, picks)
+        is_running = state.status == Status.RUNNING
+        after = tree_where(
+            is_running, self.price(self.solve_master(self.add_columns(state, picks))), state
+        )
+        has_grown = after.iterations > state.iterations
+        earned = tree_where(has_grown, self.reward(state, picks, after), self.reward.zero(state))
+        return after, self._timestep(after, StepType.MID, *earned)
+
+    def initial_state(self, instance: Any) -> State:
+        instance = jax.tree.map(jnp.asarray, instance)
+        rows, first, is_basic, is_penalty = self.form.start(instance)
+
+        def padded(array: Array, size: int = self.columns) -> Array:
+            return jnp.zeros((size, *array.shape[1:]), array.dtype).at[: len(array)].set(array)
+
+        columns = jax.tree.map(padded, first)
+        never, zero = jnp.zeros(self.columns, bool), jnp.int32(0)
+        return State(
+            instance=instance,
+            rows=rows,
+            columns=columns,
+            is_penalty=padded(is_penalty),
+            master=self.master.start(rows, columns, is_basic),
+            candidates=jax.tree.map(lambda array: padded(array[:0], self.pool), first),
+            primal=jnp.zeros_like(columns.costs),
+            duals=jnp.zeros_like(rows.sides),
+            basic=never,
+            was_basic=never,
+            streak=jnp.full(self.columns, -1, jnp.int32),
+            objective=rows.unit + jnp.inf,
+            initial_objective=rows.unit + jnp.inf,
+            lower_bound=rows.unit - jnp.inf,
+            iterations=zero,
+            columns_added=zero,
+            status=zero + Status.RUNNING,
+        )
+
+    def valid_picks(self, state: State, picks: Array) -> Array:
+        picks = jnp.asarray(picks)
+        if (picks.shape, picks.dtype) != ((self.pool,), bool):
+            raise InputError(
+                f"the picks must be {self.pool} booleans for one instance, "
+                f"not {picks.dtype} in the shape {picks.shape}"
+            )
+        held = state.candidates.held & (state.status == Status.RUNNING)
+        picks &= held
+        return jnp.where(picks.any(), picks, held & (jnp.arange(self.pool) == held.argmax()))
+
+    def add_columns(self, state: State, picks: Array) -> State:
+        """The picks take empty places first, then those of the least promising idle columns."""
+        columns, size = state.columns, self.columns
+        priorities = jnp.where(columns.held, columns.reduced_costs(state.duals), jnp.inf)
+        priorities = jnp.where(state.basic, -jnp.inf, priorities).astype(jnp.float32)
+        priorities, free = lax.top_k(
+            jnp.pad(priorities, (0, self.pool), constant_values=-jnp.inf), self.pool
+        )
+        turns = picks.cumsum() - 1
+        fits = (~picks | (priorities[turns] > -jnp.inf)).all()
+        places = jnp.where(picks & fits, free[turns], size)
+
+        def put(old: Array, new: Any) -> Array:
+            return old.at[places].set(new, mode="drop")
+
+        columns = jax.tree.map(put, columns, state.candidates)
+        return state._replace(
+            columns=columns,
+            is_penalty=put(state.is_penalty, False),
+            master=self.master.admit(state.rows, columns, state.master, places),
+            streak=put(state.streak, -1),
+            iterations=state.iterations + fits,
+            columns_added=state.columns_added + (places < size).sum(dtype=jnp.int32),
+            status=jnp.where(fits, state.status, Status.OUT_OF_ROOM).astype(jnp.int32),
+        )
+
+    def solve_master(self, state: State) -> State:
+        return state._replace(master=self.master.solve(state.rows, state.columns, state.master))
+
+    def price(self, state: State) -> State:
+        """Take in the solved master's answer, find candidates, and say whether that is the end."""
+        answer = self.master.answer(state.rows, state.columns, state.master)
+        is_double = answer.duals.dtype == jnp.float64
+        tolerance = state.rows.unit * (PRICING_TOLERANCE if is_double else _SINGLE_TOLERANCE)
+        candidates, bound = self.form.price(
+            state.instance, answer.duals, tolerance + answer.violation, self.pool
+        )
+        end = Status.OPTIMAL if self.form.is_exact and self.master.is_exact else Status.UNPROVED
+        noise = tolerance / state.rows.unit if self.master.is_exact else _INEXACT_LEVEL
+        is_uncovered = (state.is_penalty & (answer.primal > noise)).any()
+        status = jnp.select(
+            [
+                state.status != Status.RUNNING,
+                answer.status != Status.RUNNING,
+                ~candidates.held.any(),
+                state.iterations >= self.max_rounds,
+            ],
+            [
+                state.status,
+                answer.status,
+                jnp.where(is_uncovered, Status.UNCOVERED, end),
+                Status.OUT_OF_ROUNDS,
+            ],
+            Status.RUNNING,
+        ).astype(jnp.int32)
+        is_sound = status != Status.FAILED
+        objective = jnp.where(is_sound, answer.objective, state.objective)
+        return state._replace(
+            candidates=candidates._replace(held=candidates.held & (status == Status.RUNNING)),
+            primal=answer.primal,
+            duals=answer.duals,
+            basic=answer.basic,
+            was_basic=state.basic,
+            streak=jnp.where(answer.basic == state.basic, state.streak + 1, 0),
+            objective=objective,
+            initial_objective=jnp.where(state.iterations, state.initial_objective, objective),
+            lower_bound=jnp.fmax(state.lower_bound, jnp.where(is_sound, bound, -jnp.inf)),
+            status=status,
+        )
+
+    def _timestep(
+        self, state: State, kind: StepType, reward: Array, extras: dict[str, Array]
+    ) -> TimeStep:
+        is_running = state.status == Status.RUNNING
+        step_type = jnp.where(is_running, kind, StepType.LAST).astype(jnp.int8)
+        discount = (is_running | (state.status >= Status.OUT_OF_ROUNDS)).astype(reward.dtype)
+        return TimeStep(step_type, reward, discount, self.observe(state), extras)

@@ -1,0 +1,145 @@
+"""What an environment takes and gives. Every record is a pytree.
+
+Axes: R rows, N places for the master's columns, P for candidates, W entries of a column.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ffcgjax.colgen import columns as host
+
+PENALTY = 10.0
+"""The cost of missing a row by one, in typical columns."""
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    OPTIMAL = 1
+    """Exact pricing found no improving column at a checked basis, in the dtype of the data."""
+    UNPROVED = 2
+    """A heuristic found no improving column, or the duals were inexact. Some may exist."""
+    UNCOVERED = 3
+    """Likewise, and the master still pays a penalty: no feasible solution was found."""
+    OUT_OF_ROUNDS = 4
+    OUT_OF_PIVOTS = 5
+    OUT_OF_ROOM = 6
+    """The picks did not fit beside the basic columns."""
+    FAILED = 7
+    """The master lost its accuracy, or met numbers that are not finite."""
+
+
+class StepType(IntEnum):
+    FIRST = 0
+    MID = 1
+    LAST = 2
+
+
+class TimeStep(NamedTuple):
+    step_type: Array  # int8, a `StepType`
+    reward: Array
+    discount: Array  # 0 at the end, unless a limit cut the episode short
+    observation: Any
+    extras: dict[str, Array]
+
+    def first(self) -> Array:
+        return self.step_type == StepType.FIRST
+
+    def mid(self) -> Array:
+        return self.step_type == StepType.MID
+
+    def last(self) -> Array:
+        return self.step_type == StepType.LAST
+
+
+class Columns(NamedTuple):
+    """Of one width. A value of 0 is padding, and so is a place that is not `held`."""
+
+    rows: Array  # int32 [N, W]
+    values: Array  # [N, W]
+    costs: Array  # [N]
+    features: Array  # [N]
+    held: Array  # bool [N]
+
+    def reduced_costs(self, duals: Array) -> Array:
+        return self.costs - (self.values * duals[self.rows]).sum(1)
+
+
+class Rows(NamedTuple):
+    sides: Array  # [R]; 0 in the padding
+    signs: Array  # [R] of the slacks: -1 for a ≥ row, 1 for a ≤ row
+    unit: Array  # a typical column's cost
+
+
+class Start(NamedTuple):
+    """A feasible basis: row i has column i where `is_basic` says so, and else its slack."""
+
+    rows: Rows
+    columns: Columns  # R of them
+    is_basic: Array  # bool [R]
+    is_penalty: Array  # bool [R]: the column is artificial
+
+
+class State(NamedTuple):
+    instance: Any
+    rows: Rows
+    columns: Columns  # N
+    is_penalty: Array  # bool [N]
+    master: Any  # the solver's own
+    candidates: Columns  # P
+    primal: Array  # [N]
+    duals: Array  # [R]
+    basic: Array  # bool [N]
+    was_basic: Array  # bool [N], one solve earlier
+    streak: Array  # int32 [N]: solves since `basic` changed or the column came
+    objective: Array  # of a feasible point, penalties included
+    initial_objective: Array
+    lower_bound: Array  # the best so far; -inf where pricing gives none
+    iterations: Array  # int32
+    columns_added: Array  # int32
+    status: Array  # int32, a `Status`
+
+
+class DeviceForm(Protocol):
+    """A kind of problem at one padded size, in JAX. It is static, and so must be hashable.
+
+    A problem supplies it by `device_form(problems)`. Two more methods are optional: `rounded_up()`
+    gives a form that like sizes share, and `pricing_cells(pool)` about how many numbers an instance
+    and its pricing take.
+    """
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `price` finds the best column."""
+
+    def stack(self, problems: Sequence[Any], dtype: Any) -> Any:
+        """The instances as a pytree of NumPy arrays, padded and stacked on axis 0."""
+
+    def start(self, instance: Any) -> Start: ...
+
+    def price(
+        self, instance: Any, duals: Array, tolerance: Array, pool: int
+    ) -> tuple[Columns, Array]:
+        """Columns whose reduced costs are below −tolerance, the best first, and a bound."""
+
+    def to_host(
+        self, problem: Any, rows: np.ndarray, values: np.ndarray, duals: np.ndarray
+    ) -> tuple[host.Columns, np.ndarray, np.ndarray]:
+        """Of K columns, [K, W] each: those that the problem really has, and bool [K] which they
+        are. Then the duals in the order of its own rows."""
+
+
+def tree_where(condition: Array, first: Any, second: Any) -> Any:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

@@ -1,0 +1,35 @@
+"""Column generation as a JAX environment. Importing this starts JAX.
+
+env, instances = envs.make(problems, pool=10)
+state, timestep = jax.vmap(env.reset)(instances)
+state, timestep = jax.vmap(env.step)(state, timestep.observation.action_mask)
+"""
+
+from ffcgjax.api.environments import make, make_random
+from ffcgjax.colgen.device.environment import Environment
+from ffcgjax.colgen.device.types import (
+    Columns,
+    DeviceForm,
+    Rows,
+    Start,
+    State,
+    Status,
+    StepType,
+    TimeStep,
+)
+from ffcgjax.ffcg.backends.device_graph import Observation
+
+__all__ = [
+    "Columns",
+    "DeviceForm",
+    "Environment",
+    "Observation",
+    "Rows",
+    "Start",
+    "State",
+    "Status",
+    "StepType",
+    "TimeStep",
+    "make",
+    "make_random",
+]

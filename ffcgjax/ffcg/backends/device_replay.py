@@ -1,0 +1,129 @@
+"""The replay memory on the device. Axes: C places, S slots, B steps of a batch, P candidates."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ffcg_kernels.selection.layout import NEVER
+from ffcgjax.colgen.compiled import bucket
+from ffcgjax.ffcg.backends.device_graph import AXES, joined
+from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
+from ffcgjax.ffcg.backends.padding import empty_graph
+from ffcgjax.ffcg.graph import NOWHERE, Graph, Sizes
+
+_LEAST_PLACES = 2048
+
+
+class Step(NamedTuple):
+    """A `Transition` of static shape."""
+
+    graph: Graph
+    turns: Any  # int32 [P]: when each candidate was picked, or NEVER
+    labels: Any  # float32 [P]; NaN where there is no candidate
+    shares: Any  # float32 [P] of the next state's value, if there is one
+
+
+_NAMES = (*Graph._fields, *Step._fields[1:])
+
+
+class DeviceReplay:
+    """A ring of steps, which grows to what they need. The host keeps only the index to them."""
+
+    def __init__(self, capacity: int, pool: int) -> None:
+        self.added = 0  # in all
+        self.lengths = np.zeros((capacity, len(Sizes._fields)), np.int32)  # of each graph
+        self.following = np.zeros(capacity, np.int32)  # its own place in an episode's last step
+        nothing = np.zeros((0, pool), np.float32)
+        graph = empty_graph(Sizes(0, 0, pool, 0, 0), (0,))
+        self.steps = Step(graph, nothing.astype(np.int32), nothing, nothing)
+
+    def __len__(self) -> int:
+        return min(self.added, len(self.following))
+
+    def add(self, steps: Step, lengths: np.ndarray, kept: np.ndarray, last: np.ndarray) -> Any:
+        """Store the slots that are `kept`, bool [S], and return the serial number of each.
+
+        `last` [S] is the number of the slot's previous step, or -1.
+        """
+        capacity, serials = len(self.following), self.added + kept.cumsum() - 1
+        self.added += int(kept.sum())
+        oldest = max(self.added - capacity, 0)
+        kept, places = kept & (serials >= oldest), (serials % capacity).astype(np.int32)
+        self.lengths[places[kept]], self.following[places[kept]] = lengths[kept], places[kept]
+        is_linked = kept & (last >= oldest)
+        self.following[last[is_linked] % capacity] = places[is_linked]
+        self._make_room()
+        self.steps = store(self.steps, steps, np.where(kept, places, NOWHERE))
+        return serials
+
+    def needs(self, places: np.ndarray) -> Sizes:
+        return Sizes(*self.lengths[places].sum(axis=0).tolist())
+
+    def minibatch(
+        self, places: np.ndarray, cuts: np.ndarray, sizes: Sizes, discount: float
+    ) -> Minibatch:
+        """Each step after a share `cuts` [B] of its picks, with every open candidate labelled."""
+        lines = np.stack([places, self.following[places]]).astype(np.int32)
+        given = lines, self.lengths[lines], cuts.astype(np.float32)
+        return gather(self.steps, *given, sizes=sizes, discount=discount)  # type: ignore[no-any-return]
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        parts = zip(_NAMES, jax.tree.leaves(self.steps), strict=True)
+        index = {"added": np.array(self.added), "lengths": self.lengths}
+        index["following"] = self.following
+        return index | {name: np.asarray(part)[: len(self)].copy() for name, part in parts}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.added = int(arrays["added"])
+        self.lengths, self.following = arrays["lengths"].copy(), arrays["following"].copy()
+        parts = [jnp.asarray(arrays[name]) for name in _NAMES]
+        self.steps = jax.tree.unflatten(jax.tree.structure(self.steps), parts)
+
+    def _make_room(self) -> None:
+        """By doubling, as each growth compiles."""
+        count = min(bucket(len(self), _LEAST_PLACES), len(self.following))
+        sizes = Sizes(*(bucket(size, 128) for size in self.lengths.max(axis=0).tolist()))
+        sizes = sizes._replace(candidates=self.steps.turns.shape[1])
+
+        def grown(part: Any, axis: int) -> Any:
+            more = count - part.shape[0], max(sizes[axis] - part.shape[1], 0), 0
+            return jnp.pad(part, [(0, size) for size in more[: part.ndim]]) if any(more) else part
+
+        self.steps = jax.tree.map(grown, self.steps, Step(AXES, *[AXES.candidates] * 3))
+
+
+@partial(jax.jit, donate_argnums=0)
+def store(memory: Step, steps: Step, places: Array) -> Step:
+    def put(old: Array, new: Array) -> Array:
+        size = min(old.shape[1], new.shape[1])
+        return old.at[places, :size].set(new[:, :size], mode="drop")
+
+    return jax.tree.map(put, memory, steps)  # type: ignore[no-any-return]
+
+
+@partial(jax.jit, static_argnames=("sizes", "discount"))
+def gather(
+    memory: Step, lines: Array, lengths: Array, cuts: Array, *, sizes: Sizes, discount: float
+) -> Minibatch:
+    """`lines` [2, B] and `lengths` [2, B, 5] are of the steps, and of those that follow them."""
+
+    def flat(values: Array, padding: float) -> Array:
+        return jnp.pad(values.ravel(), (0, sizes.candidates - values.size), constant_values=padding)
+
+    turns, labels, shares = (part[lines[0]] for part in memory[1:])
+    is_picked = turns + 1 <= (cuts * ((turns != NEVER).sum(axis=1) + 1))[:, None]
+    is_picked &= turns != NEVER
+    graph = joined(memory.graph, lines[0], lengths[0], sizes).after_picking(flat(is_picked, False))
+    labels = flat(jnp.where(is_picked, jnp.nan, labels), jnp.nan)
+    if not discount:
+        return Minibatch(graph, labels, None)
+    following = joined(memory.graph, lines[1], lengths[1], sizes)
+    transitions = flat(jnp.indices(turns.shape, jnp.int32)[0], NOWHERE)
+    owners = jnp.where(following.is_open, transitions, NOWHERE)
+    discounts = flat(jnp.where((lines[0] != lines[1])[:, None], discount * shares, 0), 0)
+    return Minibatch(graph, labels, NextStates(following, owners, transitions, discounts))

@@ -1,0 +1,136 @@
+"""The paper's reward on the device. Axes: R rows, N places for columns, P candidates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ffcg_kernels.simplex import device as simplex
+from ffcgjax.colgen.device.environment import RewardAndExtras
+from ffcgjax.colgen.device.masters import with_slacks
+from ffcgjax.colgen.device.types import State
+from ffcgjax.colgen.masters.look_ahead import Probe
+from ffcgjax.ffcg.reward import Rewards, marginal_rewards
+
+_PROBE_PIVOTS = 20  # for each row
+
+
+@dataclass(frozen=True)
+class MarginalReward:
+    """The paper's total reward, with each candidate's own in the extras."""
+
+    alpha: float
+    beta: float
+    probes_master = True
+
+    def __call__(self, before: State, picks: Array, after: State) -> RewardAndExtras:
+        total, *parts = self.of(before, picks, jnp.arange(len(picks)))
+        return total, dict(zip(Rewards._fields[1:], parts, strict=True))
+
+    def zero(self, state: State) -> RewardAndExtras:
+        zeros, flags = jnp.zeros_like(state.candidates.costs), jnp.zeros_like(state.candidates.held)
+        return zeros[0], {"marginal": zeros, "shares": zeros, "pivotal": flags}
+
+    def of(self, state: State, picks: Array, turns: Array, in_lockstep: bool = True) -> Rewards:
+        """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit.
+
+        The probes are one `vmap`. Out of lockstep they take turns, which is quicker on a CPU.
+        """
+        look, held = _LookAhead(state), state.candidates.held
+        after = look(picks)
+        solve = look.together if in_lockstep else look.in_turn
+        rises, would_help = _probed(
+            look, solve, picks, turns, after, held & ~picks & after.prices_in
+        )
+        start = abs(state.initial_objective)
+        decrease = jnp.where(picks.any(), state.objective - after.objective, 0)
+        gain = self.alpha * decrease / jnp.where(start > 0, start, 1)
+        pivotal = held & (after.basic | after.prices_in)
+        found = marginal_rewards(jnp, gain, self.beta, picks, rises, would_help, pivotal)
+        marginal = jnp.where(held, found.marginal, 0).astype(gain.dtype)
+        return found._replace(total=found.total.astype(gain.dtype), marginal=marginal)
+
+
+class _LookAhead:
+    """The master with places for every candidate, solved from its present basis for any subset."""
+
+    def __init__(self, state: State) -> None:
+        self._pool, self.before = len(state.candidates.held), state.objective
+        columns = jax.tree.map(
+            lambda *parts: jnp.concatenate(parts), state.columns, state.candidates
+        )
+        self._lp, master = with_slacks(state.rows, columns), state.master
+        self._start = master._replace(
+            reduced=jnp.pad(master.reduced, (0, self._pool)),
+            weights=jnp.pad(master.weights, (0, self._pool)),
+            pivots=jnp.int32(0),
+        )
+        self._tolerance = simplex.tolerances(state.objective.dtype).cost
+        self.noise = max(self._tolerance / 10, 1e-9) * jnp.maximum(abs(state.objective), 1)
+
+    def __call__(self, subset: Array) -> Probe:
+        known = len(self._lp.costs) - self._pool
+        lp = self._lp._replace(allowed=self._lp.allowed.at[known:].set(subset))
+        end = simplex.admit(lp, self._start, known + jnp.arange(self._pool))
+        end = simplex.solve(lp, end, _PROBE_PIVOTS * len(lp.sides))
+        primal = end.primal
+        flags = primal > self._tolerance, end.basic, end.reduced < -self._tolerance * lp.unit
+        return Probe((lp.costs * primal).sum(), *(flag[known:] for flag in flags))
+
+    def together(self, subsets: Array, is_needed: Array) -> Probe:
+        """Of `subsets`, bool [P, P]. A probe that is not needed means nothing."""
+        return jax.vmap(self)(subsets & is_needed[:, None])
+
+    def in_turn(self, subsets: Array, is_needed: Array) -> Probe:
+        def skipped(subset: Array) -> Probe:
+            return Probe(self.before, subset, subset, subset)
+
+        def one(probe: tuple[Array, Array]) -> Probe:
+            return lax.cond(probe[1], self.__call__, skipped, probe[0])  # type: ignore[no-any-return]
+
+        return lax.map(one, (subsets, is_needed))  # type: ignore[no-any-return]
+
+
+def _probed(
+    look: _LookAhead,
+    solve: Callable[[Array, Array], Probe],
+    picks: Array,
+    turns: Array,
+    after: Probe,
+    left_out: Array,
+) -> tuple[Array, Array]:
+    """[P] how far z rises without each column of a minimal set that reaches `after`, and bool [P]
+    whether adding each of those that still price in, `left_out`, would lower it.
+
+    As on the host, redundant picks go one at a time, the latest first, so the probes are repeated
+    until none is left.
+    """
+    own, pool = jnp.eye(len(picks), dtype=bool), len(picks)
+    ranks = turns * pool + jnp.arange(pool)
+    is_later = ranks > ranks[:, None]  # [P, P]
+    has_decreased = after.objective < look.before - look.noise
+
+    def probe(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        _, kept, used, untried, would_help, _ = carry
+        without = kept & ~own & ~(is_later & ~used)
+        subsets = jnp.where(untried[:, None], picks | own, without)
+        probes = solve(subsets, untried | (kept & used))
+        changes = probes.objective - after.objective
+        is_redundant = kept & used & (changes <= look.noise)
+        latest = jnp.where(is_redundant, ranks, -1).argmax()
+        return (
+            is_redundant.any() | (kept & ~used).any(),
+            jnp.where(is_redundant.any(), without[latest], kept & used),
+            jnp.where(is_redundant.any(), probes.used[latest], used),
+            jnp.zeros_like(untried),
+            would_help | (untried & (changes < -look.noise)),
+            jnp.where(kept, changes, 0),
+        )
+
+    first = picks & has_decreased, after.used, left_out, jnp.zeros_like(picks)
+    carry: Any = (has_decreased | left_out.any(), *first, jnp.zeros(pool, after.objective.dtype))
+    *_, would_help, rises = lax.while_loop(lambda carry: carry[0], probe, carry)
+    return rises, would_help

@@ -1,0 +1,154 @@
+"""Algorithm 2 on a device: a wave of instances is played, and then learned from.
+
+Axes: S slots, P candidates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ffcg_kernels.selection.layout import NEVER
+from ffcgjax.colgen.device import sizing
+from ffcgjax.colgen.device.environment import Environment
+from ffcgjax.colgen.device.types import State, Status
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.errors import InputError
+from ffcgjax.ffcg.backends.device_graph import neighbourhood, observe
+from ffcgjax.ffcg.backends.device_replay import DeviceReplay, Step
+from ffcgjax.ffcg.backends.device_reward import MarginalReward
+from ffcgjax.ffcg.backends.minibatch import Minibatch
+from ffcgjax.ffcg.policy import Selection
+from ffcgjax.ffcg.reward import labels_for
+from ffcgjax.ffcg.training import FfcgLearner
+from ffcgjax.learning.learner import Episode
+from ffcgjax.learning.settings import Settings
+
+WAVE = 20
+"""Instances that are played with the same weights."""
+
+
+class Report(NamedTuple):
+    """All that the host reads of a round."""
+
+    is_played: Any  # bool; if not, the rest means nothing
+    sizes: Any  # int32 [5], of the step's graph
+    picks: Any  # int32
+    reward: Any
+
+
+@dataclass(frozen=True)
+class DeviceActor:
+    env: Environment
+    selection: Selection
+    reward: str
+    epsilon: float
+    in_lockstep: bool  # or slot after slot, since a CPU would pay for every slot that waits
+
+    def round(self, parameters: Any, state: State, chance: Array) -> tuple[State, Step, Report]:
+        """Solve and price the master, then pick, judge the picks and add them.
+
+        `chance`, [P + 2], is uniform from 0 to 1.
+        """
+        env = self.env
+        assert isinstance(env.reward, MarginalReward)
+        state = env.price(env.solve_master(state))
+        held = state.candidates.held
+        graph, sizes = neighbourhood(env.observe(state).graph, self.selection.architecture.depth)
+        greedy = self.selection.on_graph(parameters, graph).step
+        turns = jnp.where(chance[0] < self.epsilon, _at_random(held, chance[1:]), greedy)
+        picks = env.valid_picks(state, turns != NEVER)
+        rewards = env.reward.of(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
+        labels = labels_for(jnp, self.reward, rewards, picks, env.reward.beta)
+        labels = jnp.where(held & jnp.isfinite(labels), labels, jnp.nan)
+        step = Step(graph, turns, labels, rewards.shares.astype(jnp.float32))
+        report = Report(state.status == Status.RUNNING, sizes, picks.sum(), rewards.total)
+        return env.add_columns(state, picks), step, report
+
+
+@partial(jax.jit, static_argnames="env")
+def begin(instances: Any, is_real: Array, *, env: Environment) -> State:
+    """A slot that is not real has ended from the start."""
+    states = jax.vmap(env.initial_state)(instances)
+    return states._replace(status=jnp.where(is_real, states.status, Status.OUT_OF_ROUNDS))
+
+
+@partial(jax.jit, static_argnames="actor")
+def play_round(
+    parameters: Any, states: State, chances: Array, *, actor: DeviceActor
+) -> tuple[State, Step, Report]:
+    one = partial(actor.round, parameters)
+    if actor.in_lockstep:
+        return jax.vmap(one)(states, chances)
+
+    def unless_ended(slot: tuple[State, Array]) -> Any:
+        jitted = jax.jit(one)  # so that it is traced once
+        shapes = jax.eval_shape(jitted, *slot)[1:]
+        nothing = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
+        is_running = slot[0].status == Status.RUNNING
+        return lax.cond(is_running, jitted, lambda state, _: (state, *nothing), *slot)
+
+    return lax.map(unless_ended, (states, chances))
+
+
+def _at_random(held: Array, chance: Array) -> Array:
+    """int32 [P]: the turns of one to all of the candidates, in any order."""
+    turns = jnp.where(held, chance[1:], 2).argsort().argsort().astype(jnp.int32)
+    return jnp.where(held & (turns <= chance[0] * held.sum()), turns, NEVER)
+
+
+class DeviceLearner(FfcgLearner):
+    def __init__(self, settings: Settings, problems: Sequence[Problem]) -> None:
+        """Raises an InputError if the environment cannot hold the problems."""
+        super().__init__(settings)
+        device = jax.local_devices()[0]
+        self._dtype = np.dtype(np.float32 if device.platform == "tpu" else np.float64)
+        self.slots = min(WAVE, len(problems))
+        try:
+            form = sizing.rounded_up(sizing.form_of(problems))
+            env = sizing.environment(form, observe, MarginalReward(settings.alpha, settings.beta))
+            sizing.check_fits(env, self.slots, self._dtype, device)
+        except InputError as error:
+            raise InputError(f"these rollouts must stay on the host: {error.cause}") from None
+        rules = settings.reward, settings.epsilon, device.platform != "cpu"
+        self._actor = DeviceActor(env, self.policy().on_device()[0], *rules)
+        self.replay = DeviceReplay(settings.replay_capacity, env.pool)
+
+    def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
+        """All the instances at once, and then the updates that each has earned."""
+        return [
+            Episode(int(rounds), int(picks), reward, self.learn(int(rounds), rate), self.updates)
+            for rate, (rounds, picks, reward) in zip(rates, self._wave(problems), strict=False)
+        ]
+
+    def _wave(self, problems: Sequence[Problem]) -> list[list[float]]:
+        """The rounds, picks and reward of each slot."""
+        env, slots = self._actor.env, range(self.slots)
+        instances = env.form.stack([problems[i % len(problems)] for i in slots], self._dtype)
+        parameters = self.state.weights, self.policy().stop.as_arrays()
+        totals, last = np.zeros((self.slots, 3)), np.full(self.slots, -1)
+        with jax.enable_x64(self._dtype == np.float64):
+            states = begin(instances, np.less(slots, len(problems)), env=env)
+        while True:
+            chances = self.rng.random((self.slots, env.pool + 2), np.float32)
+            with jax.enable_x64(self._dtype == np.float64):
+                states, steps, report = play_round(parameters, states, chances, actor=self._actor)
+            is_played, sizes, picks, rewards = jax.device_get(report)
+            if not is_played.any():
+                return totals.tolist()  # type: ignore[no-any-return]
+            last = self.replay.add(steps, sizes, is_played, last)
+            totals[is_played] += np.stack([is_played, picks, rewards], axis=1)[is_played]
+
+    def minibatch(self) -> Minibatch:
+        replay, count, discount = self.replay, self.settings.batch_size, self.settings.discount
+        places = self.rng.integers(len(replay), size=count)
+        self.padder.make_room(replay.needs(places))
+        if discount:
+            self.padder.make_room(replay.needs(replay.following[places]))
+        cuts = self.rng.random(count, np.float32)
+        return replay.minibatch(places, cuts, self.padder.sizes, discount)

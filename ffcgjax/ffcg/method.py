@@ -1,0 +1,111 @@
+"""FFCG as a method, and what it shares with the baselines that learn Q-values.
+
+Importing this does not start JAX.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ffcgjax.colgen.options import PAPER_POOL
+from ffcgjax.colgen.problem import Problem
+from ffcgjax.errors import InputError
+from ffcgjax.ffcg.actor import Actor
+from ffcgjax.ffcg.picks import Stop
+from ffcgjax.ffcg.policy import Policy, QArchitecture
+from ffcgjax.learning.checkpoint import Checkpoint
+from ffcgjax.learning.method import Method
+from ffcgjax.learning.settings import Settings
+
+if TYPE_CHECKING:
+    from ffcgjax.learning.learner import Learner
+
+_RECIPES: dict[str, dict[str, Any]] = {
+    # As it ships for pools of ten. Labels that look several solves ahead need no discount.
+    "hindsight": {
+        "discount": 0.0,
+        "epsilon": 0.15,
+        "learning_rate": 4e-3,
+        "updates_per_step": 0.35,
+        "validations": 2,
+        "stop_rise": 0.075,
+    },
+    # For the pools of the `fast` preset, where one state holds hundreds of labels.
+    "wide": {
+        "reward": "hindsight",
+        "width": 16,
+        "discount": 0.0,
+        "epsilon": 0.5,
+        "learning_rate": 5e-3,
+        "batch_size": 4,
+        "replay_capacity": 2000,
+        "updates_per_step": 2.0,
+        "validations": 2,
+        "scorings": 2,
+        "column_budget": 0.7,
+    },
+}
+
+
+class QMethod(Method):
+    """One pick in each round, by the paper's network, from the labels of an `actor`."""
+
+    actor: ClassVar[type[Actor]]
+
+    def architecture(self, width: int, depth: int) -> QArchitecture:
+        return QArchitecture(width, depth)
+
+    def policy(self, checkpoint: Checkpoint, preset: str = "paper") -> Policy:
+        architecture = self.architecture(checkpoint.width, checkpoint.depth)
+        checkpoint.check_shapes(architecture.weight_shapes())
+        stop = self.stop_of(checkpoint)
+        scorings = checkpoint.scorings or PAPER_POOL * (self.has_stop and preset == "fast")
+        return Policy(architecture, checkpoint.weights, stop, scorings, checkpoint.least_rows)
+
+    def stop_of(self, checkpoint: Checkpoint) -> Stop:
+        stop = Stop(rise=checkpoint.stop_rise, forced=checkpoint.forced_picks)
+        return stop._replace(value=checkpoint.stop_offset) if self.has_stop else stop
+
+    def learner(self, settings: Settings, problems: Sequence[Problem]) -> "Learner":
+        from ffcgjax.ffcg.training import QLearner
+
+        return QLearner(settings, self.actor)
+
+
+class Ffcg(QMethod):
+    name = "ffcg"
+    rewards = "marginal", "basis", "total", "hindsight"
+    device_rewards = "marginal", "basis", "total"
+    quick_defaults = Method.quick_defaults | {"alpha": 100.0}
+    has_stop = True
+
+    def recipe(self, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+        def among(*names: str) -> str:
+            return " or ".join(name for name in names if given.get(name, False) is not False)
+
+        if given.get("preset") == "fast":  # no error, since 0.2.0 took these
+            if idle := among("alpha", "discount"):
+                warnings.warn(f"the fast preset has no use for {idle}", stacklevel=1)
+            if given.get("beta") == 0:
+                cause = "with a beta of 0 every label is 0, and nothing is learned"
+                warnings.warn(cause, stacklevel=1)
+            return "wide", _RECIPES["wide"]
+        if given.get("reward") == "hindsight":
+            if idle := among("tuned", "alpha", "beta", "discount"):
+                raise InputError(f"the hindsight reward has no use for {idle}")
+            return "hindsight", _RECIPES["hindsight"]
+        return super().recipe(given)
+
+    def learner(self, settings: Settings, problems: Sequence[Problem]) -> "Learner":
+        from ffcgjax.ffcg.hindsight import HindsightActor, WidePoolActor
+        from ffcgjax.ffcg.training import FfcgActor, FfcgLearner
+
+        if settings.rollouts == "device":
+            from ffcgjax.ffcg.backends.device_training import DeviceLearner
+
+            return DeviceLearner(settings, problems)
+        actors = {"hindsight": HindsightActor, "wide": WidePoolActor}
+        return FfcgLearner(settings, actors.get(settings.recipe, FfcgActor))
+
+
+METHOD = Ffcg()

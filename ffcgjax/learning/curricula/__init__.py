@@ -1,1 +1,0 @@
-"""The instances that training plays, for each problem."""

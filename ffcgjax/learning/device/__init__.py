@@ -1,1 +1,0 @@
-"""Training with the rollouts, the replay memory and the updates on a JAX device."""

@@ -1,1 +1,0 @@
-"""One learner for each training method."""

@@ -1,1 +1,0 @@
-"""Selectors: callables from a `State` to the positions of the candidates to add."""
