@@ -1,6 +1,7 @@
 """Imports run down the layers and never in a circle, lazy ones and those for types included."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
@@ -81,10 +82,11 @@ def test_no_module_reads_anothers_private_member():
     for module, file in FILES.items():
         if module == "ffcgjax.formats.sheets":  # openpyxl has no public way to merged cells there
             continue
-        nodes = [n for n in ast.walk(ast.parse(file.read_text("utf-8"))) if hasattr(n, "attr")]
+        text = file.read_text("utf-8")
+        nodes = [n for n in ast.walk(ast.parse(text)) if hasattr(n, "attr")]
         for node in nodes:
             is_private = node.attr.startswith("_") and not node.attr.endswith("__")
             is_own = ast.unparse(node.value) in ("self", "cls", "super()", "os")
             of_a_named_tuple = node.attr in ("_replace", "_asdict", "_fields", "_make")
-            is_own |= f"self.{node.attr}" in file.read_text("utf-8")  # another of its own class
+            is_own |= bool(re.search(rf"(self\.|def ){node.attr}\b", text))  # of its own class
             assert not is_private or is_own or of_a_named_tuple, (module, ast.unparse(node))
