@@ -4,7 +4,6 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -82,7 +81,10 @@ def selection(data: Path) -> Iterator[Line]:
             states.append(state)
             solving.add(policies["numba"](state))
     states = states[::7]
-    network, weights = QNetwork(*astuple(policy.architecture)), jax.device_put(policy.weights)
+    network, weights = (
+        QNetwork(policy.architecture.width, policy.architecture.depth),
+        jax.device_put(policy.weights),
+    )
     score = partial(jax.jit(jax.vmap(partial(q_values, network), (None, 0))), weights)
 
     def plain(state: State) -> np.ndarray:

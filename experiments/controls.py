@@ -14,7 +14,6 @@ from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.picks import Picks, Stop
 from ffcgjax.ffcg.policy import Policy
 from ffcgjax.learning.validation import Validation
-from ffcgjax.learning.weights import orthogonal_weights
 from ffcgjax.registry import make_selector, method_named
 
 MODELS = Path(__file__).parent / "models"
@@ -42,11 +41,13 @@ class ScoreOnce(Policy):
 
 
 def policy_of(method: str, kind: str, model: Path | None = None) -> Any:
-    return make_selector(method, kind, "paper", model, engine="numba").selector
+    """For any kind of problem, as the untrained controls need."""
+    policy: Any = make_selector(method, kind, "paper", model, engine="numba").selector
+    return replace(policy, kind=None)
 
 
 def with_random_weights(policy: Policy, seed: int) -> Policy:
-    return replace(policy, weights=orthogonal_weights(policy.architecture.weight_shapes(), seed))
+    return replace(policy, weights=policy.architecture.initial_weights(seed))
 
 
 def ffcg_controls(kind: str, quick: bool) -> list[Entry]:

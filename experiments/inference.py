@@ -61,18 +61,20 @@ def picks_from_python(score: Callable[[Graph], Any], graphs: Graph, stop: Stop) 
     return steps
 
 
-def prepare(
-    variant: str, network: incremental.Network, weights: Weights, state: State, batch: int
-) -> Prepared:
-    """Compile a variant for `batch` copies of a state, with its arguments on the device."""
-    look: Any = graph_of if "plain" in variant else partial(neighbourhood, depth=network.depth)
+def prepare(variant: str, network: Any, weights: Weights, state: State, batch: int) -> Prepared:
+    """Compile a variant for `batch` copies of a state, with its arguments on the device.
+
+    Any network has the first two variants, under a name of its own before the comma.
+    """
+    is_plain = "," in variant
+    look: Any = graph_of if is_plain else partial(neighbourhood, depth=network.depth)
     graph, never = look(state), Stop(-np.inf)
     weights, graphs = jax.device_put((weights, stacked([graph] * batch, graph.sizes, batch)))
 
-    def for_one(weights: Weights, graph: Graph) -> jax.Array:
-        if variant == "plain, from Python":
+    def for_one(weights: Weights, graph: Any) -> jax.Array:
+        if variant.endswith("from Python"):
             return q_values(network, weights, graph)
-        if variant == "plain, in while_loop":
+        if is_plain:
             return selection.select(partial(q_values, network, weights), graph, never).step
         backend = local if variant == "local" else incremental
         return backend.select(network, weights, graph, never).step
@@ -82,7 +84,7 @@ def prepare(
     compile_seconds, memory = time.perf_counter() - began, programme.memory_analysis()
     size = memory.argument_size_in_bytes + memory.temp_size_in_bytes if memory else 0
     call = partial(programme, weights, graphs)
-    if variant == "plain, from Python":
+    if variant.endswith("from Python"):
         call = partial(picks_from_python, partial(programme, weights), graphs, never)
     return Prepared(call, look, compile_seconds, size)
 

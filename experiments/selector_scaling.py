@@ -5,9 +5,11 @@ A larger pool crowds the same rows; a larger sparse pool gets a row for each can
 It ends with the environment's steps a second.
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +24,14 @@ from experiments.inference import VARIANTS, median_seconds, prepare, synthetic_s
 from experiments.stepping import stepping
 from ffcgjax import atomic
 from ffcgjax.cli.running import run
+from ffcgjax.colgen.device.sizing import memory_of
 from ffcgjax.colgen.devices import find_devices
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends.incremental import Network
-from ffcgjax.ffcg.policy import QArchitecture
-from ffcgjax.learning.weights import orthogonal_weights
+from ffcgjax.ffcg.own_network import architecture_of
 from ffcgjax.plotting import style
 from ffcgjax.spreadsheet import csv_lines
+from ffcgjax.user_code import imported
 
 AXES: dict[str, tuple[Any, ...]] = {
     "batch": (1, 8, 64, 1024),
@@ -51,7 +55,12 @@ _LABELS = {
     "pool": "pool size",
     "sparse-pool": "pool size, with as many rows",
 }
-_LOOKS = (style.GREEN, ":^"), (style.VERMILION, "--s"), (style.BLUE, "-o"), (style.PURPLE, "-.D")
+_LOOKS = (
+    *((style.GREEN, ":^"), (style.VERMILION, "--s"), (style.BLUE, "-o"), (style.PURPLE, "-.D")),
+    *((style.ORANGE, ":v"), (style.BLACK, "--P"), (style.SKY, ":<"), (style.GREY, "--X")),
+)
+_OWN_AXES = "batch", "pool", "master"  # the others are about our network alone
+Variant = tuple[str, Any, Any]  # its name, network and weights
 
 
 @dataclass(frozen=True)
@@ -70,18 +79,31 @@ def point_on(axis: str, value: Any) -> Point:
     return replace(Point(), **{axis: value})
 
 
-def variants_at(axis: str, point: Point) -> Sequence[str]:
-    if axis == "sparse-pool":  # the plain network would take minutes
-        return VARIANTS[2:]
-    return VARIANTS if point.depth == 1 else VARIANTS[:3]
-
-
-def measure(point: Point, variants: Sequence[str], budget: float) -> Iterator[Line]:
+def our_variants(axis: str, point: Point) -> list[Variant]:
     network = Network(point.width, point.depth, jnp.dtype(point.dtype))
-    weights = orthogonal_weights(QArchitecture(point.width, point.depth).weight_shapes(), 0)
+    weights = QArchitecture(point.width, point.depth).initial_weights(0)
+    names = VARIANTS if point.depth == 1 else VARIANTS[:3]
+    # In a sparse pool the plain network would take minutes.
+    return [(name, network, weights) for name in (VARIANTS[2:] if axis == "sparse-pool" else names)]
+
+
+def own_variants(names: Sequence[str]) -> list[Variant]:
+    variants = []
+    for name in names:
+        network = imported(name, "network")[1]
+        weights, label = architecture_of(network).initial_weights(0), name.rpartition(":")[2]
+        variants += [(own.replace("plain", label), network, weights) for own in VARIANTS[:2]]
+    return variants
+
+
+def measure(point: Point, variants: Sequence[Variant], budget: float) -> Iterator[Line]:
     state = synthetic_state(point.master, point.pool)
-    for variant in variants:
+    for variant, network, weights in variants:
         prepared = prepare(variant, network, weights, state, point.batch)
+        if prepared.memory_bytes > memory_of(jnp.zeros(0).device) / 2:
+            needed = f"{prepared.memory_bytes / 1e9:,.0f} GB"
+            tqdm.write(f"warning: {variant} is left out at {point}: it needs {needed}", sys.stderr)
+            continue
         seconds = median_seconds(prepared.call, budget)
         yield {
             **asdict(point),
@@ -96,10 +118,11 @@ def measure(point: Point, variants: Sequence[str], budget: float) -> Iterator[Li
 
 def picture(lines: list[Line], measure: str) -> style.Figure:
     names = list(dict.fromkeys(line["axis"] for line in lines))
+    variants = dict.fromkeys([*VARIANTS, *(line["variant"] for line in lines)])
     figure, axes = style.panels(len(names), across=3)
     for axis, name in zip(axes, names, strict=True):
         field = name.removeprefix("sparse-")
-        for variant, (colour, look) in zip(VARIANTS, _LOOKS, strict=True):
+        for variant, (colour, look) in zip(variants, cycle(_LOOKS)):
             own = [line for line in lines if (line["axis"], line["variant"]) == (name, variant)]
             places = [line[field] for line in own]
             axis.plot(places, [line[measure] for line in own], look, color=colour, label=variant)
@@ -118,14 +141,21 @@ def picture(lines: list[Line], measure: str) -> style.Figure:
     return figure
 
 
-def selection(axes: dict[str, tuple[Any, ...]], seconds: float, device: str, out: Path) -> None:
+def selection(
+    axes: dict[str, tuple[Any, ...]], own: list[Variant], seconds: float, device: str, out: Path
+) -> None:
     points = [(axis, point_on(axis, value)) for axis, values in axes.items() for value in values]
     measured: dict[Point, list[Line]] = {}
     lines: list[Line] = []
     for axis, point in tqdm(points, "points"):
         if point not in measured:
-            measured[point] = list(measure(point, variants_at(axis, point), seconds))
-        lines += [{"axis": axis, **line, "device": device} for line in measured[point]]
+            measured[point] = list(
+                measure(point, our_variants(axis, point) + own * (axis in _OWN_AXES), seconds)
+            )
+        shown = (
+            line for line in measured[point] if axis in _OWN_AXES or line["variant"] in VARIANTS
+        )
+        lines += [{"axis": axis, **line, "device": device} for line in shown]
         atomic.write_text(out / "scaling.csv", csv_lines([lines[0], *map(dict.values, lines)]))
     harness.report(out, "scaling", lines)
     for name in MEASURES:
@@ -137,17 +167,29 @@ def selection(axes: dict[str, tuple[Any, ...]], seconds: float, device: str, out
 @click.option(
     "--seconds", default=0.3, type=click.FloatRange(0, min_open=True), help="For each timing."
 )
+@click.option(
+    "--network",
+    "networks",
+    metavar="FILE.py:OBJECT",
+    multiple=True,
+    help="Your Flax module, beside ours; may be repeated.",
+)
 @click.option("--quick", is_flag=True, help="The base point alone.")
 @harness.parts_option(*AXES, "environment")
 @harness.out_option("selector-scaling")
 def main(
-    device: str | None, seconds: float, quick: bool, parts: tuple[str, ...], out: Path
+    device: str | None,
+    seconds: float,
+    networks: tuple[str, ...],
+    quick: bool,
+    parts: tuple[str, ...],
+    out: Path,
 ) -> None:
     target = find_devices(device)[0]
     axes = {"batch": (1,)} if quick else {axis: AXES[axis] for axis in AXES if axis in parts}
     with jax.default_device(target):
         if axes:
-            selection(axes, seconds, target.device_kind, out)
+            selection(axes, own_variants(networks), seconds, target.device_kind, out)
         if "environment" in parts and not quick:
             lines: list[Line] = []
             for batch in tqdm(ENVIRONMENT_BATCHES, "environment"):

@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from ffcgjax import envs as envs
     from ffcgjax.api.batching import solve_batch as solve_batch
     from ffcgjax.api.conformance import check_problem as check_problem
+    from ffcgjax.api.device_selector import DeviceSelector as DeviceSelector
+    from ffcgjax.api.evaluating import evaluate as evaluate
     from ffcgjax.api.selectors import device_selector as device_selector
+    from ffcgjax.api.selectors import load as load
     from ffcgjax.api.solving import solve as solve
     from ffcgjax.api.training import train as train
     from ffcgjax.colgen.columns import Columns as Columns
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
     from ffcgjax.colgen.state import State as State
     from ffcgjax.colgen.status import Status as Status
     from ffcgjax.errors import InputError as InputError
+    from ffcgjax.ffcg.network import QNetwork as QNetwork
+    from ffcgjax.ffcg.reward import Outcome as Outcome
     from ffcgjax.formats.reading import read as read
     from ffcgjax.problems.cutting_stock.cut_list import CutList as CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock as CuttingStock
@@ -39,7 +44,9 @@ __version__ = "0.3.0"
 _MODULES = {
     "api.batching": ["solve_batch"],
     "api.conformance": ["check_problem"],
-    "api.selectors": ["device_selector"],
+    "api.device_selector": ["DeviceSelector"],
+    "api.evaluating": ["evaluate"],
+    "api.selectors": ["device_selector", "load"],
     "api.solving": ["solve"],
     "api.training": ["train"],
     "colgen.columns": ["Columns"],
@@ -51,6 +58,8 @@ _MODULES = {
     "colgen.state": ["State"],
     "colgen.status": ["Status"],
     "errors": ["InputError"],
+    "ffcg.network": ["QNetwork"],
+    "ffcg.reward": ["Outcome"],
     "formats.reading": ["read"],
     "problems.cutting_stock.cut_list": ["CutList"],
     "problems.cutting_stock.instance": ["CuttingStock"],

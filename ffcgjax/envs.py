@@ -6,6 +6,7 @@ state, timestep = jax.vmap(env.step)(state, timestep.observation.action_mask)
 """
 
 from ffcgjax.api.environments import make, make_random
+from ffcgjax.colgen.device.auto_reset import AutoReset
 from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.types import (
     Columns,
@@ -17,9 +18,10 @@ from ffcgjax.colgen.device.types import (
     StepType,
     TimeStep,
 )
-from ffcgjax.ffcg.backends.device_graph import Observation
+from ffcgjax.ffcg.observation import Observation
 
 __all__ = [
+    "AutoReset",
     "Columns",
     "DeviceForm",
     "Environment",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ffcgjax.baselines import experts, rules
-from ffcgjax.colgen.options import BACKENDS, check_choice
+from ffcgjax.colgen.options import BACKENDS, PAPER_POOL, check_choice
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
@@ -54,26 +54,47 @@ def make_selector(
     check_choice("engine", engine, BACKENDS)
     if not isinstance(selector, str) and not callable(selector):
         raise InputError(f"a selector is a name or a callable, not {selector!r}")
-    name = selector if isinstance(selector, str) else _name_of(selector)
-    method = method_named(name) if selector is name and name in METHODS else None
-    if stop_offset is not None and not (method and method.has_stop):
-        raise InputError(f"only ffcg has a STOP to move, not {name}")
-    if method is None:
-        rule = _rule(selector) if isinstance(selector, str) else selector
+    from ffcgjax.ffcg.policy import Policy  # loads Numba
+
+    name = name_of(selector)
+    if selector is name and name in METHODS:
+        engine = {"auto": "jax" if preset == "paper" else "numba"}.get(engine, engine)
+        shipped = None if model is not None else shipped_checkpoint(problem, name, preset)
+        found = method_named(name).policy(shipped) if shipped else load_policy(model, None, name)
+    else:
+        found = _rule(selector) if isinstance(selector, str) else selector
         if model is not None:
             raise InputError(f"the selector {name} takes no model")
-        return Named(name, rule)
-    if engine == "auto":
-        engine = "jax" if preset == "paper" else "numba"
-    policy = replace(_policy(method, problem, preset, model), engine=engine)
+    has_stop = isinstance(found, Policy) and method_named(found.name).has_stop
+    if stop_offset is not None and not has_stop:
+        raise InputError(f"only ffcg has a STOP to move, not {name}")
+    if not isinstance(found, Policy):
+        return Named(name, found)
+    if found.kind not in (None, problem):
+        raise InputError(f"the model is for {found.kind}, not for {problem}", model)
+    scorings = found.scorings or PAPER_POOL * (has_stop and preset == "fast")
+    found = replace(found, scorings=scorings, engine=found.engine if engine == "auto" else engine)
     if stop_offset is None:
-        return Named(name, policy)
+        return Named(name, found)
     if math.isnan(stop_offset):
         raise InputError("STOP's offset must be a number")
-    return Named(name, replace(policy.stopping_at(stop_offset), least_rows=0))
+    return Named(name, replace(found.stopping_at(stop_offset), least_rows=0))
 
 
-def _name_of(selector: Selector) -> str:
+def load_policy(path: Any, network: Any = None, method: str | None = None) -> Any:
+    """The selector of a checkpoint, which must be of that `method` if one is named."""
+    checkpoint = load_checkpoint(Path(path))
+    if method not in (None, checkpoint.method):
+        raise InputError(f"the model is for the selector {checkpoint.method}, not {method}", path)
+    try:
+        return method_named(checkpoint.method).policy(checkpoint, network)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+
+
+def name_of(selector: str | Selector) -> str:
+    if isinstance(selector, str):
+        return selector
     return str(getattr(selector, "__name__", type(selector).__name__))
 
 
@@ -84,18 +105,3 @@ def _rule(name: str) -> Selector:
         choices = ", ".join([*METHODS, *RULES, "top-K (as in top-7)"])
         raise InputError(f"unknown selector {name!r}; choose from {choices}")
     return RULES[name]
-
-
-def _policy(method: Method, problem: str, preset: str, model: ModelPath | None) -> Any:
-    if model is None:
-        return method.policy(shipped_checkpoint(problem, method.name, preset), preset)
-    checkpoint = load_checkpoint(Path(model))
-    if checkpoint.problem != problem:
-        raise InputError(f"the model is for {checkpoint.problem}, not for {problem}", model)
-    if checkpoint.method != method.name:
-        cause = f"the model is for the selector {checkpoint.method}, not {method.name}"
-        raise InputError(cause, model)
-    try:
-        return method.policy(checkpoint, preset)
-    except InputError as error:
-        raise InputError(error.cause, model) from None

@@ -193,3 +193,10 @@ def test_the_benchmark_runs_every_script_that_makes_a_table():
     files = (ROOT / "experiments").glob("*.py")
     scripts = {file.stem for file in files if "harness.out_option" in file.read_text("utf-8")}
     assert scripts == set(benchmark.SCRIPTS)
+
+
+def test_selector_scaling_puts_a_users_network_beside_ours(script, tmp_path):
+    network = f"{ROOT / 'examples/own_network.py'}:Attention"
+    assert script("selector_scaling", "--quick", "--seconds", 0.01, "--network", network) == 0
+    variants = [line["variant"] for line in table(tmp_path, "scaling")]
+    assert variants == [*inference.VARIANTS, "Attention, from Python", "Attention, in while_loop"]

@@ -9,6 +9,7 @@ from tests.support import ROOT
 LAYERS = [
     {"ffcg_kernels"},
     {"errors", "atomic", "spreadsheet"},
+    {"user_code"},
     {"colgen"},
     {"problems"},
     {"formats"},

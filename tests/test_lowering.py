@@ -13,6 +13,7 @@ from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.ffcg import training
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends.jax_engine import BatchEngine
 from ffcgjax.ffcg.backends.numba_engine import neighbourhood
 from ffcgjax.ffcg.training import FfcgLearner
@@ -94,6 +95,8 @@ def test_the_training_step(monkeypatch, platform):
     update = training.update
     monkeypatch.setattr(training, "update", catch)
     with pytest.raises(Caught) as caught:
-        FfcgLearner(Settings(batch_size=2)).episode(Run(random_rolls(0), Options("paper")), 1e-3)
+        FfcgLearner(Settings(batch_size=2), QArchitecture()).episode(
+            Run(random_rolls(0), Options("paper")), 1e-3
+        )
     arguments, static = caught.value.args
     assert "stablehlo.dot_general" in lowered(partial(update, **static), arguments, platform)

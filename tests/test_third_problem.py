@@ -106,10 +106,11 @@ OPTIMA = [problem.optimum() for problem in UNSEEN]
 def test_it_trains_and_its_selector_is_evaluated(tmp_path, rollouts):
     model = ffcgjax.train(map(FullCover, range(40)), tmp_path, quick=True, rollouts=rollouts)
     assert (load_checkpoint(model).width, load_checkpoint(model).forced_picks) == (8, 2)
-    learned = ffcgjax.solve_batch(UNSEEN, "ffcg", "paper", model=model)
-    greedy = ffcgjax.solve_batch(UNSEEN, "greedy-m", "paper")
-    assert [r.objective for r in learned + greedy] == pytest.approx(OPTIMA * 2)
-    assert sum(r.columns_added for r in learned) < 0.8 * sum(r.columns_added for r in greedy)
+    selectors = {"learned": ffcgjax.load(model), "greedy": "greedy-m"}
+    rows = ffcgjax.evaluate(UNSEEN, selectors, preset="paper")
+    assert [row["objective"] for row in rows] == pytest.approx(np.repeat(OPTIMA, 2))
+    learned, greedy = np.reshape([row["columns_added"] for row in rows], (-1, 2)).sum(axis=0)
+    assert learned < 0.8 * greedy
 
 
 def test_the_device_solves_it_and_the_host_confirms():

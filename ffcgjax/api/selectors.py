@@ -1,11 +1,25 @@
-"""`device_selector`: a selector for the environment."""
+"""`load` and `device_selector`: selectors as objects that work wherever one is wanted."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ffcgjax.errors import InputError
-from ffcgjax.registry import ModelPath, make_selector
+from ffcgjax.registry import ModelPath, load_policy, make_selector
+
+
+def load(path: ModelPath, network: Any = None) -> Any:
+    """The selector that `train` stored. No code is imported or unpickled.
+
+    It serves `solve`, `solve_batch` and `evaluate`. Called on an environment's observation, in
+    `jit` or not, it gives the picks as bool [pool].
+
+    Args:
+        path: a checkpoint, or the folder that holds it.
+        network: the Flax module that was trained, unless it was ours.
+
+    Raises:
+        InputError: for a file that is no checkpoint, or that needs another network, which it names.
+    """
+    return load_policy(path, network)
 
 
 def device_selector(
@@ -14,8 +28,10 @@ def device_selector(
     *,
     model: ModelPath | None = None,
     stop_offset: float | None = None,
-) -> Callable[[Any], Any]:
+) -> Any:
     """A selector for `ffcgjax.envs`: a pure function from one observation to its picks.
+
+    It also serves `solve`, `solve_batch` and `evaluate`.
 
     Args:
         selector: a learned method such as `ffcg`, or `greedy-s`, `greedy-m` or `top-K`.
@@ -24,4 +40,4 @@ def device_selector(
     name, on_host = make_selector(selector, problem, "paper", model, stop_offset)
     if not hasattr(on_host, "on_device"):
         raise InputError(f"the selector {name} runs on the host only")
-    return partial(*on_host.on_device())
+    return on_host

@@ -43,7 +43,8 @@ def solve(
     with the best bounds so far.
 
     Args:
-        selector: a name, or a callable from a `State` to the positions of the candidates to add.
+        selector: a name; what `load` or `DeviceSelector` gives; or any callable from a `State` to
+            the positions of the candidates to add.
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
         integer: also look for a plan in whole numbers, within the same time limit.

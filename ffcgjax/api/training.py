@@ -1,6 +1,6 @@
 """`train`: instances, a trainer and a learning curve, put together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
+from ffcgjax.ffcg.reward import Outcome
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.formats.reading import read
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path
@@ -71,13 +72,15 @@ def train(
     least_rows: int | None = None,
     width: int | None = None,
     depth: int | None = None,
-    reward: str | None = None,
+    reward: str | Callable[[Outcome], Any] | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     discount: float | None = None,
     rollouts: str = "auto",
+    network: Any = None,
+    learning_rate: float | None = None,
 ) -> Path:
-    """Train a selector on problems of one kind, and return the path to pass as `model`.
+    """Train a selector on problems of one kind, and return the path to pass to `load`.
 
     The options are those of `ffcgjax train`. None stands for the method's own default.
 
@@ -92,11 +95,18 @@ def train(
         width: of the network's layers.
         depth: rounds of messages.
         reward: for ffcg `marginal`, `basis`, `total` or `hindsight`; for rlcg `lifetime`, `total`.
-            `hindsight` also brings the other settings of the shipped weights.
+            `hindsight` also brings the other settings of the shipped weights. Or, for ffcg, a
+            function from an `Outcome` to one label for each candidate.
         alpha: the weight of the objective's fall.
         beta: the penalty for a redundant column.
         discount: of the next state's value.
         rollouts: where instances are played: `host`, `device`, or `auto` for an accelerator.
+        network: a Flax module from a `jraph.GraphsTuple` to [nodes] values, in place of ours.
+        learning_rate: Adam's at the start; it falls to a twentieth along a cosine.
+
+    Raises:
+        InputError: for a bad option, a network or reward of the wrong shape, a loss that is not
+            finite, or a run to resume that had other settings or instances.
     """
     given = {name: value for name, value in locals().items() if name in Settings.__annotations__}
     held_out = None if validation is None else list(validation)

@@ -21,12 +21,14 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import State
+from ffcgjax.errors import InputError
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends.incremental import Network
 from ffcgjax.ffcg.backends.padding import bucket_sizes, empty_graph, padded, stacked
 from ffcgjax.ffcg.graph import Graph, Sizes
 from ffcgjax.ffcg.method import QMethod
 from ffcgjax.ffcg.picks import Picks, Stop
-from ffcgjax.ffcg.policy import Policy, QArchitecture
+from ffcgjax.ffcg.policy import Policy
 from ffcgjax.ffcg.reward import relative_decrease
 from ffcgjax.learning.archive import prefixed, under
 from ffcgjax.learning.learner import Learner, TrainState, gradient_step
@@ -162,7 +164,7 @@ class RlmcsLearner(Learner):
     def __init__(self, settings: Settings) -> None:
         self.architecture = SubsetArchitecture(settings.width, settings.depth)
         self.network = self.architecture.network
-        super().__init__(settings, self.architecture.weight_shapes())
+        super().__init__(settings, self.architecture.initial_weights(settings.seed))
         self._rollout: list[tuple[np.ndarray, ...]] = []  # a graph's arrays, then one step's
         self._sizes = Sizes(24, 192, 10, 256, 48)
 
@@ -196,7 +198,7 @@ class RlmcsLearner(Learner):
     def _fit(self, graph: Graph) -> Sizes:
         """One padded size serves every step; it grows when a graph does not fit."""
         if any(need > room for need, room in zip(graph.sizes, self._sizes, strict=True)):
-            self._sizes = Sizes(*map(max, bucket_sizes(graph.sizes), self._sizes))
+            self._sizes = Sizes(*map(max, bucket_sizes([graph]), self._sizes))
         return self._sizes
 
     def _learn(self, rate: float) -> float:
@@ -212,7 +214,7 @@ class RlmcsLearner(Learner):
             losses.append(loss)
             self.updates += 1
         self._rollout = []
-        return float(np.mean(jax.device_get(losses))) if losses else math.nan
+        return self.mean_loss(losses)
 
     def snapshot(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         values, arrays = super().snapshot()
@@ -247,7 +249,9 @@ class Rlmcs(QMethod):
         "validations": 5,
     }
 
-    def architecture(self, width: int, depth: int) -> SubsetArchitecture:
+    def architecture(self, width: int, depth: int, network: Any = None) -> SubsetArchitecture:
+        if network is not None:
+            raise InputError(f"{self.name} scores subsets, and takes no network of your own")
         return SubsetArchitecture(width, depth)
 
     def learner(self, settings: Settings, problems: Sequence[Problem]) -> RlmcsLearner:

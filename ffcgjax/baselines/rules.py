@@ -8,6 +8,8 @@ import numpy as np
 
 from ffcgjax.colgen.state import State
 
+_ALL = 2**31 - 1
+
 
 @dataclass(frozen=True)
 class Top:
@@ -15,7 +17,14 @@ class Top:
 
     count: int
 
-    def __call__(self, state: State) -> np.ndarray:
+    @property
+    def __name__(self) -> str:
+        return {1: "greedy-s", _ALL: "greedy-m"}.get(self.count, f"top-{self.count}")
+
+    def __call__(self, state: Any) -> Any:
+        """The positions for a `State`, or bool [P] for an environment's observation."""
+        if not isinstance(state, State):
+            return _first(self.count, state)
         return np.arange(min(self.count, len(state.candidates)))
 
     def on_device(self) -> tuple[Any, np.int32]:
@@ -26,7 +35,7 @@ def _first(count: Any, observation: Any) -> Any:
     return observation.action_mask & (count > np.arange(len(observation.action_mask)))
 
 
-add_all = Top(2**31 - 1)
+add_all = Top(_ALL)
 
 
 def random_subset(state: State) -> np.ndarray:

@@ -82,7 +82,7 @@ def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.nd
     common_cost = getattr(problem, "common_column_cost", 0.0)
     tolerance = pricing_tolerance(mean_cost, common_cost, cost_unit(columns))
     found = problem.pricer(_QUICKEST_PROOF)(PricingRequest(duals, 1.0, tolerance, math.inf))
-    reduced_costs = found.columns.costs - found.columns.worth(duals)
+    reduced_costs = found.columns.reduced_costs(duals)
     return not (reduced_costs < -tolerance).any() and found.limit is None
 
 

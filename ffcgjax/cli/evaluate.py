@@ -12,12 +12,13 @@ from ffcgjax.cli.options import (
     ReadingCommand,
     device_options,
     loop_options,
+    network_option,
     reading_options,
     stock_files,
     worker_options,
 )
-from ffcgjax.colgen.options import BACKENDS, DEFAULT_BATCH, MAX_BATCH, Options
-from ffcgjax.errors import InputError, RunError
+from ffcgjax.colgen.options import BACKENDS, MAX_BATCH, Options
+from ffcgjax.errors import InputError
 
 
 @click.command(cls=ReadingCommand)
@@ -36,30 +37,27 @@ from ffcgjax.errors import InputError, RunError
     help="What runs a network outside a batch; auto takes JAX under the paper preset only.",
 )
 @click.option("--batch", type=click.IntRange(1, MAX_BATCH), help="Instances to advance together.")
+@network_option
 @device_options
 @worker_options
 @loop_options
 @reading_options
-def evaluate(paths: tuple[Path, ...], selectors: str, out: Path, **given: Any) -> None:
+def evaluate(
+    paths: tuple[Path, ...], selectors: str, out: Path, network: Any, **given: Any
+) -> None:
     """Compare selectors on instance files and folders."""
     from ffcgjax.evaluation.entries import Entry
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
     from ffcgjax.formats.folders import instance_files
 
-    needs_batch = given["device"] or given["master"] == "jax"
-    given["batch"] = given["batch"] or (DEFAULT_BATCH if needs_batch else None)
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {name: given.pop(name) for name in READING}
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
-    entries = [Entry.parse(name) for name in names]
+    entries = [Entry.parse(name, network) for name in names]
     files = instance_files(paths, bool(reading["stock"] or reading["stocks"]))
     others = {path.resolve() for path in (out / "results.csv", *stock_files(reading["stocks"]))}
     files = [file for file in files if file.resolve() not in others]
     if not files:
         raise InputError("there is no instance file, apart from stocks and results")
-    rows = Evaluation(entries, Options(**given), out, Execution(**how), reading).run(files)
+    Evaluation(entries, Options(**given), out, Execution(**how), reading).run(files)
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)
-    if errors := [row["error"] for row in rows if row["status"] == "error"]:
-        if len(errors) == len(rows):
-            raise RunError(f"every row holds an error, as in {errors[0]}")
-        click.echo(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", err=True)

@@ -9,6 +9,7 @@ import click
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRECISIONS, PRESETS
 from ffcgjax.evaluation import gpu_memory
 from ffcgjax.registry import METHODS, RULES
+from ffcgjax.user_code import imported
 
 PATH = click.Path(path_type=Path)
 SELECTORS = f"{', '.join([*METHODS, *RULES])} or top-K"
@@ -192,4 +193,16 @@ loop_options = _together(
     click.option("--gap", type=float, metavar="G", help="Stop at this relative gap; 0.01 is 1%."),
     click.option("--iteration-limit", type=int, metavar="N", help="The most rounds."),
     click.option("--seed", default=0, metavar="N", help="For random selectors, and routing plans."),
+)
+
+
+def _network(_: click.Context, __: click.Parameter, given: str | None) -> Any:
+    return given and imported(given, "network")[1]
+
+
+network_option = click.option(
+    "--network",
+    metavar="FILE.py:OBJECT",
+    callback=_network,
+    help="Your Flax module, for a checkpoint that was trained with it.",
 )

@@ -14,12 +14,14 @@ from ffcgjax.cli.options import (
     ReadingCommand,
     device_options,
     loop_options,
+    network_option,
     reading_options,
     stock_files,
 )
 from ffcgjax.cli.running import stopping_gently
 from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
+from ffcgjax.registry import load_policy
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 
@@ -33,6 +35,7 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 @reading_options
 @click.option("--selector", default="ffcg", metavar="NAME", help=f"{SELECTORS}.")
 @click.option("--model", type=PATH, help="A checkpoint in place of the shipped weights.")
+@network_option
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
 @click.option(
     "--engine",
@@ -50,6 +53,7 @@ def solve(
     as_json: bool,
     engine: str,
     device: str | None,
+    network: Any,
     **settings: Any,
 ) -> None:
     """Bound a cutting stock or routing FILE by its LP, and with --integer make a plan.
@@ -62,6 +66,10 @@ def solve(
     integer = integer or plan is not None or settings["keep_offcuts"] is not None
     if integer and device is not None:
         raise InputError("a plan is made on the host: leave out --device")
+    if network is not None:
+        if settings["model"] is None:
+            raise InputError("--network needs the --model that was trained with it")
+        settings["selector"] = load_policy(settings.pop("model"), network, settings["selector"])
     inputs = [file, *stock_files(settings["stocks"])]
     _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})

@@ -11,6 +11,7 @@ from ffcgjax.colgen.options import PRESETS
 from ffcgjax.learning.settings import ROLLOUTS
 from ffcgjax.problems import FOLDERS, curriculum_module
 from ffcgjax.registry import METHODS, method_named
+from ffcgjax.user_code import imported
 
 
 @click.command()
@@ -35,13 +36,18 @@ from ffcgjax.registry import METHODS, method_named
     "--tuned", is_flag=True, default=None, help="For csp: longer rolls, five forced picks."
 )
 @click.option("--passes", type=int, metavar="N", help="Over the instances.")
+@click.option(
+    "--learning-rate", type=float, metavar="RATE", help="Adam's, at its first and highest."
+)
+@click.option("--network", metavar="FILE.py:OBJECT", help="Your Flax module, in place of ours.")
 @click.option("--width", type=int, metavar="N", help="Of the network's layers.")
 @click.option("--depth", type=int, metavar="N", help="Rounds of messages.")
 @click.option(
     "--reward",
     metavar="NAME",
     help="ffcg: marginal, basis, total, hindsight; rlcg: lifetime, total. "
-    "hindsight also brings the instances and settings of the shipped ffcg.",
+    "hindsight also brings the instances and settings of the shipped ffcg. "
+    "Or your function, as FILE.py:OBJECT.",
 )
 @click.option("--alpha", type=float, help="The weight of the objective's fall.")
 @click.option("--beta", type=float, help="The penalty for a redundant column.")
@@ -60,8 +66,13 @@ def train(
     """
     began = time.perf_counter()
     given = {name: value for name, value in given.items() if value is not None}
+    own = {
+        name: imported(given[name], name)[1]
+        for name in ("network", "reward")
+        if name in given and (name == "network" or ":" in given[name])
+    }
     settings = method_named(given["method"]).settings(
-        curriculum_module(problem).PROBLEM, quick, **given
+        curriculum_module(problem).PROBLEM, quick, **given | own
     )
     out = out or Path(
         "runs",
@@ -88,4 +99,5 @@ def train(
             **checkpoint.training["validation"]
         )
         + f"use it with: ffcgjax solve FILE --selector {settings.method} --model {out}"
+        + (f" --network {given['network']}" if checkpoint.network else "")
     )

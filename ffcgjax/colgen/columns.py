@@ -92,8 +92,11 @@ class Columns:
         return Columns(*extended(self.arrays, others.arrays, indices.astype(np.int64, copy=False)))
 
     def worth(self, duals: np.ndarray) -> np.ndarray:
-        """[K] duals · column; the reduced cost is the cost less this."""
+        """[K] duals · column."""
         return np.bincount(self.owners, self.values * duals[self.rows], len(self.costs))
+
+    def reduced_costs(self, duals: np.ndarray) -> np.ndarray:
+        return np.asarray(self.costs - self.worth(duals))
 
     def activity(self, values: np.ndarray, row_count: int) -> np.ndarray:
         """[R] what the columns give each row at these values, [K]."""

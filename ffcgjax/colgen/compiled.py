@@ -1,5 +1,6 @@
 """Padded shapes, and JAX programmes compiled once for each."""
 
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -28,3 +29,24 @@ class Compiled:
             with compiling():
                 self.programmes[key] = self.jitted.lower(*arguments, **static).compile()
         return self.programmes[key](*arguments)
+
+
+class Static:
+    """A user's function or module as a static argument, hashable or not.
+
+    A copy in another process equals the earlier copies there, so a worker compiles it only once.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self.value, self._token = value, uuid.uuid4()
+
+    def __hash__(self) -> int:
+        return hash(type(self.value).__name__)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Static):
+            return False
+        try:
+            return self._token == other._token or bool(self.value == other.value)
+        except ValueError:  # it holds arrays
+            return False

@@ -217,6 +217,7 @@ class Run:
             master.streak,
             self._rng,
             self.timer.deadline,
+            self.options.pricer_settings.pool,
         )
 
     def _end(self, status: Status, candidates: int) -> None:

@@ -30,6 +30,7 @@ class State:
     streak: np.ndarray  # int64 [N], solves since `basic` changed or the column came
     rng: np.random.Generator  # seeded for each solve
     deadline: float = math.inf  # of time.perf_counter: a slow selector should answer by then
+    pool: int | None = None  # the most candidates in any round, if the run has such a limit
 
 
 Selector = Callable[[State], Sequence[int] | np.ndarray]

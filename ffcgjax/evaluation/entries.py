@@ -1,19 +1,18 @@
 """The selectors of a comparison: by name, with their own checkpoint, or from a user's module."""
 
 import hashlib
-import importlib
-import inspect
-import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
+from ffcgjax.evaluation.identity import Identity
 from ffcgjax.ffcg.policy import Policy
 from ffcgjax.learning.checkpoint import load_checkpoint
-from ffcgjax.registry import METHODS, Named, make_selector
+from ffcgjax.registry import METHODS, Named, load_policy, make_selector
+from ffcgjax.user_code import imported
 
 # The digests of the first shipped weights stand for all later ones, so an upgrade redoes no row.
 _FIRST_SHIPPED: dict[tuple[str, ...], str] = {
@@ -29,74 +28,71 @@ _FIRST_SHIPPED: dict[tuple[str, ...], str] = {
 }
 
 
+class Prepared(NamedTuple):
+    selector: Named
+    digest: str  # of all that decides its picks
+    of_source: str | None  # for one from a file: what releases before 0.4.0 stored
+
+
 @dataclass
 class Entry:
     label: str
     selector: str | Selector
     model: Path | None = None
-    module: Any = None  # the user's, if the selector comes from one
-    _made: dict[str, tuple[Named, str]] = field(default_factory=dict)
+    module: Any = None  # the user's, if the selector is named by one
+    modules: list[Any] = field(default_factory=list)  # all that must travel to a cluster
+    _made: dict[str, Prepared] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, text: str) -> Self:
-        """`NAME`, `NAME@CHECKPOINT`, `module:object` or `file.py:object`."""
+    def parse(cls, text: str, network: Any = None) -> Self:
+        """`NAME`, `NAME@CHECKPOINT`, `module:object` or `file.py:object`.
+
+        A bad one is refused before any work. The `network` serves the checkpoints that need one.
+        """
         name, at, model = text.partition("@")
         if at and name in METHODS:
-            # A bad one is refused before any work.
-            make_selector(name, load_checkpoint(Path(model)).problem, "paper", model)
-            return cls(text, name, Path(model))
+            is_own = load_checkpoint(Path(model)).network is None
+            return cls(text, load_policy(model, None if is_own else network, name))
         if ":" in text:
-            module, selector = _imported(*text.rsplit(":", 1))
+            module, selector = imported(text, "selector")
+            if not callable(selector):
+                raise InputError(f"the selector {text} is not callable")
             return cls(text, selector, module=module)
         if text not in METHODS:
-            make_selector(text, "", "paper")  # likewise an unknown name
+            make_selector(text, "", "paper")
         return cls(text, text)
 
-    def prepare(self, kind: str, preset: str, engine: str) -> tuple[Named, str]:
-        """The selector for a kind of problem, and a digest of its weights or source."""
+    def prepare(self, kind: str, preset: str, engine: str) -> Prepared:
+        """For a kind of problem."""
         if kind not in self._made:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
-            digest = (
-                _FIRST_SHIPPED.get((self.label, kind, preset))
-                or _FIRST_SHIPPED.get((self.label, kind))
-                or self._digest(selector)
+            self._made[kind] = Prepared(
+                Named(self.label, selector), *self._digests(selector, kind, preset)
             )
-            self._made[kind] = Named(self.label, selector), digest
         return self._made[kind]
 
-    def _digest(self, selector: Selector) -> str:
-        """Stored rows hold these digests, so their making must never change."""
-        digest = hashlib.sha256(self.label.encode())
+    def _digests(self, selector: Selector, kind: str, preset: str) -> tuple[str, str | None]:
+        """Stored rows hold these, so their making must never change."""
+        is_by_name, label = self.selector == self.label, self.label
+        shipped = _FIRST_SHIPPED.get((label, kind, preset)) or _FIRST_SHIPPED.get((label, kind))
+        if is_by_name and shipped:
+            return shipped, None
+        digest, of_source = hashlib.sha256(label.encode()), None
+        code: Any = None if is_by_name else selector
         if isinstance(selector, Policy):
             stride = {0: 1, PAPER_POOL: None}.get(selector.scorings, -selector.scorings)
             floor = f" {selector.least_rows}" if selector.least_rows else ""
             value, rise, forced = selector.stop
-            digest.update(
-                f"{value} {stride} {forced}{floor}{f' rising {rise}' * bool(rise)}".encode()
-            )
+            rising = f" rising {rise}" if rise else ""
+            digest.update(f"{value} {stride} {forced}{floor}{rising}".encode())
             for name in sorted(selector.weights):
                 digest.update(selector.weights[name].tobytes())
+            code = selector.architecture if selector.architecture.description else None
         if getattr(self.module, "__file__", None):
             digest.update(Path(self.module.__file__).read_bytes())
-        return digest.hexdigest()
-
-
-def _imported(source: str, name: str) -> tuple[Any, Selector]:
-    folder, module_name = Path.cwd(), source
-    if source.endswith(".py"):
-        folder, module_name = Path(source).resolve().parent, Path(source).stem
-    if str(folder) not in sys.path:  # worker processes inherit the path
-        sys.path.append(str(folder))
-    try:
-        module = importlib.import_module(module_name)
-        found = getattr(module, name)
-        selector = found() if inspect.isclass(found) else found
-    except Exception as error:  # the user's module may raise anything
-        cause = f"cannot load the selector {source}:{name}: {type(error).__name__}: {error}"
-        raise InputError(cause) from error
-    if source.endswith(".py") and Path(module.__file__ or "").resolve() != Path(source).resolve():
-        cause = f"this file is missing, or the name {module_name!r} belongs to another module"
-        raise InputError(cause, source)
-    if not callable(selector):
-        raise InputError(f"the selector {source}:{name} is not callable")
-    return module, selector
+            of_source = digest.hexdigest()
+        if code is not None:
+            identity = Identity(code)
+            digest.update(identity.digest.encode())
+            self.modules += identity.modules.values()
+        return digest.hexdigest(), of_source

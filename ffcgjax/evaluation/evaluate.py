@@ -1,25 +1,32 @@
-"""Every selector on every file, row by row."""
+"""Every selector on every instance, row by row."""
 
 import hashlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from ffcgjax import __version__, atomic
-from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.options import (
+    BACKENDS,
+    DEFAULT_BATCH,
+    MAX_BATCH,
+    Options,
+    check_choice,
+    check_count,
+)
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import tables
-from ffcgjax.evaluation.entries import Entry
+from ffcgjax.evaluation.entries import Entry, Prepared
+from ffcgjax.evaluation.instances import Instance, instances
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
 from ffcgjax.evaluation.store import Store, locked
 from ffcgjax.evaluation.stored_settings import settings_of
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
-from ffcgjax.formats.reading import read
 
 BATCHES_PER_JOB = 8
 """Enough for refilling to hide the last, half-empty rounds; few enough to bound memory."""
@@ -35,6 +42,12 @@ class Execution:
     workers: int = 1
     scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        check_choice("engine", self.engine, BACKENDS)
+        check_count("the workers", self.workers, 1, 256)
+        if self.batch is not None:
+            check_count("the batch", self.batch, 1, MAX_BATCH)
+
 
 @dataclass
 class Evaluation:
@@ -44,8 +57,13 @@ class Evaluation:
     execution: Execution = field(default_factory=Execution)
     reading: dict[str, Any] = field(default_factory=dict)  # the options of `read`
 
-    def run(self, files: Sequence[Path]) -> list[Row]:
-        """Solve what `out` lacks, write the summaries, and return this request's rows."""
+    def run(self, sources: Sequence[Any]) -> list[Row]:
+        """Solve what `out` lacks, write the summaries, and return this request's rows.
+
+        A source is the path of a file, or a problem.
+        """
+        if self.execution.device or self.options.master == "jax":
+            self.execution = replace(self.execution, batch=self.execution.batch or DEFAULT_BATCH)
         execution = self.execution
         if execution.device and not execution.scheduler:
             if execution.device.startswith("tpu") and execution.workers > 1:
@@ -55,11 +73,10 @@ class Evaluation:
             find_devices(execution.device)
         with locked(self.out):
             settings = settings_of(self.options, self.reading)
-            return self._fill(Store(self.out, settings, asdict(execution)), files)
+            return self._fill(Store(self.out, settings, asdict(execution)), sources)
 
-    def _fill(self, store: Store, files: Sequence[Path]) -> list[Row]:
-        self._wanted: set[str] = set()
-        self._sets = _set_names(files)
+    def _fill(self, store: Store, sources: Sequence[Any]) -> list[Row]:
+        self._wanted, self._modules, self._reused = list[str](), set[Any](), 0
         if others := sorted(store.releases - {__version__}):
             print(
                 f"warning: rows of release {', '.join(others)} are kept; "
@@ -68,7 +85,7 @@ class Evaluation:
             )
         with tqdm(
             desc="evaluating",
-            total=len(files) * len(self.entries),
+            total=len(sources) * len(self.entries),
             unit="solve",
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
@@ -78,14 +95,20 @@ class Evaluation:
                     store.add(record)
                 bar.update()
 
-            for record in self._records(self._jobs(files, store, keep)):
+            for record in self._records(self._jobs(sources, store, keep)):
                 keep(record)
-        rows = [row for row in store.rows if row["fingerprint"] in self._wanted]
+        stored = {row["fingerprint"]: row for row in store.rows}
+        rows = [stored[fingerprint] for fingerprint in self._wanted]
+        print(f"reused {self._reused} of {len(rows)} rows from {self.out}", file=sys.stderr)
         lines = summarise(rows, [entry.label for entry in self.entries])
         atomic.write_text(self.out / "summary.md", tables.markdown(lines))
         atomic.write_text(self.out / "summary.tex", tables.latex(lines))
         if found := disagreements(rows):
             raise RunError(f"selectors disagree on {len(found)} optima, as in {found[0]}")
+        if errors := [row["error"] for row in rows if row["status"] == "error"]:
+            if len(errors) == len(rows):
+                raise RunError(f"every row holds an error, as in {errors[0]}")
+            print(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", file=sys.stderr)
         return rows
 
     def _records(self, jobs: Iterator[Job]) -> Iterator[Record]:
@@ -94,61 +117,62 @@ class Evaluation:
             for job in jobs:
                 yield from job.records()
             return
-        modules = [entry.module for entry in self.entries if entry.module]
-        for _, records in spread(jobs, workers, scheduler, modules):
+        for _, records in spread(jobs, workers, scheduler, self._modules):
             yield from records
 
     def _jobs(
-        self, files: Sequence[Path], store: Store, keep: Callable[[Record | None], None]
+        self, sources: Sequence[Any], store: Store, keep: Callable[[Record | None], None]
     ) -> Iterator[Job]:
-        """Selectors alternate on each file, so a machine's drift hits them all alike."""
-        batch, device = self.execution.batch, self.execution.device
+        """Selectors alternate on each instance, so a machine's drift hits them all alike."""
+        engine, batch, device = self.execution.engine, self.execution.batch, self.execution.device
         filling: dict[tuple[str, str], Job] = {}
-        for file in files:
-            problem: Any
-            try:
-                problem = read(file, **self.reading)
-                content = hashlib.sha256(file.read_bytes()).hexdigest()
-            except InputError as error:
-                problem, content = error, "unread"
+        for instance in instances(sources, self.reading):
+            problem = instance.problem
             for entry in self.entries:
                 try:
                     if isinstance(problem, InputError):
                         raise problem
-                    preset, engine = self.options.preset, self.execution.engine
-                    selector, digest = entry.prepare(problem.kind, preset, engine)
+                    prepared = entry.prepare(problem.kind, self.options.preset, engine)
                 except InputError as error:
-                    keep(failed(self._row(file, entry, content), error))
+                    self._wanted.append((row := _row(instance, entry, ""))["fingerprint"])
+                    keep(failed(row, error))
                     continue
-                row = self._row(file, entry, content + digest)
+                row = self._stored_or_new(instance, entry, prepared, store)
+                self._wanted.append(row["fingerprint"])
                 if store.has(row):
+                    self._reused += 1
                     keep(None)
                     continue
+                self._modules.update(
+                    filter(None, [entry.module, *entry.modules, *instance.modules])
+                )
                 key = entry.label, problem.kind
-                job = filling.setdefault(key, Job(selector, self.options, [], batch, device))
+                job = filling.setdefault(
+                    key, Job(prepared.selector, self.options, [], batch, device)
+                )
                 job.tasks.append((row, problem))
                 if not batch or len(job.tasks) == batch * BATCHES_PER_JOB:
                     yield filling.pop(key)
         yield from filling.values()
 
-    def _row(self, file: Path, entry: Entry, digests: str) -> Row:
-        """A file goes by its set and name, so that moving the instances keeps their rows."""
-        name = self._sets[file.absolute().parent]
-        texts = file.stem, entry.label, name, f"{name}/{file.name}"
-        storable = [text.encode(errors="backslashreplace").decode() for text in texts]
-        fingerprint = "h" + hashlib.sha256(ascii([*storable, digests]).encode()).hexdigest()[:15]
-        self._wanted.add(fingerprint)
-        keys = "instance", "selector", "set", "file", "fingerprint"
-        return dict(zip(keys, [*storable, fingerprint], strict=True))
+    def _stored_or_new(
+        self, instance: Instance, entry: Entry, prepared: Prepared, store: Store
+    ) -> Row:
+        """An earlier release knew a user's selector by its source alone."""
+        _, digest, of_source = prepared
+        if (
+            of_source
+            and store.has(old := _row(instance, entry, of_source))
+            and store.adopts(of_source, digest, entry.label)
+        ):
+            return old
+        return _row(instance, entry, digest)
 
 
-def _set_names(files: Sequence[Path]) -> dict[Path, str]:
-    """For each folder, the shortest end of its path that no other folder shares."""
-    paths = {folder: folder.resolve().parts for folder in {f.absolute().parent for f in files}}
-    names = {}
-    for folder, parts in paths.items():
-        others, length = set(paths.values()) - {parts}, 1
-        while any(other[-length:] == parts[-length:] for other in others):
-            length += 1
-        names[folder] = "/".join(parts[-length:])
-    return names
+def _row(instance: Instance, entry: Entry, digest: str) -> Row:
+    texts = instance.name, entry.label, instance.set, instance.file
+    storable = [text.encode(errors="backslashreplace").decode() for text in texts]
+    everything = ascii([*storable, instance.content + digest]).encode()
+    fingerprint = "h" + hashlib.sha256(everything).hexdigest()[:15]
+    keys = "instance", "selector", "set", "file", "fingerprint"
+    return dict(zip(keys, [*storable, fingerprint], strict=True))

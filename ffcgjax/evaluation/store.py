@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,9 +50,8 @@ class Store:
         self.rows: list[Row] = read_results(self.results) if self.results.exists() else []
         self.releases: set[str] = set()  # of the earlier runs
         saved, runs = self._earlier(folder / "run.json", settings)
-        record = {"settings": {**saved, **settings}, "runs": [*runs, {**how, **environment()}]}
-        text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1)
-        atomic.write_text(folder / "run.json", text + "\n")
+        self._runs, self._settings = [*runs, {**how, **environment()}], {**saved, **settings}
+        self._write_record()
         self._rewrite()
         self._places = {_place(row): row for row in self.rows}
         self._done = {row["fingerprint"] for row in self.rows if row["status"] != "error"}
@@ -59,6 +59,20 @@ class Store:
     def has(self, row: Row) -> bool:
         """Whether this content was solved by this selector. Errors are tried again."""
         return row["fingerprint"] in self._done
+
+    def adopts(self, of_source: str, digest: str, label: str) -> bool:
+        """Whether rows known only by a selector's source count for these weights.
+
+        They do for the first weights that meet them, and never for others.
+        """
+        for run in self._runs:
+            if of_source in run.get("adopted", {}):
+                return bool(run["adopted"][of_source] == digest)
+        self._runs[-1].setdefault("adopted", {})[of_source] = digest
+        self._write_record()
+        cause = f"an earlier release did not record the weights of {label}"
+        print(f"warning: {cause}; assuming that they are today's", file=sys.stderr)
+        return True
 
     def add(self, record: Record) -> None:
         """Append a row. It replaces an earlier one of the same file and selector."""
@@ -74,6 +88,10 @@ class Store:
             self.rows.remove(earlier)
             self._done.discard(earlier["fingerprint"])
             self._rewrite()
+
+    def _write_record(self) -> None:
+        record = {"format_version": FORMAT_VERSION, "settings": self._settings, "runs": self._runs}
+        atomic.write_text(self.results.with_name("run.json"), json.dumps(record, indent=1) + "\n")
 
     def _rewrite(self) -> None:
         atomic.write_text(self.results, csv_lines([FIELDS, *(row.values() for row in self.rows)]))

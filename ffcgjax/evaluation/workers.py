@@ -16,9 +16,11 @@ from concurrent.futures import (
     wait,
 )
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
+import cloudpickle
 from tqdm import tqdm
 
 from ffcgjax.errors import InputError, RunError
@@ -32,7 +34,6 @@ _NO_WORKERS = "warning: the Dask scheduler at {} has no workers; waiting for one
 class _Pool(NamedTuple):
     executor: Executor
     capacity: Callable[[], int]  # calls that can run at once
-    pack: Callable[[Any], bytes]
     losses: tuple[type[BaseException], ...]
 
 
@@ -46,7 +47,7 @@ def spread(
     if scheduler is None and workers == 1:
         yield from ((call, call()) for call in calls)
         return
-    with _dask(scheduler, modules) if scheduler else _local(workers) as pool:
+    with _dask(scheduler) if scheduler else _local(workers) as pool:
         running: dict[Future[Any], Call] = {}
         source, had_workers = iter(calls), True
         try:
@@ -54,7 +55,7 @@ def spread(
                 capacity = pool.capacity()
                 room = 2 * max(capacity, 1) - len(running)
                 for _, call in zip(range(room), source, strict=False):
-                    running[pool.executor.submit(_unpack_and_call, _packed(pool, call))] = call
+                    running[_submitted(pool, call, modules if scheduler else ())] = call
                 if not running:
                     return
                 if had_workers and not capacity:  # no error: they may stand in a cluster's queue
@@ -67,11 +68,23 @@ def spread(
             raise RunError(cause) from error
 
 
-def _packed(pool: _Pool, call: Any) -> bytes:
-    try:
-        return pool.pack(call)
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(f"a selector for workers must be picklable: {error}") from None
+def _submitted(pool: _Pool, call: Any, modules: Iterable[Any]) -> Future[Any]:
+    """The code of a script, a notebook and the `modules` travels by value."""
+    with ExitStack() as restore:
+        for module in modules:
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                restore.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            packed = cloudpickle.dumps(call)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"a selector or problem for workers must be picklable: {error}"
+            ) from None
+        # A process that starts now would otherwise run the user's whole script again.
+        restore.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+        sys.modules["__main__"] = ModuleType("__main__")
+        return pool.executor.submit(_unpack_and_call, packed)
 
 
 def _unpack_and_call(packed: bytes) -> Any:
@@ -98,18 +111,15 @@ def _local(workers: int) -> Iterator[_Pool]:
         ProcessPoolExecutor(workers, context, _follow_parent, (stop,)) as executor,
         keep_going,
     ):
-        yield _Pool(executor, lambda: workers, pickle.dumps, (BrokenProcessPool,))
+        yield _Pool(executor, lambda: workers, (BrokenProcessPool,))
 
 
 @contextmanager
-def _dask(address: str, modules: Iterable[Any]) -> Iterator[_Pool]:
+def _dask(address: str) -> Iterator[_Pool]:
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask: install the `distributed` extra") from None
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -119,6 +129,5 @@ def _dask(address: str, modules: Iterable[Any]) -> Iterator[_Pool]:
         yield _Pool(
             client.get_executor(pure=False),
             lambda: sum(client.nthreads().values()),
-            cloudpickle.dumps,
             (distributed.KilledWorker, OSError, CancelledError),
         )

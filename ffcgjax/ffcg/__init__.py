@@ -10,6 +10,8 @@ Then what the paper does not have:
 
 `calibration`  STOP's value, set on validation instances.
 `hindsight`    The reward of the shipped weights.
+`architecture` How training and selection reach a network: ours, or a user's by `own_network`.
+`observation`  What a selector in JAX sees.
 `policy`       A trained network as a selector.
 `method`       All of it as one object, with its default settings.
 `backends`     The quicker forms of the first five, each tested against the plain one.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ffcg_kernels.selection.layout import IN_MASTER, IN_USE, OPEN, PICKED, STATUS
+from ffcg_kernels.selection.layout import COLUMN_FEATURES, IN_MASTER, IN_USE, OPEN, PICKED, STATUS
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.state import State
 
@@ -27,7 +27,7 @@ class Sizes(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """NumPy or JAX arrays."""
+    """What the paper's network reads, as NumPy or JAX arrays."""
 
     rows: Any  # float32 [R, 2]
     columns: Any  # float32 [N, 9]
@@ -44,13 +44,47 @@ class Graph(NamedTuple):
     @property
     def is_open(self) -> Any:
         """bool [P]: the candidates that can be picked."""
-        return self.candidates[:, STATUS] == OPEN
+        return self.candidates[..., STATUS] == OPEN
 
     def after_picking(self, is_picked: Any) -> Self:
         """The paper's UpdateContext: one feature changes where `is_picked`, bool [P], holds."""
-        xp, is_status = is_picked.__array_namespace__(), np.arange(self.columns.shape[1]) == STATUS
-        candidates = xp.where(is_picked[:, None] & is_status, PICKED, self.candidates)
+        xp, is_status = is_picked.__array_namespace__(), np.arange(COLUMN_FEATURES) == STATUS
+        candidates = xp.where(is_picked[..., None] & is_status, PICKED, self.candidates)
         return self._replace(candidates=candidates)
+
+
+class FullGraph(NamedTuple):
+    """A `Graph`, then the LP's own numbers in float32, for networks that make their own features.
+
+    All of those are 0 in the padding.
+    """
+
+    rows: Any
+    columns: Any
+    candidates: Any
+    master_edges: Any
+    master_weights: Any
+    candidate_edges: Any
+    raw_rows: Any  # [R, 3]: 1, dual, side
+    raw_columns: Any  # [N, 4]: 1, cost, value, reduced cost
+    raw_candidates: Any  # [P, 4] likewise
+    master_coefficients: Any  # [E]
+    candidate_coefficients: Any  # [Z]
+
+    @property
+    def sizes(self) -> Sizes:
+        return Graph(*self[:6]).sizes
+
+    @property
+    def is_open(self) -> Any:
+        return Graph(*self[:6]).is_open
+
+    def after_picking(self, is_picked: Any) -> Self:
+        return self._replace(candidates=Graph(*self[:6]).after_picking(is_picked).candidates)
+
+
+AnyGraph = Any
+"""A `Graph` or a `FullGraph`, whichever the network reads."""
 
 
 class History(NamedTuple):
@@ -89,7 +123,12 @@ def row_features(xp: Any, dual: Any, degree: Any) -> Any:
     return xp.stack(features, axis=1).astype(xp.float32)
 
 
-def graph_of(state: State) -> Graph:
+def raw_values(xp: Any, *values: Any) -> Any:
+    """float32 [K, 1 + len(values)], from arrays [K]. The leading 1 tells a node from padding."""
+    return xp.stack([xp.ones_like(values[0]), *values], axis=1).astype(xp.float32)
+
+
+def graph_of(state: State) -> FullGraph:
     """The paper's Context: the whole graph of a round."""
     master, candidates, row_count = state.columns, state.candidates, len(state.duals)
     in_use = state.primal > IN_USE
@@ -97,21 +136,27 @@ def graph_of(state: State) -> Graph:
     mean_cost = np.abs(master.costs[in_use]).sum() / max(in_use.sum(), 1) or 1.0
 
     def features(columns: Columns, history: History | None) -> np.ndarray:
-        reduced_costs = (columns.costs - columns.worth(state.duals)) / -state.reduced_costs[0]
-        return np.asarray(
-            column_features(np, reduced_costs, columns.sizes, columns.features, history)
-        )
+        slopes = columns.reduced_costs(state.duals) / -state.reduced_costs[0]
+        return np.asarray(column_features(np, slopes, columns.sizes, columns.features, history))
+
+    def raw(columns: Columns, values: np.ndarray) -> np.ndarray:
+        return np.asarray(raw_values(np, columns.costs, values, columns.reduced_costs(state.duals)))
 
     degrees = np.bincount(np.append(master.rows, candidates.rows), minlength=row_count)
     # A row's non-basic columns pile up without bound, so together they weigh as much as one.
     is_idle = ~state.basic[master.owners]
     idle = np.bincount(master.rows, is_idle, row_count)[master.rows]
     history = History(state.primal / mean_value, state.streak, state.basic, state.was_basic)
-    return Graph(
+    return FullGraph(
         rows=row_features(np, state.duals / mean_cost, degrees),
         columns=features(master, history),
         candidates=features(candidates, None),
         master_edges=np.stack([master.rows, master.owners], axis=1, dtype=np.int32),
         master_weights=np.where(is_idle, 1 / np.maximum(idle, 1), 1).astype(np.float32),
         candidate_edges=np.stack([candidates.rows, candidates.owners], axis=1, dtype=np.int32),
+        raw_rows=raw_values(np, state.duals, state.rows.sides),
+        raw_columns=raw(master, state.primal),
+        raw_candidates=raw(candidates, np.zeros(len(candidates))),
+        master_coefficients=master.values.astype(np.float32),
+        candidate_coefficients=candidates.values.astype(np.float32),
     )

@@ -15,6 +15,7 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.actor import Actor, Played
 from ffcgjax.ffcg.graph import Graph
+from ffcgjax.ffcg.reward import Outcome
 from ffcgjax.ffcg.training import FfcgActor, after_picks
 from ffcgjax.learning.replay import Transition
 from ffcgjax.learning.settings import Settings
@@ -23,6 +24,15 @@ DECAY, HORIZON = 0.7, 8
 """The share of a column's credit that is left for each solve that it waits, and for how many."""
 _LOGIT = 0.15
 """The value of one logit, which puts values on the scale of the paper's β."""
+_UNKNOWN = Outcome(*[None] * len(Outcome._fields))  # the rest would take probes of the master
+
+
+def hindsight_reward(outcome: Outcome, wait: int = 0) -> Any:
+    """Credits from 0 to 1 for an outcome that came `wait` solves after the next one.
+
+    A candidate's label is its highest credit, which is why this needs an actor of its own.
+    """
+    return (outcome.entered | outcome.prices_in) * DECAY**wait
 
 
 class _Pool(NamedTuple):
@@ -44,9 +54,10 @@ class HindsightActor(FfcgActor):
         following, solution = run.next_state(), run.master.solution
         held = _signatures(run.master.columns, probe)[: len(solution.basic)]
         for wait, (earlier, signatures, raised) in enumerate(self.waiting):
-            prices_in = earlier.costs - earlier.worth(solution.duals) < -1e-9
+            prices_in = earlier.reduced_costs(solution.duals) < -1e-9
             is_basic = np.isin(signatures, held[solution.basic])
-            np.maximum(raised, self.label((is_basic | prices_in) * DECAY**wait), out=raised)
+            outcome = _UNKNOWN._replace(entered=is_basic, prices_in=prices_in)
+            np.maximum(raised, self.label(hindsight_reward(outcome, wait)), out=raised)
         transition = Transition(graph, order, labels, np.zeros(len(labels), np.float32))
         return Played(transition, float(labels[order].mean()), following)
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import jraph
 from jax import Array
 
-from ffcg_kernels.selection.layout import COLUMN_FEATURES, ROW_FEATURES
-from ffcgjax.ffcg.graph import Graph
+from ffcg_kernels.selection.layout import COLUMN_FEATURES, PICKED, ROW_FEATURES, STATUS
+from ffcgjax.ffcg.graph import FullGraph
 from ffcgjax.learning.weights import Weights, apply
 
 
@@ -58,6 +58,13 @@ class MessageRound(nn.Module):
 
 
 class QNetwork(nn.Module):
+    """The paper's network, which `train` takes by default.
+
+    Attributes:
+        width: of its layers.
+        depth: rounds of messages.
+    """
+
     width: int = 32
     depth: int = 1
     dtype: Any = jnp.float32
@@ -74,7 +81,9 @@ class QNetwork(nn.Module):
         features, is_row = graph.nodes["features"], graph.nodes["is_row"][:, None]
         rows = self.row_embedding(features[:, :ROW_FEATURES])
         nodes = nn.relu(jnp.where(is_row, rows, self.column_embedding(features)))
-        graph = graph._replace(nodes=nodes, edges=graph.edges[:, None].astype(nodes.dtype))
+        graph = graph._replace(
+            nodes=nodes, edges=graph.edges["weight"][:, None].astype(nodes.dtype)
+        )
         for layer in self.rounds:
             graph = layer(graph, is_row)
         return self.head(graph.nodes)
@@ -85,23 +94,45 @@ class QNetwork(nn.Module):
         return self.output(nodes)[:, 0].astype(jnp.float32)
 
 
-def q_values(network: nn.Module, weights: Weights, graph: Graph) -> Array:
-    """[P]: the paper's MarginalQValueApproximator."""
-    return apply(network, weights, to_jraph(graph))[-len(graph.candidates) :]
+def q_values(network: nn.Module, weights: Weights, graph: FullGraph) -> Array:
+    """float32 [P], by any network: the paper's MarginalQValueApproximator."""
+    values = apply(network, weights, to_jraph(graph))
+    return values[-len(graph.candidates) - 1 : -1].astype(jnp.float32)
 
 
-def to_jraph(graph: Graph) -> jraph.GraphsTuple:
-    """Nodes are the rows, the master's columns and the candidates, in that order."""
-    sizes = graph.sizes
+def to_jraph(graph: FullGraph) -> jraph.GraphsTuple:
+    """What a network gets. Edges run from columns to rows, and those of padding join a spare node.
+
+    The nodes are the rows, the master's columns, the candidates and the spare one, in that order.
+    """
+    row_count, column_count, pool, *_ = graph.sizes
+    spare, first_candidate = row_count + column_count + pool, row_count + column_count
     rows = jnp.pad(graph.rows, ((0, 0), (0, COLUMN_FEATURES - ROW_FEATURES)))
-    features = jnp.concatenate([rows, graph.columns, graph.candidates])
-    senders = graph.master_edges[:, 1], graph.candidate_edges[:, 1] + sizes.columns
+    features = jnp.pad(jnp.vstack([rows, graph.columns, graph.candidates]), ((0, 1), (0, 0)))
+    is_row, dual, side = jnp.pad(graph.raw_rows, ((0, spare + 1 - row_count), (0, 0))).T
+    raw_columns = jnp.vstack([graph.raw_columns, graph.raw_candidates])
+    is_column, cost, value, reduced_cost = jnp.pad(raw_columns, ((row_count, 1), (0, 0))).T
+    mask = is_row + is_column > 0
+    is_candidate = mask & (jnp.arange(spare + 1) >= first_candidate)
+
+    coefficient = jnp.concatenate([graph.master_coefficients, graph.candidate_coefficients])
+    weight = jnp.pad(graph.master_weights, (0, len(graph.candidate_edges)), constant_values=1)
+    is_edge = coefficient != 0
+    senders = graph.master_edges[:, 1] + row_count, graph.candidate_edges[:, 1] + first_candidate
+    receivers = graph.master_edges[:, 0], graph.candidate_edges[:, 0]
     return jraph.GraphsTuple(
-        nodes={"features": features, "is_row": jnp.arange(len(features)) < sizes.rows},
-        edges=jnp.concatenate([graph.master_weights, jnp.ones(sizes.candidate_edges, jnp.float32)]),
-        senders=jnp.concatenate(senders) + sizes.rows,
-        receivers=jnp.concatenate([graph.master_edges[:, 0], graph.candidate_edges[:, 0]]),
+        nodes={
+            "features": jnp.where(mask[:, None], features, 0),
+            "is_row": is_row > 0,
+            "is_candidate": is_candidate,
+            "is_picked": is_candidate & (features[:, STATUS] == PICKED),
+            "mask": mask,
+        }
+        | {"cost": cost, "value": value, "reduced_cost": reduced_cost, "dual": dual, "side": side},
+        edges={"coefficient": coefficient, "weight": weight * is_edge, "mask": is_edge},
+        senders=jnp.where(is_edge, jnp.concatenate(senders), spare),
+        receivers=jnp.where(is_edge, jnp.concatenate(receivers), spare),
         globals=None,
-        n_node=jnp.array([len(features)]),
-        n_edge=jnp.array([sizes.master_edges + sizes.candidate_edges]),
+        n_node=jnp.array([spare + 1], jnp.int32),
+        n_edge=jnp.array([len(is_edge)], jnp.int32),
     )

@@ -1,13 +1,13 @@
 """Algorithm 1, Column Selection, as one `lax.while_loop`. P is the number of candidates."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ffcg_kernels.selection.layout import NEVER
-from ffcgjax.ffcg.graph import Graph
+from ffcgjax.ffcg.graph import AnyGraph
 from ffcgjax.ffcg.picks import Picks, Stop, picks_per_step
 
 
@@ -18,7 +18,7 @@ class Progress(NamedTuple):
 
 
 def select(
-    q_values: Callable[[Graph], Array], graph: Graph, stop: Stop, scorings: int = 0
+    q_values: Callable[[Any], Array], graph: AnyGraph, stop: Stop, scorings: int = 0
 ) -> Picks:
     """Pick the candidate of highest value, mark it in the graph, and repeat until STOP is highest.
 

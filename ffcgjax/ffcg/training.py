@@ -4,7 +4,6 @@
 own actor. P is the number of candidates, in a minibatch those of all its graphs.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -18,12 +17,13 @@ from jax import Array
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.actor import Actor, Played
-from ffcgjax.ffcg.backends.minibatch import Minibatch, Padder
+from ffcgjax.ffcg.architecture import Architecture
+from ffcgjax.ffcg.backends.minibatch import Minibatch, padder_for
 from ffcgjax.ffcg.calibration import calibrate
 from ffcgjax.ffcg.graph import Graph, Sizes
 from ffcgjax.ffcg.picks import Stop
-from ffcgjax.ffcg.policy import Policy, QArchitecture
-from ffcgjax.ffcg.reward import labels_for, rewards_of
+from ffcgjax.ffcg.policy import Policy
+from ffcgjax.ffcg.reward import check_labels, labels_of, outcome_of
 from ffcgjax.learning.archive import prefixed, under
 from ffcgjax.learning.learner import Learner, TrainState, gradient_step
 from ffcgjax.learning.replay import Replay, Transition
@@ -39,12 +39,12 @@ class FfcgActor(Actor):
     def play(self, state: State, graph: Graph) -> Played:
         """Lines 13 to 19."""
         settings, order = self.settings, self.choose(graph)
-        rewards = rewards_of(state, order, settings.alpha, settings.beta)
-        picked = np.isin(np.arange(len(state.candidates)), order)
-        labels = labels_for(np, settings.reward, rewards, picked, settings.beta)
+        outcome = outcome_of(state, order, settings.alpha, settings.beta)
+        labels = labels_of(np, settings.reward, settings.beta, outcome)
+        check_labels(np.isfinite(labels).all())
         self.run.add(order)
-        transition = Transition(graph, order, labels, rewards.shares.astype(np.float32))
-        return Played(transition, rewards.total, self.run.next_state())
+        transition = Transition(graph, order, labels, outcome.shares.astype(np.float32))
+        return Played(transition, outcome.total, self.run.next_state())
 
     def choose(self, graph: Graph) -> np.ndarray:
         """ε-greedy. The first pick comes first."""
@@ -71,7 +71,7 @@ def after_picks(transition: Transition, count: Any) -> tuple[Graph, np.ndarray]:
     return transition.graph.after_picking(is_picked), np.where(is_picked, np.nan, transition.labels)
 
 
-def td_targets(architecture: QArchitecture, target_weights: Weights, batch: Minibatch) -> Array:
+def td_targets(architecture: Architecture, target_weights: Weights, batch: Minibatch) -> Array:
     """[P] reward + discount · share · the target network's best value in the next state."""
     if batch.following is None:
         return batch.labels
@@ -87,7 +87,7 @@ def update(
     batch: Minibatch,
     rate: Array,
     *,
-    architecture: QArchitecture,
+    architecture: Architecture,
     loss: Callable[[Array, Array], Array],
 ) -> tuple[TrainState, Array]:
     """Line 22: one gradient step on the labelled candidates."""
@@ -102,13 +102,13 @@ def update(
 
 
 class QLearner(Learner):
-    def __init__(self, settings: Settings, actor: type[Actor]) -> None:
+    def __init__(self, settings: Settings, architecture: Architecture, actor: type[Actor]) -> None:
         """Lines 2 and 3."""
-        self.architecture, self.actor = QArchitecture(settings.width, settings.depth), actor
-        super().__init__(settings, self.architecture.weight_shapes())
+        super().__init__(settings, architecture.initial_weights(settings.seed))
+        self.architecture, self.actor = architecture, actor
         self.target_weights = self.state.weights
-        self.replay: Any = Replay(settings.replay_capacity, Graph)
-        self.padder = Padder(settings.batch_size)
+        self.replay: Any = Replay(settings.replay_capacity, architecture.graph_type)
+        self.padder = padder_for(architecture.graph_type, settings.batch_size)
 
     def policy(self) -> Policy:
         return Policy(self.architecture, self.host_weights())
@@ -137,7 +137,7 @@ class QLearner(Learner):
             self.updates += 1
             if self.updates % settings.target_period == 0:
                 self.target_weights = self.state.weights
-        return float(np.mean(jax.device_get(losses))) if losses else math.nan
+        return self.mean_loss(losses)
 
     def minibatch(self) -> Minibatch:
         settings = self.settings
@@ -162,8 +162,10 @@ class QLearner(Learner):
 class FfcgLearner(QLearner):
     """Lets STOP compete, and calibrates it at each validation."""
 
-    def __init__(self, settings: Settings, actor: type[Actor] = FfcgActor) -> None:
-        super().__init__(settings, actor)
+    def __init__(
+        self, settings: Settings, architecture: Architecture, actor: type[Actor] = FfcgActor
+    ) -> None:
+        super().__init__(settings, architecture, actor)
         # Until the first calibration: what lets about six picks through.
         self.stop_offset = -0.8 * settings.beta - 4 * settings.stop_rise
 

@@ -14,8 +14,11 @@ from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.settings import MAX_DEPTH, MAX_WIDTH
 
-FORMAT_VERSION = 3
-"""Version 2 lacks `stop_rise`, and 1 also `scorings` and `least_rows`: they meant the defaults."""
+FORMAT_VERSION = 4
+"""Version 3 lacks `network`, 2 also `stop_rise`, and 1 also `scorings` and `least_rows`.
+
+What is absent means the default.
+"""
 SHIPPED = Path(__file__).parents[1] / "models"
 NAME_IN_FOLDER = "model.npz"
 
@@ -33,15 +36,34 @@ class Checkpoint:
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0
     stop_rise: float = 0.0
+    network: str | None = None  # a user's, by its class and settings; never imported
 
     def save(self, path: Path) -> None:
         names = [item.name for item in fields(self) if item.name != "weights"]
         header = {name: getattr(self, name) for name in names}
         write_archive(path, "checkpoint", FORMAT_VERSION, header, self.weights)
 
-    def check_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        if {name: array.shape for name, array in self.weights.items()} != shapes:
+    def check_network(
+        self, description: str | None, shapes: Mapping[str, tuple[int, ...]], is_given: bool
+    ) -> None:
+        """Raises an InputError unless the weights are for this network, a user's if `is_given`."""
+        if description != self.network:
+            if not is_given:
+                raise InputError(
+                    f"these weights are for the network {self.network}: pass it as `network=` to "
+                    "ffcgjax.load, or as --network FILE.py:OBJECT"
+                )
+            trained, given = (name or "of the method" for name in (self.network, description))
+            raise InputError(f"these weights are for the network {trained}, not {given}")
+        own = {name: array.shape for name, array in self.weights.items()}
+        if own != shapes and not is_given:
             raise InputError("the checkpoint is corrupt (its weights do not fit its network)")
+        for name in sorted(own.keys() | shapes.keys()):
+            if own.get(name) != shapes.get(name):
+                raise InputError(
+                    f"these weights do not fit the network {description or 'given'}: {name} has "
+                    f"the shape {own.get(name)} here, and {shapes.get(name)} there"
+                )
 
 
 def checkpoint_path(path: Path) -> Path:
@@ -57,6 +79,8 @@ def load_checkpoint(path: Path) -> Checkpoint:
         sound = (
             isinstance(checkpoint.problem, str)
             and isinstance(checkpoint.training, dict)
+            and isinstance(checkpoint.method, str)
+            and isinstance(checkpoint.network, str | None)
             and checkpoint.width in range(1, MAX_WIDTH + 1)
             and checkpoint.depth in range(1, MAX_DEPTH + 1)
             and checkpoint.forced_picks in range(1, MAX_POOL + 1)

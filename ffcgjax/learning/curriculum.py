@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.problem import PricingRequest, Problem
+from ffcgjax.colgen.problem import PricingRequest, Problem, check_is_problem
 from ffcgjax.errors import InputError
 
 HOLD_OUT_EVERY = 10
@@ -32,6 +32,8 @@ class Curriculum:
         cls, problems: Sequence[Problem], validation: Sequence[Problem] | None = None
     ) -> Self:
         """Sort by rows. Without a validation set, one instance in ten is held out for it."""
+        for problem in (*problems, *(validation or ())):
+            check_is_problem(problem)
         training = sorted(problems, key=lambda problem: len(problem.rows().lower))
         if validation is None:
             held_out = slice(min(len(training), HOLD_OUT_EVERY) // 2, None, HOLD_OUT_EVERY)
@@ -73,5 +75,5 @@ def _probe(problem: Problem, preset: str) -> list[str]:
         duals[np.isinf(rows.lower)] *= -0.01
         pricer = problem.pricer(Options(preset).pricer_settings)
         columns = pricer(PricingRequest(duals, 1.0, 1e-7 * unit, math.inf)).columns
-        found.append(f"{(columns.costs - columns.worth(duals)).min(initial=0):.8e}")
+        found.append(f"{(columns.reduced_costs(duals)).min(initial=0):.8e}")
     return found

@@ -1,5 +1,6 @@
 """What every method's learner has: weights, an optimiser, randomness and a way to be saved."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,10 +13,11 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import Selector, State
+from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import prefixed, under
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Ratios, Validation
-from ffcgjax.learning.weights import Shapes, Weights, orthogonal_weights
+from ffcgjax.learning.weights import Weights
 
 FAST_ROUNDS = 40
 """Of an episode under `fast`. Later rounds have small pools, and their pricing is slow."""
@@ -49,9 +51,9 @@ def gradient_step(
 class Learner(ABC):
     slots = 1  # the most instances that it plays at once
 
-    def __init__(self, settings: Settings, shapes: Shapes) -> None:
+    def __init__(self, settings: Settings, weights: Weights) -> None:
         self.settings, self.rng = settings, np.random.default_rng(settings.seed)
-        weights = jax.device_put(orthogonal_weights(shapes, settings.seed))
+        weights = jax.device_put(weights)
         self.state = TrainState(weights, jax.jit(_OPTIMISER.init)(weights))
         self.steps = self.updates = 0
         self.stop_offset = 0.0
@@ -72,6 +74,20 @@ class Learner(ABC):
         )
         reward, loss = self.episode(run, rate)
         return [Episode(run.iterations, run.columns_added, reward, loss, self.updates)]
+
+    def mean_loss(self, losses: Sequence[jax.Array]) -> float:
+        """Of the latest updates; NaN without one. Raises an InputError if training has diverged."""
+        if not losses:
+            return math.nan
+        mean = float(np.mean(jax.device_get(losses)))
+        if not (
+            math.isfinite(mean) and all(np.isfinite(w).all() for w in self.host_weights().values())
+        ):
+            raise InputError(
+                f"the loss or its gradient is not finite by update {self.updates}: lower the "
+                "learning rate, or look in the network for a division by 0, a root or a logarithm"
+            )
+        return mean
 
     def observe(self, state: State) -> Any:
         """What `validate` needs of each state that greedy-m meets."""

@@ -25,15 +25,23 @@ class Method(ABC):
     defaults: ClassVar[dict[str, Any]] = {}  # where it departs from those of `Settings`
     # Large or bootstrapped targets would not settle in a few hundred updates.
     quick_defaults: ClassVar[dict[str, Any]] = {"validations": 3, "discount": 0.0, "passes": 1}
+    takes_reward_functions: ClassVar[bool] = False
     has_stop: ClassVar[bool] = False
 
     @abstractmethod
-    def policy(self, checkpoint: Checkpoint, preset: str = "paper") -> Any:
-        """The selector with these weights."""
+    def policy(self, checkpoint: Checkpoint, network: Any = None) -> Any:
+        """The selector with these weights, for the method's own network or for a user's."""
+
+    @abstractmethod
+    def stored(self, settings: Settings) -> dict[str, Any]:
+        """The settings as JSON values, by which a resumed run is recognised."""
 
     @abstractmethod
     def learner(self, settings: Settings, problems: Sequence[Problem]) -> "Learner":
         """One for rollouts on the host, or on the device where the settings say so."""
+
+    def suits_device(self, settings: Settings) -> bool:
+        return callable(settings.reward) or settings.reward in self.device_rewards
 
     def recipe(self, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The name and the defaults of the variant that the given settings ask for."""
@@ -54,10 +62,11 @@ class Method(ABC):
         defaults = self.defaults | of_recipe | dict(defaults_for(self.name, recipe))
         defaults |= (self.quick_defaults if quick else {}) | {"method": self.name}
         settings = Settings(**defaults | given)
-        check_choice(f"{self.name} reward", settings.reward, self.rewards)
+        if not (callable(settings.reward) and self.takes_reward_functions):
+            check_choice(f"{self.name} reward", settings.reward, self.rewards)
         if settings.preset == "fast" and settings.reward != "hindsight":
             raise InputError("the fast preset trains ffcg with the hindsight reward, and no other")
-        if settings.rollouts == "device" and settings.reward not in self.device_rewards:
+        if settings.rollouts == "device" and not self.suits_device(settings):
             raise InputError(
                 "rollouts on the device train ffcg under the paper preset and without hindsight, "
                 f"not {self.name} under {settings.preset} with the reward {settings.reward}"

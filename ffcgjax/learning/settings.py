@@ -16,6 +16,7 @@ WHEN_ABSENT: dict[str, Any] = {
     "least_rows": 0,
     "rollouts": "host",
     "stop_rise": 0.0,
+    "network": None,
 }
 """How a release trained that did not store the setting. These stay when a default changes."""
 ROLLOUTS = ("auto", "host", "device")
@@ -30,7 +31,7 @@ class Settings:
     passes: int = 1  # over the curriculum
     width: int = 32
     depth: int = 1
-    reward: str = "marginal"
+    reward: Any = "marginal"  # a name, or a function from an `Outcome` to labels
     alpha: float = 2000.0
     beta: float = 0.3
     discount: float = 0.9
@@ -49,6 +50,7 @@ class Settings:
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0
     rollouts: str = "auto"  # a run stores which of the other two it took
+    network: Any = None  # a user's Flax module, in place of the width and the depth
 
     @property
     def recipe(self) -> str:

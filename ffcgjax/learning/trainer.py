@@ -5,7 +5,7 @@ import sys
 import time
 import warnings
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,19 @@ from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
 STATE_VERSION, METRICS_VERSION = 3, 1
-"""States before version 3 lack the digest of their instances' `content`."""
+"""States before version 3 lack a `network`, and the digest of their instances' `content`."""
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
+_IN_CHECKPOINT = (
+    "method",
+    "width",
+    "depth",
+    "network",
+    "forced_picks",
+    "scorings",
+    "least_rows",
+    "stop_rise",
+)
 METRICS = (
     *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
     *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),
@@ -47,7 +57,7 @@ class Trainer:
         self.metrics: list[dict[str, Any]] = []  # one line for each episode so far
         self._state_path = side_file(self.out, "state.npz")
         self._method, self._command = method, command
-        self._identity = asdict(settings) | {
+        self._identity: dict[str, Any] = method.stored(settings) | {
             "instances": curriculum.fingerprint(),
             "content": curriculum.content_digest(settings.preset),
         }
@@ -115,10 +125,7 @@ class Trainer:
 
     def _choose_learner(self, rollouts: str) -> None:
         if rollouts == "auto":
-            if (
-                self.settings.reward in self._method.device_rewards
-                and jax.default_backend() != "cpu"
-            ):
+            if self._method.suits_device(self.settings) and jax.default_backend() != "cpu":
                 with suppress(InputError):
                     return self._choose_learner("device")
             rollouts = "host"
@@ -153,7 +160,7 @@ class Trainer:
         }
 
     def _best_checkpoint(self, validation: Validation) -> Checkpoint:
-        learner, settings = self._learner, self.settings
+        learner = self._learner
         learner.state = learner.state._replace(weights=jax.device_put(self._best_weights))
         ratios = learner.validate(validation, FINAL_TRIALS)
         training = {
@@ -164,9 +171,13 @@ class Trainer:
             "updates": learner.updates,
             "validation": ratios._asdict(),
         }
-        network = self.curriculum.kind, settings.method, settings.width, settings.depth
-        picking = settings.forced_picks, settings.scorings, settings.least_rows, settings.stop_rise
-        return Checkpoint(*network, learner.stop_offset, training, self._best_weights, *picking)
+        return Checkpoint(
+            problem=self.curriculum.kind,
+            stop_offset=learner.stop_offset,
+            training=training,
+            weights=self._best_weights,
+            **{name: self._identity[name] for name in _IN_CHECKPOINT},
+        )
 
     def _write_metrics(self) -> None:
         lines = [METRICS, *([line.get(name) for name in METRICS] for line in self.metrics)]

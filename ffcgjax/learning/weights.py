@@ -5,11 +5,9 @@ from typing import Any
 
 import flax.linen as nn
 import jax
-import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 Weights = Mapping[str, Any]
-Shapes = Mapping[str, tuple[int, ...]]
 
 
 def apply(
@@ -24,14 +22,3 @@ def apply(
 def shapes_of(network: nn.Module, example: Any) -> dict[str, tuple[int, ...]]:
     variables = jax.eval_shape(lambda: network.init(jax.random.key(0), example))
     return {path: leaf.shape for path, leaf in flatten_dict(variables["params"], sep="/").items()}
-
-
-def orthogonal_weights(shapes: Shapes, seed: int) -> dict[str, np.ndarray]:
-    """Orthogonal kernels and zero biases. NumPy draws them, since JAX would compile for seconds."""
-    rng, weights = np.random.default_rng([seed, 2]), {}
-    for path, shape in sorted(shapes.items()):
-        weights[path] = np.zeros(shape, np.float32)
-        if path.endswith("kernel"):
-            left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
-            weights[path][:] = left @ right * (0.1 if path.startswith("output") else 1)
-    return weights

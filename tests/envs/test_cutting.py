@@ -14,7 +14,7 @@ from ffcgjax.ffcg.backends.numba_engine import NumbaEngine
 from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values
 from ffcgjax.ffcg.picks import Stop
-from ffcgjax.ffcg.reward import rewards_of
+from ffcgjax.ffcg.reward import outcome_of
 from ffcgjax.registry import make_selector
 from tests.envs.playing import Player, assert_same_graph, dense, ends, on_host, steps
 from tests.support import all_patterns, full_lp, random_rolls
@@ -81,8 +81,8 @@ def test_the_observation_is_the_hosts(episodes):
     for _, _, state, timestep in steps(episodes):
         if state.status == Status.RUNNING:
             assert_same_graph(timestep.observation.graph, state)
-            values = np.asarray(network(weights, timestep.observation.graph))
-            expected = NumbaEngine(weights, 32, 1)(graph_of(on_host(state)), Stop(), 1).value
+            values = np.asarray(network(weights, timestep.observation.full_graph))
+            expected = NumbaEngine(weights, 1)(graph_of(on_host(state)), Stop(), 1).value
             np.testing.assert_allclose(values[: len(expected)], expected, rtol=1e-3, atol=1e-4)
             compared += 1
     assert compared > 20
@@ -126,7 +126,7 @@ def test_the_marginal_reward_is_the_hosts(episodes):
     substitutes = helpful = 0
     for before, picks, _, timestep in steps([*episodes, *DOUBLE.play(INSTANCES)]):
         state, count = on_host(before), before.candidates.held.sum()
-        expected, extras = rewards_of(state, np.flatnonzero(picks), ALPHA, BETA), timestep.extras
+        expected, extras = outcome_of(state, np.flatnonzero(picks), ALPHA, BETA), timestep.extras
         assert timestep.reward == pytest.approx(expected.total, abs=1e-7)
         for name in "marginal", "shares":
             wanted = np.pad(getattr(expected, name), (0, 10 - count))

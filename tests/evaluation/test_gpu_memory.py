@@ -31,7 +31,9 @@ def test_the_parent_holds_back_before_it_loads_a_selector(
     cli, monkeypatch, tmp_path, workers, expected
 ):
     seen, parse = [], Entry.parse
-    monkeypatch.setattr(Entry, "parse", lambda text: (seen.append(plugin_options()), parse(text)))
+    monkeypatch.setattr(
+        Entry, "parse", lambda *given: (seen.append(plugin_options()), parse(*given))
+    )
     cli("evaluate", ROLLS, "--selectors", "unknown", "--workers", workers, "--out", tmp_path)
     assert memory(*seen) == expected and memory(plugin_options()) == (None, None)
 

@@ -12,6 +12,7 @@ from ffcg_kernels.selection.layout import NEVER
 from ffcgjax import InputError
 from ffcgjax.api.training import curriculum_for
 from ffcgjax.ffcg import training
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends import device_graph, device_replay, device_training
 from ffcgjax.ffcg.backends.device_training import DeviceLearner
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
@@ -20,7 +21,6 @@ from ffcgjax.ffcg.calibration import calibrate
 from ffcgjax.ffcg.graph import Sizes, graph_of
 from ffcgjax.ffcg.method import METHOD
 from ffcgjax.ffcg.picks import Stop
-from ffcgjax.ffcg.policy import QArchitecture
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.settings import Settings
@@ -78,7 +78,9 @@ def test_the_neighbourhood_is_the_hosts(depth):
     for state in states:
         graph, sizes = cut(padded(graph_of(state), ROOMY), depth)
         assert tuple(sizes.tolist()) == neighbourhood(state, depth).sizes
-        for part, expected in zip(graph, padded(neighbourhood(state, depth), ROOMY), strict=True):
+        for part, expected in zip(
+            graph[:6], padded(neighbourhood(state, depth), ROOMY), strict=True
+        ):
             np.testing.assert_allclose(part, expected, rtol=0, atol=1e-6)
 
 
@@ -107,7 +109,7 @@ def test_the_memory_forgets_the_oldest_and_never_looks_past_an_episode():
     for place, (own, picked, following) in enumerate(expected):
         part, labels = slice(10 * place, 10 * place + 10), np.full(10, 0.1)
         if following:
-            labels += 0.05 * NumbaEngine(weights, 32, 1)(graphs[following], Stop()).value.sum()
+            labels += 0.05 * NumbaEngine(weights, 1)(graphs[following], Stop()).value.sum()
         labels[picked] = np.nan
         np.testing.assert_allclose(np.asarray(wanted)[part], labels, atol=1e-4)
         alone = score(padded(graphs[own].after_picking(np.isin(range(10), picked)), ROOMY))
@@ -134,7 +136,7 @@ def pretend(monkeypatch):
 )
 def test_the_rollout_and_the_training_step_lower(monkeypatch, pretend, platform, problem):
     pretend(platform)
-    learner = DeviceLearner(Settings(width=4, batch_size=2, reward="basis"), [problem] * 2)
+    learner = DeviceLearner(Settings(batch_size=2, reward="basis"), QArchitecture(4), [problem] * 2)
     play, update = device_training.play_round, training.update
     monkeypatch.setattr(device_training, "begin", device_training.begin.eval_shape)
     monkeypatch.setattr(device_training, "play_round", catch)

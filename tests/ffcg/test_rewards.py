@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ffcgjax.ffcg.reward import rewards_of
+from ffcgjax.ffcg.reward import outcome_of
 from tests.support import Listed, states_of
 
 ALPHA, BETA = 100.0, 0.3
@@ -15,7 +15,7 @@ def judge(candidates, costs, order):
     matrix, costs = [*np.eye(size), *candidates], [10] * size + costs
     state = states_of(Listed(matrix, costs, [1] * size, [np.inf] * size, known=size))[0]
     np.testing.assert_array_equal(state.candidates.to_dense(size), candidates)
-    return rewards_of(state, np.array(order), ALPHA, BETA)
+    return outcome_of(state, np.array(order), ALPHA, BETA)
 
 
 def test_effective_columns_share_the_fall_by_their_rises():
@@ -47,6 +47,6 @@ def test_columns_that_help_only_together():
 def test_a_degenerate_round_makes_every_column_redundant():
     # The duals price the candidate as improving, but the empty second row forbids its use.
     problem = Listed([[1, 0], [1, 1]], [10, 4], [1, -np.inf], [np.inf, 0], known=1)
-    reward = rewards_of(states_of(problem)[0], np.array([0]), ALPHA, BETA)
+    reward = outcome_of(states_of(problem)[0], np.array([0]), ALPHA, BETA)
     assert (reward.total, *reward.marginal, *reward.shares) == pytest.approx((-BETA, -BETA, 0))
-    assert reward.pivotal.all()
+    assert reward.entered.all()

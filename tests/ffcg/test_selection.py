@@ -11,6 +11,7 @@ from experiments.inference import synthetic_state
 from ffcg_kernels.selection import layout as features
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.ffcg import selection
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends import jax_engine
 from ffcgjax.ffcg.backends.local import is_crowded
 from ffcgjax.ffcg.backends.numba_engine import neighbourhood
@@ -18,9 +19,9 @@ from ffcgjax.ffcg.backends.padding import joined, padded, stacked
 from ffcgjax.ffcg.graph import Sizes, graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values, to_jraph
 from ffcgjax.ffcg.picks import Picks, Stop
-from ffcgjax.ffcg.policy import Policy, QArchitecture, Selection
+from ffcgjax.ffcg.policy import Policy, Selection
 from ffcgjax.learning.checkpoint import shipped_checkpoint
-from ffcgjax.learning.weights import orthogonal_weights, shapes_of
+from ffcgjax.learning.weights import shapes_of
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.support import random_rolls, states_of
 from tests.test_lowering import lowered
@@ -41,7 +42,7 @@ def weights_of(depth):
         return shipped_checkpoint("csp", "ffcg").weights
     rng, weights = (
         np.random.default_rng(0),
-        orthogonal_weights(QArchitecture(32, depth).weight_shapes(), 0),
+        QArchitecture(32, depth).initial_weights(0),
     )
     return {k: np.float32(w + 0.05 * rng.normal(size=w.shape)) for k, w in weights.items()}
 
@@ -159,18 +160,22 @@ def test_selection_is_one_while_loop_and_few_shapes_compile(states):
 LARGE = Sizes(64, 320, 200, 1024, 1024)
 
 
+def with_edges(graph, edges):
+    return graph._replace(candidate_edges=edges, candidate_coefficients=np.ones(len(edges), "f4"))
+
+
 @cache
 def large_pool(pool):
     """With a row in most candidates, a long candidate, an empty one, and an edge listed twice."""
     graph, rng = graph_of(synthetic_state(300, pool)), np.random.default_rng(pool)
     extra = [(0, one) for one in range(70)] + [(row, 5) for row in range(11)] + [(0, 5)]
     edges = np.vstack([graph.candidate_edges, extra], dtype=np.int32)
-    return graph._replace(candidate_edges=rng.permutation(edges[edges[:, 1] != 9]))
+    return with_edges(graph, rng.permutation(edges[edges[:, 1] != 9]))
 
 
 def crowded_pool():
     edges = np.int32([(row, one) for row in range(5) for one in range(190)])
-    return large_pool(190)._replace(candidate_edges=edges)
+    return with_edges(large_pool(190), edges)
 
 
 def check_against_the_whole_network(graph, picks, stop):

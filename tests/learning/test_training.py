@@ -12,12 +12,13 @@ from ffcgjax.api import training
 from ffcgjax.api.training import curriculum_for
 from ffcgjax.baselines import rlmcs
 from ffcgjax.cli.train import train as train_command
+from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
 from ffcgjax.ffcg.backends.padding import joined
 from ffcgjax.ffcg.calibration import calibrate
 from ffcgjax.ffcg.picks import Stop
-from ffcgjax.ffcg.policy import Policy, QArchitecture
+from ffcgjax.ffcg.policy import Policy
 from ffcgjax.ffcg.training import td_targets
 from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
@@ -30,6 +31,7 @@ from ffcgjax.registry import method_named
 from tests.support import ROLLS, random_rolls, states_of, totals
 
 TINY = Curriculum([random_rolls(seed, 20) for seed in range(8)], [random_rolls(9, 20)])
+NARROW = ffcgjax.QNetwork(16)
 SETTINGS = Settings(width=8, batch_size=4, discount=0.5, target_period=7, validations=4)
 
 
@@ -98,7 +100,7 @@ def test_targets_add_each_share_of_the_next_best_value():
     batch = Minibatch(
         joined(graphs[:2]), labels, NextStates(joined(graphs[1:]), owners, owners, discounts)
     )
-    best = [NumbaEngine(weights, 32, 1)(graph, Stop()).value.sum() for graph in graphs[1:]]
+    best = [NumbaEngine(weights, 1)(graph, Stop()).value.sum() for graph in graphs[1:]]
     expected = labels + discounts * np.repeat(best, 10)
     np.testing.assert_allclose(td_targets(QArchitecture(), weights, batch), expected, rtol=1e-4)
 
@@ -179,6 +181,7 @@ def test_routing_files_are_cut_to_the_papers_sizes(cli, tmp_path):
 def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tmp_path):
     shared = {"method": "rlcg", "seed": 3, "passes": 2, "width": np.int64(8), "depth": 2}
     shared |= {"reward": "total", "alpha": 7.0, "beta": 0.1, "discount": 0.25, "least_rows": 9}
+    shared |= {"learning_rate": 0.5, "network": NARROW}
     shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True, "rollouts": "host"}
     assert {option.name for option in train_command.params} == {*shared, "out", "problem", "data"}
     arguments = set(inspect.signature(ffcgjax.train).parameters)
@@ -193,6 +196,7 @@ def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tm
     monkeypatch.setattr(training, "curriculum_for", lambda *_: TINY)
     for given in ({}, *({name: value} for name, value in shared.items())):
         flags = [f"--{k.replace('_', '-')}={v}".removesuffix("=True") for k, v in given.items()]
+        flags = ["--network=tests.learning.test_training:NARROW"] if "network" in given else flags
         assert cli("train", "csp", *flags)[0] == 0
         ffcgjax.train(TINY.training, tmp_path, **given)
     assert calls[::2] == calls[1::2] and len(set(calls)) == len(shared) + 1

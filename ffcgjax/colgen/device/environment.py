@@ -13,7 +13,16 @@ from jax import Array, lax
 
 from ffcgjax.colgen.bound import PRICING_TOLERANCE
 from ffcgjax.colgen.device.masters import Master
-from ffcgjax.colgen.device.types import DeviceForm, State, Status, StepType, TimeStep, tree_where
+from ffcgjax.colgen.device.types import (
+    Columns,
+    DeviceForm,
+    Rows,
+    State,
+    Status,
+    StepType,
+    TimeStep,
+    tree_where,
+)
 from ffcgjax.errors import InputError
 
 RewardAndExtras = tuple[Array, dict[str, Array]]
@@ -60,8 +69,28 @@ class Environment:
         """An older name of `form`."""
         return self.form
 
+    @property
+    def observation_spec(self) -> Any:
+        """An observation of `jax.ShapeDtypeStruct`s."""
+        return jax.eval_shape(lambda: self.observe(self._blank_state()))
+
+    @property
+    def action_spec(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((self.pool,), bool)
+
+    @property
+    def reward_spec(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((), jnp.result_type(float))
+
+    discount_spec = reward_spec
+
     def reset(self, instance: Any) -> tuple[State, TimeStep]:
         """Solve the starting master and price it. That may already be the end."""
+        if _is_key(instance):
+            raise InputError(
+                "`reset` takes an instance, not a key: pass `draw(key)`, or let "
+                "`envs.AutoReset(env, draw)` draw the instances"
+            )
         state = self.price(self.solve_master(self.initial_state(instance)))
         return state, self._timestep(state, StepType.FIRST, *self.reward.zero(state))
 
@@ -81,7 +110,7 @@ class Environment:
 
     def initial_state(self, instance: Any) -> State:
         instance = jax.tree.map(jnp.asarray, instance)
-        rows, first, is_basic, is_penalty = self.form.start(instance)
+        rows, first, is_basic, is_penalty, row_mask = self.form.start(instance)
 
         def padded(array: Array, size: int = self.columns) -> Array:
             return jnp.zeros((size, *array.shape[1:]), array.dtype).at[: len(array)].set(array)
@@ -106,6 +135,7 @@ class Environment:
             iterations=zero,
             columns_added=zero,
             status=zero + Status.RUNNING,
+            row_mask=jnp.ones_like(is_basic) if row_mask is None else row_mask,
         )
 
     def valid_picks(self, state: State, picks: Array) -> Array:
@@ -189,6 +219,20 @@ class Environment:
             status=status,
         )
 
+    def _blank_state(self) -> State:
+        """Of the right shapes in all that an observation reads."""
+
+        def columns(count: int) -> Columns:
+            entries, each = jnp.zeros((count, self.form.width)), jnp.zeros(count)
+            return Columns(entries.astype(jnp.int32), entries, each, each, each > 0)
+
+        master, by_row = columns(self.columns), jnp.zeros(self.form.rows)
+        parts: dict[str, Any] = dict.fromkeys(State._fields)
+        parts |= dict.fromkeys(("basic", "was_basic", "streak"), master.held)
+        parts |= {"columns": master, "candidates": columns(self.pool), "primal": master.costs}
+        parts |= {"rows": Rows(by_row, by_row, by_row[0]), "duals": by_row, "row_mask": by_row > 0}
+        return State(**parts)
+
     def _timestep(
         self, state: State, kind: StepType, reward: Array, extras: dict[str, Array]
     ) -> TimeStep:
@@ -196,3 +240,10 @@ class Environment:
         step_type = jnp.where(is_running, kind, StepType.LAST).astype(jnp.int8)
         discount = (is_running | (state.status >= Status.OUT_OF_ROUNDS)).astype(reward.dtype)
         return TimeStep(step_type, reward, discount, self.observe(state), extras)
+
+
+def _is_key(instance: Any) -> bool:
+    if not hasattr(instance, "dtype"):
+        return False
+    is_raw_key = instance.dtype == jnp.uint32 and instance.shape[-1:] == (2,)
+    return bool(is_raw_key or jnp.issubdtype(instance.dtype, jax.dtypes.prng_key))

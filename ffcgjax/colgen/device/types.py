@@ -83,6 +83,7 @@ class Start(NamedTuple):
     columns: Columns  # R of them
     is_basic: Array  # bool [R]
     is_penalty: Array  # bool [R]: the column is artificial
+    row_mask: Any = None  # bool [R]: false for a row of padding; None if there is none
 
 
 class State(NamedTuple):
@@ -103,6 +104,8 @@ class State(NamedTuple):
     iterations: Array  # int32
     columns_added: Array  # int32
     status: Array  # int32, a `Status`
+    row_mask: Any = None  # bool [R]: false in the padding
+    key: Any = None  # under `AutoReset`, for the next instance
 
 
 class DeviceForm(Protocol):

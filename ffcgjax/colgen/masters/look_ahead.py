@@ -43,6 +43,6 @@ class LookAhead:
             raise TimeoutError("a look-ahead master ran out of time")
         if solution.status is not Status.OPTIMAL:
             raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
-        reduced_costs = self._candidates.costs - self._candidates.worth(solution.duals)
+        reduced_costs = self._candidates.reduced_costs(solution.duals)
         used, basic = solution.primal[self._places] > 1e-9, solution.basic[self._places]
         return Probe(solution.objective, used, basic & subset, reduced_costs < -1e-9)

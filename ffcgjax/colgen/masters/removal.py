@@ -17,7 +17,7 @@ def to_keep(
     wanted = max(int(_KEPT_PER_ROW * len(solution.duals)), _LEAST_KEPT)
     if len(columns) - fixed <= _CROWDED * wanted:
         return None
-    reduced = columns.costs - columns.worth(solution.duals)
+    reduced = columns.reduced_costs(solution.duals)
     reduced[:fixed] = reduced[solution.basic | (streak < _IDLE_SOLVES)] = 0.0
     bar = np.partition(reduced, fixed + wanted)[fixed + wanted]
     return reduced <= max(bar, 1e-9 * reduced.max())

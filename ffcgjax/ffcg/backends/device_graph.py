@@ -3,24 +3,25 @@
 Axes: R rows, N places for columns, P for candidates, B graphs of a minibatch.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from ffcg_kernels.selection.layout import IN_USE
 from ffcgjax.colgen.device.types import Columns, State
-from ffcgjax.ffcg.graph import NOWHERE, Graph, History, Sizes, column_features, row_features
-
-AXES = Graph(0, 1, 2, 3, 3, 4)
-"""Which of the `Sizes` is the length of each part."""
-PADDING = Graph(0, 0, 0, NOWHERE, 0, NOWHERE)
-
-
-class Observation(NamedTuple):
-    graph: Graph
-    action_mask: Array  # bool [P]: the places that hold a candidate, the best first
-    reduced_costs: Array  # [P]; 0 where there is none
+from ffcgjax.ffcg.backends.padding import AXES, PADDING
+from ffcgjax.ffcg.graph import (
+    NOWHERE,
+    AnyGraph,
+    Graph,
+    History,
+    Sizes,
+    column_features,
+    raw_values,
+    row_features,
+)
+from ffcgjax.ffcg.observation import Observation
 
 
 def observe(state: State) -> Observation:
@@ -55,7 +56,21 @@ def observe(state: State) -> Observation:
         jnp.where(master_edges[:, 0] == NOWHERE, 0, weights).astype(jnp.float32),
         candidate_edges,
     )
-    return Observation(graph, candidates.held, jnp.where(candidates.held, offered, 0))
+
+    def raw(columns: Columns, values: Array) -> Array:
+        given = columns.costs, values, columns.reduced_costs(duals)
+        return jnp.where(columns.held[:, None], raw_values(jnp, *given), 0)
+
+    raw_parts = (
+        jnp.where(state.row_mask[:, None], raw_values(jnp, duals, state.rows.sides), 0),
+        raw(master, state.primal),
+        raw(candidates, jnp.zeros_like(offered)),
+        *(
+            jnp.where(c.held[:, None], c.values, 0).ravel().astype(jnp.float32)
+            for c in (master, candidates)
+        ),
+    )
+    return Observation(graph, candidates.held, jnp.where(candidates.held, offered, 0), raw_parts)
 
 
 def _edges(columns: Columns) -> Array:
@@ -65,10 +80,10 @@ def _edges(columns: Columns) -> Array:
     return edges.reshape(-1, 2)
 
 
-def neighbourhood(graph: Graph, depth: int) -> tuple[Graph, Array]:
+def neighbourhood(graph: AnyGraph, depth: int | None) -> tuple[AnyGraph, Array]:
     """What reaches a candidate in `depth` rounds, moved to the front, and its sizes, int32 [5].
 
-    Every candidate keeps its place.
+    Without a depth that is all of a `FullGraph` but its padding. Every candidate keeps its place.
     """
     sizes, (rows, columns) = graph.sizes, graph.master_edges.T
 
@@ -78,25 +93,27 @@ def neighbourhood(graph: Graph, depth: int) -> tuple[Graph, Array]:
     def among(flags: Array, places: Array) -> Array:
         return flags.at[places].get(mode="fill", fill_value=False)
 
-    near = marked(sizes.rows, graph.candidate_edges[:, 0], True)
-    reached = marked(sizes.columns, columns, among(near, rows))
-    for _ in range(depth - 1):
-        near |= marked(sizes.rows, rows, among(reached, columns))
+    if depth is None:
+        near, reached = graph.raw_rows[:, 0] > 0, graph.raw_columns[:, 0] > 0
+    else:
+        near = marked(sizes.rows, graph.candidate_edges[:, 0], True)
         reached = marked(sizes.columns, columns, among(near, rows))
+        for _ in range(depth - 1):
+            near |= marked(sizes.rows, rows, among(reached, columns))
+            reached = marked(sizes.columns, columns, among(near, rows))
     is_edge, is_own = among(near, rows), graph.candidate_edges[:, 0] != NOWHERE
-    kept = Graph(near, reached, jnp.ones(sizes.candidates, bool), is_edge, is_edge, is_own)
-    places = Graph(*(jnp.where(k, k.cumsum(dtype=jnp.int32) - 1, NOWHERE) for k in kept))
+    kept = near, reached, jnp.ones(sizes.candidates, bool), is_edge, is_own  # by axis
+    places = [jnp.where(k, k.cumsum(dtype=jnp.int32) - 1, NOWHERE) for k in kept]
+    own_rows = places[0][graph.candidate_edges[:, 0]]
     renumbered = graph._replace(
-        master_edges=jnp.stack([places.rows[rows], places.columns[columns]], axis=1),
-        candidate_edges=graph.candidate_edges.at[:, 0].set(
-            places.rows[graph.candidate_edges[:, 0]]
-        ),
+        master_edges=jnp.stack([places[0][rows], places[1][columns]], axis=1),
+        candidate_edges=graph.candidate_edges.at[:, 0].set(own_rows),
     )
     parts = (
-        jnp.full_like(part, padding).at[new].set(part, mode="drop")
-        for part, new, padding in zip(renumbered, places, PADDING, strict=True)
+        jnp.full_like(part, padding).at[places[axis]].set(part, mode="drop")
+        for part, axis, padding in zip(renumbered, AXES, PADDING, strict=False)
     )
-    return Graph(*parts), jnp.stack([k.sum(dtype=jnp.int32) for k in (*kept[:4], is_own)])
+    return type(graph)(*parts), jnp.stack([k.sum(dtype=jnp.int32) for k in kept])
 
 
 def joined(graphs: Graph, lines: Array, lengths: Array, sizes: Sizes) -> Graph:
@@ -105,7 +122,7 @@ def joined(graphs: Graph, lines: Array, lengths: Array, sizes: Sizes) -> Graph:
     `lengths`, int32 [B, 5], holds the sizes of those lines.
     """
     starts, parts = lengths.cumsum(axis=0) - lengths, []
-    for part, axis, padding in zip(graphs, AXES, PADDING, strict=True):
+    for part, axis, padding in zip(graphs, AXES, PADDING, strict=False):
         index = jnp.arange(sizes[axis])
         owners = (index[:, None] >= starts[:, axis]).sum(axis=1) - 1
         within = index - starts[owners, axis]

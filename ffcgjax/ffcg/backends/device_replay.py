@@ -11,10 +11,10 @@ from jax import Array
 
 from ffcg_kernels.selection.layout import NEVER
 from ffcgjax.colgen.compiled import bucket
-from ffcgjax.ffcg.backends.device_graph import AXES, joined
+from ffcgjax.ffcg.backends.device_graph import joined
 from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
-from ffcgjax.ffcg.backends.padding import empty_graph
-from ffcgjax.ffcg.graph import NOWHERE, Graph, Sizes
+from ffcgjax.ffcg.backends.padding import AXES, empty_graph
+from ffcgjax.ffcg.graph import NOWHERE, AnyGraph, Graph, Sizes
 
 _LEAST_PLACES = 2048
 
@@ -22,24 +22,22 @@ _LEAST_PLACES = 2048
 class Step(NamedTuple):
     """A `Transition` of static shape."""
 
-    graph: Graph
+    graph: AnyGraph
     turns: Any  # int32 [P]: when each candidate was picked, or NEVER
     labels: Any  # float32 [P]; NaN where there is no candidate
     shares: Any  # float32 [P] of the next state's value, if there is one
 
 
-_NAMES = (*Graph._fields, *Step._fields[1:])
-
-
 class DeviceReplay:
     """A ring of steps, which grows to what they need. The host keeps only the index to them."""
 
-    def __init__(self, capacity: int, pool: int) -> None:
+    def __init__(self, capacity: int, pool: int, graph_type: Any = Graph) -> None:
+        self._names = *graph_type._fields, *Step._fields[1:]
         self.added = 0  # in all
         self.lengths = np.zeros((capacity, len(Sizes._fields)), np.int32)  # of each graph
         self.following = np.zeros(capacity, np.int32)  # its own place in an episode's last step
         nothing = np.zeros((0, pool), np.float32)
-        graph = empty_graph(Sizes(0, 0, pool, 0, 0), (0,))
+        graph = empty_graph(Sizes(0, 0, pool, 0, 0), (0,), graph_type)
         self.steps = Step(graph, nothing.astype(np.int32), nothing, nothing)
 
     def __len__(self) -> int:
@@ -73,7 +71,7 @@ class DeviceReplay:
         return gather(self.steps, *given, sizes=sizes, discount=discount)  # type: ignore[no-any-return]
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        parts = zip(_NAMES, jax.tree.leaves(self.steps), strict=True)
+        parts = zip(self._names, jax.tree.leaves(self.steps), strict=True)
         index = {"added": np.array(self.added), "lengths": self.lengths}
         index["following"] = self.following
         return index | {name: np.asarray(part)[: len(self)].copy() for name, part in parts}
@@ -81,7 +79,7 @@ class DeviceReplay:
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.added = int(arrays["added"])
         self.lengths, self.following = arrays["lengths"].copy(), arrays["following"].copy()
-        parts = [jnp.asarray(arrays[name]) for name in _NAMES]
+        parts = [jnp.asarray(arrays[name]) for name in self._names]
         self.steps = jax.tree.unflatten(jax.tree.structure(self.steps), parts)
 
     def _make_room(self) -> None:
@@ -94,7 +92,9 @@ class DeviceReplay:
             more = count - part.shape[0], max(sizes[axis] - part.shape[1], 0), 0
             return jnp.pad(part, [(0, size) for size in more[: part.ndim]]) if any(more) else part
 
-        self.steps = jax.tree.map(grown, self.steps, Step(AXES, *[AXES.candidates] * 3))
+        kind = type(self.steps.graph)
+        axes = Step(kind(*AXES[: len(kind._fields)]), *[AXES.candidates] * 3)
+        self.steps = jax.tree.map(grown, self.steps, axes)
 
 
 @partial(jax.jit, donate_argnums=0)
@@ -112,18 +112,25 @@ def gather(
 ) -> Minibatch:
     """`lines` [2, B] and `lengths` [2, B, 5] are of the steps, and of those that follow them."""
 
+    are_joined = isinstance(memory.graph, Graph)  # or stacked, at the sizes of the memory
+
     def flat(values: Array, padding: float) -> Array:
-        return jnp.pad(values.ravel(), (0, sizes.candidates - values.size), constant_values=padding)
+        spare = sizes.candidates - values.size if are_joined else 0
+        return jnp.pad(values.ravel(), (0, spare), constant_values=padding)
+
+    def graphs(side: int) -> AnyGraph:
+        if are_joined:
+            return joined(memory.graph, lines[side], lengths[side], sizes)
+        return jax.tree.map(lambda part: part[lines[side]], memory.graph)
 
     turns, labels, shares = (part[lines[0]] for part in memory[1:])
     is_picked = turns + 1 <= (cuts * ((turns != NEVER).sum(axis=1) + 1))[:, None]
     is_picked &= turns != NEVER
-    graph = joined(memory.graph, lines[0], lengths[0], sizes).after_picking(flat(is_picked, False))
+    graph = graphs(0).after_picking(flat(is_picked, False) if are_joined else is_picked)
     labels = flat(jnp.where(is_picked, jnp.nan, labels), jnp.nan)
     if not discount:
         return Minibatch(graph, labels, None)
-    following = joined(memory.graph, lines[1], lengths[1], sizes)
-    transitions = flat(jnp.indices(turns.shape, jnp.int32)[0], NOWHERE)
-    owners = jnp.where(following.is_open, transitions, NOWHERE)
+    following, transitions = graphs(1), flat(jnp.indices(turns.shape, jnp.int32)[0], NOWHERE)
+    owners = jnp.where(following.is_open.ravel(), transitions, NOWHERE)
     discounts = flat(jnp.where((lines[0] != lines[1])[:, None], discount * shares, 0), 0)
     return Minibatch(graph, labels, NextStates(following, owners, transitions, discounts))

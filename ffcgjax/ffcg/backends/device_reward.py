@@ -13,7 +13,7 @@ from ffcgjax.colgen.device.environment import RewardAndExtras
 from ffcgjax.colgen.device.masters import with_slacks
 from ffcgjax.colgen.device.types import State
 from ffcgjax.colgen.masters.look_ahead import Probe
-from ffcgjax.ffcg.reward import Rewards, marginal_rewards
+from ffcgjax.ffcg.reward import Outcome, marginal_rewards
 
 _PROBE_PIVOTS = 20  # for each row
 
@@ -27,14 +27,17 @@ class MarginalReward:
     probes_master = True
 
     def __call__(self, before: State, picks: Array, after: State) -> RewardAndExtras:
-        total, *parts = self.of(before, picks, jnp.arange(len(picks)))
-        return total, dict(zip(Rewards._fields[1:], parts, strict=True))
+        outcome = self.outcome(before, picks, jnp.arange(len(picks)))
+        extras = {"marginal": outcome.marginal, "shares": outcome.shares}
+        return outcome.total, extras | {"pivotal": outcome.entered | outcome.prices_in}
 
     def zero(self, state: State) -> RewardAndExtras:
         zeros, flags = jnp.zeros_like(state.candidates.costs), jnp.zeros_like(state.candidates.held)
         return zeros[0], {"marginal": zeros, "shares": zeros, "pivotal": flags}
 
-    def of(self, state: State, picks: Array, turns: Array, in_lockstep: bool = True) -> Rewards:
+    def outcome(
+        self, state: State, picks: Array, turns: Array, in_lockstep: bool = True
+    ) -> Outcome:
         """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit.
 
         The probes are one `vmap`. Out of lockstep they take turns, which is quicker on a CPU.
@@ -48,10 +51,13 @@ class MarginalReward:
         start = abs(state.initial_objective)
         decrease = jnp.where(picks.any(), state.objective - after.objective, 0)
         gain = self.alpha * decrease / jnp.where(start > 0, start, 1)
-        pivotal = held & (after.basic | after.prices_in)
-        found = marginal_rewards(jnp, gain, self.beta, picks, rises, would_help, pivotal)
-        marginal = jnp.where(held, found.marginal, 0).astype(gain.dtype)
-        return found._replace(total=found.total.astype(gain.dtype), marginal=marginal)
+        marginal, shares, total = marginal_rewards(jnp, gain, self.beta, picks, rises, would_help)
+        return Outcome(
+            *(picks, held & after.basic, held & after.prices_in),
+            jnp.where(held, state.candidates.reduced_costs(state.duals), 0),
+            *(state.objective, after.objective, state.initial_objective),
+            *(jnp.where(held, marginal, 0).astype(gain.dtype), shares, total.astype(gain.dtype)),
+        )
 
 
 class _LookAhead:

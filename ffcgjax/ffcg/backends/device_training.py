@@ -14,17 +14,20 @@ import numpy as np
 from jax import Array, lax
 
 from ffcg_kernels.selection.layout import NEVER
+from ffcgjax.colgen.compiled import Static
 from ffcgjax.colgen.device import sizing
 from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.types import State, Status
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
+from ffcgjax.ffcg.architecture import Architecture
 from ffcgjax.ffcg.backends.device_graph import neighbourhood, observe
 from ffcgjax.ffcg.backends.device_replay import DeviceReplay, Step
 from ffcgjax.ffcg.backends.device_reward import MarginalReward
 from ffcgjax.ffcg.backends.minibatch import Minibatch
+from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.policy import Selection
-from ffcgjax.ffcg.reward import labels_for
+from ffcgjax.ffcg.reward import Outcome, check_labels, labels_of
 from ffcgjax.ffcg.training import FfcgLearner
 from ffcgjax.learning.learner import Episode
 from ffcgjax.learning.settings import Settings
@@ -40,13 +43,15 @@ class Report(NamedTuple):
     sizes: Any  # int32 [5], of the step's graph
     picks: Any  # int32
     reward: Any
+    are_finite: Any  # bool, of its labels
 
 
 @dataclass(frozen=True)
 class DeviceActor:
     env: Environment
     selection: Selection
-    reward: str
+    reward: Static  # a name or a function
+    beta: float
     epsilon: float
     in_lockstep: bool  # or slot after slot, since a CPU would pay for every slot that waits
 
@@ -59,16 +64,27 @@ class DeviceActor:
         assert isinstance(env.reward, MarginalReward)
         state = env.price(env.solve_master(state))
         held = state.candidates.held
-        graph, sizes = neighbourhood(env.observe(state).graph, self.selection.architecture.depth)
+        whole = self.selection.graph_in(env.observe(state))
+        graph, sizes = neighbourhood(whole, self.selection.architecture.depth)
         greedy = self.selection.on_graph(parameters, graph).step
         turns = jnp.where(chance[0] < self.epsilon, _at_random(held, chance[1:]), greedy)
         picks = env.valid_picks(state, turns != NEVER)
-        rewards = env.reward.of(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
-        labels = labels_for(jnp, self.reward, rewards, picks, env.reward.beta)
+        outcome = env.reward.outcome(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
+        labels = self.labels(outcome)
+        is_failed = ~jnp.isfinite(outcome.marginal).all()  # the master's fault, not the reward's
+        are_finite = is_failed | (jnp.isfinite(labels) | ~held).all()
         labels = jnp.where(held & jnp.isfinite(labels), labels, jnp.nan)
-        step = Step(graph, turns, labels, rewards.shares.astype(jnp.float32))
-        report = Report(state.status == Status.RUNNING, sizes, picks.sum(), rewards.total)
+        step = Step(graph, turns, labels, outcome.shares.astype(jnp.float32))
+        is_played = state.status == Status.RUNNING
+        report = Report(is_played, sizes, picks.sum(), outcome.total, are_finite)
         return env.add_columns(state, picks), step, report
+
+    def labels(self, outcome: Outcome) -> Array:
+        try:
+            return jnp.asarray(labels_of(jnp, self.reward.value, self.beta, outcome))
+        except jax.errors.JAXTypeError as error:
+            cause = "on a device a reward must use jax.numpy, and no `if` on an array"
+            raise InputError(f"{cause} ({type(error).__name__})") from error
 
 
 @partial(jax.jit, static_argnames="env")
@@ -103,9 +119,11 @@ def _at_random(held: Array, chance: Array) -> Array:
 
 
 class DeviceLearner(FfcgLearner):
-    def __init__(self, settings: Settings, problems: Sequence[Problem]) -> None:
+    def __init__(
+        self, settings: Settings, architecture: Architecture, problems: Sequence[Problem]
+    ) -> None:
         """Raises an InputError if the environment cannot hold the problems."""
-        super().__init__(settings)
+        super().__init__(settings, architecture)
         device = jax.local_devices()[0]
         self._dtype = np.dtype(np.float32 if device.platform == "tpu" else np.float64)
         self.slots = min(WAVE, len(problems))
@@ -115,9 +133,12 @@ class DeviceLearner(FfcgLearner):
             sizing.check_fits(env, self.slots, self._dtype, device)
         except InputError as error:
             raise InputError(f"these rollouts must stay on the host: {error.cause}") from None
-        rules = settings.reward, settings.epsilon, device.platform != "cpu"
+        rules = Static(settings.reward), settings.beta, settings.epsilon, device.platform != "cpu"
         self._actor = DeviceActor(env, self.policy().on_device()[0], *rules)
-        self.replay = DeviceReplay(settings.replay_capacity, env.pool)
+        self.replay = DeviceReplay(settings.replay_capacity, env.pool, architecture.graph_type)
+        flags, values = jnp.zeros(env.pool, bool), jnp.zeros(env.pool)
+        example = Outcome(flags, flags, flags, values, 0.0, 0.0, 0.0, values, values, 0.0)
+        jax.eval_shape(self._actor.labels, example)  # so that `auto` can still take the host
 
     def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
         """All the instances at once, and then the updates that each has earned."""
@@ -138,17 +159,19 @@ class DeviceLearner(FfcgLearner):
             chances = self.rng.random((self.slots, env.pool + 2), np.float32)
             with jax.enable_x64(self._dtype == np.float64):
                 states, steps, report = play_round(parameters, states, chances, actor=self._actor)
-            is_played, sizes, picks, rewards = jax.device_get(report)
+            is_played, sizes, picks, rewards, are_finite = jax.device_get(report)
             if not is_played.any():
                 return totals.tolist()  # type: ignore[no-any-return]
+            check_labels(are_finite[is_played].all())
             last = self.replay.add(steps, sizes, is_played, last)
             totals[is_played] += np.stack([is_played, picks, rewards], axis=1)[is_played]
 
     def minibatch(self) -> Minibatch:
         replay, count, discount = self.replay, self.settings.batch_size, self.settings.discount
         places = self.rng.integers(len(replay), size=count)
-        self.padder.make_room(replay.needs(places))
-        if discount:
-            self.padder.make_room(replay.needs(replay.following[places]))
+        if self.architecture.graph_type is Graph:  # others keep the sizes of the memory
+            self.padder.make_room(replay.needs(places))
+            if discount:
+                self.padder.make_room(replay.needs(replay.following[places]))
         cuts = self.rng.random(count, np.float32)
         return replay.minibatch(places, cuts, self.padder.sizes, discount)

@@ -10,7 +10,7 @@ import numpy as np
 from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.ffcg.backends.padding import bucket_sizes, padded, stacked
-from ffcgjax.ffcg.graph import Graph, Sizes
+from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.picks import Picks
 
 
@@ -29,7 +29,7 @@ class JaxEngine:
         self._selection, self._parameters = selection, jax.device_put(parameters)
 
     def __call__(self, graph: Graph) -> Picks:
-        sizes, pool, selection = bucket_sizes(graph.sizes), len(graph.candidates), self._selection
+        sizes, pool, selection = bucket_sizes([graph]), len(graph.candidates), self._selection
         step, value = select(
             (selection, sizes), self._parameters, padded(graph, sizes), selection=selection
         )
@@ -45,7 +45,7 @@ class BatchEngine:
 
     def start(self, graphs: Sequence[Graph]) -> Callable[[], list[Picks]]:
         """Start the device. Calling the result waits for the picks of each graph."""
-        sizes = bucket_sizes(Sizes(*map(max, zip(*(graph.sizes for graph in graphs), strict=True))))
+        sizes = bucket_sizes(graphs)
         selection, placement = self._selection, self._placement
         given = self._parameters, placement.split(stacked(graphs, sizes, placement.slots))
         key = selection, sizes, placement

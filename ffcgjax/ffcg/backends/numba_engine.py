@@ -21,7 +21,9 @@ def neighbourhood(state: State, depth: int) -> Graph:
 
 
 class NumbaEngine:
-    def __init__(self, weights: Mapping[str, np.ndarray], width: int, depth: int) -> None:
+    def __init__(self, weights: Mapping[str, np.ndarray], depth: int) -> None:
+        width = len(weights["output/kernel"])
+
         def layer(name: str) -> host.Layer:
             bias = weights.get(f"{name}/bias", np.zeros(width, np.float32))
             # Fresh C-ordered copies give Numba one signature, wherever the weights come from.
@@ -41,4 +43,4 @@ class NumbaEngine:
         stride = picks_per_step(len(graph.candidates), scorings)
         value, rise, forced = stop.for_pool(np, len(graph.candidates), stride)
         rules = float(np.float32(value)), stride, forced, float(rise), float(deadline)
-        return Picks(*host.select(tuple(graph), *self._layers, *rules))
+        return Picks(*host.select(graph[:6], *self._layers, *rules))

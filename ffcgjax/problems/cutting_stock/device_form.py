@@ -80,7 +80,7 @@ class CuttingForm:
         rows = jnp.arange(self.rows, dtype=jnp.int32)[:, None].repeat(self.width, axis=1)
         columns = _patterns(instance, rows, jnp.zeros_like(rows).at[:, 0].set(copies), copies > 0)
         limits = Rows(instance.demands, -ones, ones[0])
-        return Start(limits, columns, columns.held, jnp.zeros(self.rows, bool))
+        return Start(limits, columns, columns.held, jnp.zeros(self.rows, bool), columns.held)
 
     def price(
         self, instance: CuttingInstance, duals: Array, tolerance: Array, pool: int

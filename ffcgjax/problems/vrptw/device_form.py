@@ -86,7 +86,7 @@ class RoutingForm:
             has_trip | is_penalty,
         )
         rows = Rows(jnp.where(is_fleet, instance.vehicles, is_customer), signs, instance.unit)
-        return Start(rows, columns, columns.held, is_penalty)
+        return Start(rows, columns, columns.held, is_penalty, rows.sides > 0)
 
     def price(
         self, instance: RoutingInstance, duals: Array, tolerance: Array, pool: int

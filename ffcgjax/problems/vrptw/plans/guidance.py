@@ -35,7 +35,7 @@ class Guidance:
     def routes(self) -> list[Route]:
         """The master's, by rising reduced cost."""
         known = self._lp.known
-        return self._routes_in(known.take((known.costs - known.worth(self.duals)).argsort()))
+        return self._routes_in(known.take((known.reduced_costs(self.duals)).argsort()))
 
     def lp_neighbours(self) -> list[list[int]] | None:
         """For each customer, those next to it in the best routes. None if the LP has no point."""

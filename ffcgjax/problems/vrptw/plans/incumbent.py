@@ -74,7 +74,7 @@ class Incumbent:
         if not (routes := list(self._seen)):
             return []
         columns = self._instance.arrays.columns_of(routes)
-        reduced, ratios = columns.costs - columns.worth(duals), np.array(list(self._seen.values()))
+        reduced, ratios = columns.reduced_costs(duals), np.array(list(self._seen.values()))
         cheapest = reduced.argsort(kind="stable")
         sets = columns.worth(np.random.default_rng(0).integers(2**40, size=len(duals)))
         cheapest = cheapest[np.sort(np.unique(sets[cheapest], return_index=True)[1])]

@@ -89,7 +89,7 @@ def _best_partition(
         return None, math.inf
     columns, (lower, upper, _) = instance.arrays.columns_of(routes), instance.rows()
     prizes = np.where(lower > 0, duals, 0.0)
-    costs, first = columns.costs - columns.worth(prizes), None
+    costs, first = columns.reduced_costs(prizes), None
     if start is not None:
         first = np.arange(len(routes)) < len(start)
     scale = max(np.abs(costs if first is None else costs[first]).max(), 1e-9 * prizes.max(), 1e-100)

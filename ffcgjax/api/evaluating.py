@@ -1,0 +1,99 @@
+"""`evaluate`: every selector on every problem, with rows that are kept."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ffcgjax.colgen.options import DEFAULT_PRESET, Options
+from ffcgjax.colgen.problem import Problem, check_is_problem
+from ffcgjax.colgen.state import Selector
+from ffcgjax.errors import InputError
+from ffcgjax.evaluation.entries import Entry
+from ffcgjax.evaluation.evaluate import Evaluation, Execution
+from ffcgjax.formats.folders import instance_files
+from ffcgjax.registry import name_of
+
+
+def evaluate(
+    problems: Iterable[Problem | str | PathLike[str]],
+    selectors: Mapping[str, str | Selector] | Iterable[str | Selector] = ("ffcg", "greedy-m"),
+    out: str | PathLike[str] | None = None,
+    *,
+    preset: str = DEFAULT_PRESET,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    iteration_limit: int | None = None,
+    pool: int | None = None,
+    master: str = "auto",
+    pricer: str = "auto",
+    precision: str = "auto",
+    seed: int = 0,
+    engine: str = "auto",
+    batch: int | None = None,
+    device: str | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> list[dict[str, Any]]:
+    """Solve each problem with each selector, as `ffcgjax evaluate` does.
+
+    Args:
+        problems: problems, or the paths of instance files and folders.
+        selectors: by label, or a list. Each is a name as the command takes it, or a selector.
+        out: the folder for `results.csv` and the tables `summary.md` and `summary.tex`. A row that
+            it holds is reused if the instance, the selector and its weights are the same. Standard
+            error says how many were. By default nothing is kept.
+        batch, device: as for `solve_batch`; by default instances are solved one by one.
+        workers: local processes.
+        scheduler: the address of a Dask scheduler, in place of them.
+
+    The other arguments are those of `solve`.
+
+    Returns:
+        One dictionary for each problem and selector, in that order, as `pandas.DataFrame` takes
+        them. A solve that raised has the status `error`, and the cause under `error`.
+
+    Raises:
+        InputError: for a bad argument, or a folder whose rows had other settings.
+        RuntimeError: if every solve fails, or two selectors disagree on an optimum.
+    """
+    options = Options(
+        preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
+    )
+    execution = Execution(engine, batch, device, workers, scheduler)
+    entries, sources = _entries(selectors), _sources(problems)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        return Evaluation(entries, options, Path(folder), execution).run(sources)
+
+
+def _entries(selectors: Any) -> list[Entry]:
+    if isinstance(selectors, Mapping):
+        pairs = [(str(label), selector) for label, selector in selectors.items()]
+    else:
+        listed = [selectors] if isinstance(selectors, str) or callable(selectors) else selectors
+        pairs = [(name_of(selector), selector) for selector in listed]
+    labels = [label for label, _ in pairs]
+    if not labels or len(set(labels)) < len(labels):
+        raise InputError(f"give one or more selectors, each under a label of its own, not {labels}")
+    for label, selector in pairs:
+        if not isinstance(selector, str) and not callable(selector):
+            raise InputError(f"a selector is a name or a callable, but {label} is {selector!r}")
+    return [
+        replace(Entry.parse(own), label=label) if isinstance(own, str) else Entry(label, own)
+        for label, own in pairs
+    ]
+
+
+def _sources(problems: Any) -> list[Any]:
+    is_one = isinstance(problems, str | PathLike) or hasattr(problems, "pricer")
+    given = [problems] if is_one else list(problems)
+    paths = [Path(source) for source in given if isinstance(source, str | PathLike)]
+    objects = [source for source in given if not isinstance(source, str | PathLike)]
+    for problem in objects:
+        check_is_problem(problem)
+    if not given:
+        raise InputError("there is no problem to evaluate")
+    return [*objects, *instance_files(paths)]
