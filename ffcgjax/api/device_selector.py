@@ -1,5 +1,6 @@
 """`DeviceSelector`: a user's policy in JAX as a selector. Importing this starts JAX."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError
 from ffcgjax.ffcg.observation import Observation, observation_of
+from ffcgjax.learning.identity import Snapshot
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,14 @@ class DeviceSelector:
     def __init__(self, fn: Callable[[Any, Observation], Array], params: Any = None) -> None:
         if not callable(fn):
             raise InputError(f"a DeviceSelector takes a function and its parameters, not {fn!r}")
-        self._function, self.params = Static(fn), params
+        self._function: Static = Snapshot(fn)
+        self.params = params
+
+    def refreshed(self) -> "DeviceSelector":
+        """One that reads anew the globals and closures that were compiled into this one."""
+        selector = copy.copy(self)
+        selector._function = Snapshot(self.fn)
+        return selector
 
     @property
     def fn(self) -> Callable[[Any, Observation], Array]:
@@ -106,6 +115,6 @@ class DeviceSelector:
 
     @classmethod
     def tree_unflatten(cls, function: Static, children: tuple[Any]) -> "DeviceSelector":
-        selector = cls(function.value, *children)
-        selector._function = function
+        selector = object.__new__(cls)
+        selector._function, (selector.params,) = function, children
         return selector

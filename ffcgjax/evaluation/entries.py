@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
-from ffcgjax.evaluation.identity import Identity
 from ffcgjax.ffcg.policy import Policy
 from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.identity import Identity
 from ffcgjax.registry import METHODS, Named, load_policy, make_selector
 from ffcgjax.user_code import imported
 
@@ -66,6 +66,8 @@ class Entry:
         """For a kind of problem."""
         if kind not in self._made:
             selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
+            if hasattr(selector, "refreshed"):  # what runs must be what the digest describes
+                selector = selector.refreshed()
             self._made[kind] = Prepared(
                 Named(self.label, selector), *self._digests(selector, kind, preset)
             )

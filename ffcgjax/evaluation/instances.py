@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ffcgjax.errors import InputError
-from ffcgjax.evaluation.identity import Identity
 from ffcgjax.formats.reading import read
+from ffcgjax.learning.identity import Identity
 
 
 class Instance(NamedTuple):

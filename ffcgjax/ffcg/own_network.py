@@ -20,6 +20,7 @@ from ffcgjax.ffcg.backends.padding import bucket_sizes, empty_graph, padded
 from ffcgjax.ffcg.graph import FullGraph, Sizes, graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values, to_jraph
 from ffcgjax.ffcg.picks import Picks, Stop
+from ffcgjax.learning.identity import Snapshot
 from ffcgjax.learning.weights import Weights
 
 _EXAMPLE_SIZES = Sizes(5, 7, 10, 17, 19), Sizes(6, 9, 11, 18, 21)
@@ -32,7 +33,7 @@ def architecture_of(network: Any) -> Architecture:
         raise InputError(f"a network is an instance of flax.linen.Module, not {network!r}{hint}")
     if type(network) is QNetwork and network.dtype == jnp.float32:
         return QArchitecture(network.width, network.depth)
-    architecture = FlaxArchitecture(Static(network))
+    architecture = FlaxArchitecture(Snapshot(network))
     architecture.weight_shapes()
     return architecture
 

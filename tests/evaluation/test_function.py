@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from functools import partial
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,8 @@ import pytest
 
 import ffcgjax
 from ffcgjax import DeviceSelector, InputError, envs
-from ffcgjax.evaluation.identity import Identity
 from ffcgjax.learning.checkpoint import SHIPPED
+from ffcgjax.learning.identity import Identity
 from tests.ffcg.test_own_network import Pooling
 from tests.support import DELIVERIES, ROOT, full_lp, random_rolls
 from tests.test_third_problem import Cover
@@ -178,6 +179,20 @@ class Holder:
         return self.weights
 
 
+def with_attribute(weights):
+    def select(state):
+        return select.weights
+
+    select.weights = weights
+    return select
+
+
+def module_with(weights):
+    module = ModuleType("config")
+    module.weights = weights
+    return module
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -191,8 +206,39 @@ class Holder:
         lambda n: Holder(np.random.default_rng(n)),
         lambda n: Pooling(n).apply,
         lambda n: DeviceSelector(first, jnp.full(2, n)),
+        with_attribute,
+        lambda n: Holder(module_with(n)),
+        lambda n: (lambda config: lambda: config.weights)(module_with(n)),
         lambda n: eval("lambda: weights", {"weights": n, "__name__": "__main__"}),
     ],
 )
 def test_an_identity_follows_the_data_wherever_it_is_kept(make):
     assert Identity(make(1)).digest == Identity(make(1)).digest != Identity(make(2)).digest
+
+
+def test_an_identity_follows_an_import_inside_a_function(tmp_path, monkeypatch):
+    def select(state):
+        from late_weights import weights
+
+        return weights
+
+    monkeypatch.syspath_prepend(tmp_path)
+    digests = []
+    for weights in "1", "1", "22":
+        (tmp_path / "late_weights.py").write_text(f"weights = {weights}")
+        digests.append(Identity(select).digest)
+        del sys.modules["late_weights"]
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_policy_is_compiled_again_when_what_it_reads_has_changed(tmp_path):
+    def policy(_, observation):
+        return first(count, observation)
+
+    count = 1
+    selectors = {"early": DeviceSelector(policy)}
+    for count in 1, 3:
+        selectors |= {"new": DeviceSelector(policy), "rule": f"top-{count}"}
+        rows = evaluate(PROBLEMS[:1], selectors, tmp_path)
+        assert [row["columns_added"] for row in rows] == [rows[2]["columns_added"]] * 3
+    assert DeviceSelector(policy).on_device()[0] == DeviceSelector(policy).on_device()[0]

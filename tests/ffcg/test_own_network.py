@@ -15,14 +15,15 @@ import numpy as np
 import pytest
 
 import ffcgjax
-from ffcgjax.evaluation.store import read_results
 from ffcgjax import InputError, envs
+from ffcgjax.evaluation.store import read_results
 from ffcgjax.ffcg.backends import device_graph
 from ffcgjax.ffcg.backends.minibatch import padder_for
 from ffcgjax.ffcg.backends.padding import padded
 from ffcgjax.ffcg.graph import FullGraph, Sizes, graph_of
 from ffcgjax.ffcg.network import q_values, to_jraph
 from ffcgjax.ffcg.own_network import architecture_of
+from ffcgjax.ffcg.policy import Policy
 from ffcgjax.ffcg.training import td_targets
 from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.trainer import Trainer
@@ -69,6 +70,15 @@ train = partial(ffcgjax.train, PROBLEMS, quick=True)
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     return train(tmp_path_factory.mktemp("own"), network=Pooling(), reward=entering)
+
+
+def test_a_network_is_compiled_again_when_what_it_reads_has_changed():
+    network = module_of(lambda _, values: 0 * values + level)
+    graph, values = graph_of(states_of(PROBLEMS[0])[0]), []
+    for level in 1.0, 2.0:  # noqa: B007
+        architecture = architecture_of(network)
+        values.append(Policy(architecture, architecture.initial_weights(0)).pick(graph).value[0])
+    assert values == [1, 2]
 
 
 def test_the_graph_of_a_state_worked_on_paper():

@@ -29,6 +29,7 @@ from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.policy import Selection
 from ffcgjax.ffcg.reward import Outcome, check_labels, labels_of
 from ffcgjax.ffcg.training import FfcgLearner
+from ffcgjax.learning.identity import Snapshot
 from ffcgjax.learning.learner import Episode
 from ffcgjax.learning.settings import Settings
 
@@ -133,7 +134,7 @@ class DeviceLearner(FfcgLearner):
             sizing.check_fits(env, self.slots, self._dtype, device)
         except InputError as error:
             raise InputError(f"these rollouts must stay on the host: {error.cause}") from None
-        rules = Static(settings.reward), settings.beta, settings.epsilon, device.platform != "cpu"
+        rules = Snapshot(settings.reward), settings.beta, settings.epsilon, device.platform != "cpu"
         self._actor = DeviceActor(env, self.policy().on_device()[0], *rules)
         self.replay = DeviceReplay(settings.replay_capacity, env.pool, architecture.graph_type)
         flags, values = jnp.zeros(env.pool, bool), jnp.zeros(env.pool)

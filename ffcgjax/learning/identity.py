@@ -6,7 +6,10 @@ read: then it differs each time, so that no stale row is ever kept.
 """
 
 import copyreg
+import dis
 import hashlib
+import importlib
+import importlib.util
 import io
 import sys
 import sysconfig
@@ -23,6 +26,22 @@ from ffcgjax.colgen.compiled import Static
 
 _PLAIN = type(None), bool, int, float, complex, str, bytes, range, slice, type(...)
 _BOOKKEEPING = {"_id", "_state", "_parent_ref", "scope"}  # of a Flax module
+
+
+class Snapshot(Static):
+    """A `Static` that differs once a global, a closure or a helper that it reads has changed.
+
+    JAX bakes those into a programme, and would run the old one for the same function.
+    """
+
+    def __init__(self, value: Any) -> None:
+        super().__init__(value)
+        self.digest = Identity(value).digest
+
+    __hash__ = Static.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Snapshot) and self.digest == other.digest and super().__eq__(other)
 
 
 class Identity:
@@ -66,8 +85,9 @@ class Identity:
             return [value.value]
         if isinstance(value, property | cached_property):
             return [value.fget if isinstance(value, property) else value.func]
-        if isinstance(value, ModuleType):
-            return [value.__name__]
+        if isinstance(value, ModuleType):  # held as data, so any part of it may be read
+            members = vars(value).items() if self._is_own(value.__name__) else ()
+            return [value.__name__, *(item for item in members if not item[0].startswith("__"))]
         if isinstance(value, type):
             return self._of_class(value)
         if hasattr(value, "__wrapped__"):  # as by `jit`, or by Flax
@@ -106,12 +126,15 @@ class Identity:
         if not self._is_own(function.__globals__.get("__name__", "")):
             return [function.__qualname__, *cells]
         names, scope = sorted(set(_names(function.__code__))), function.__globals__
-        named = [scope[name] for name in names if name in scope]
+        named = [*cells, *(scope[name] for name in names if name in scope)]
+        named += _imported(function.__code__, scope.get("__package__"))
         for module in named:  # it grows, as for `package.module.weights`
             if isinstance(module, ModuleType) and self._is_own(module.__name__):
                 inner = [vars(module)[name] for name in names if name in vars(module)]
                 named += [part for part in inner if all(part is not known for known in named)]
-        return [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *named]
+        named = [part.__name__ if isinstance(part, ModuleType) else part for part in named]
+        named += [item for item in vars(function).items() if not item[0].startswith("__")]
+        return [function.__code__, function.__defaults__, function.__kwdefaults__, *named]
 
     def _of_array(self, value: Any) -> list[Any]:
         if str(value.dtype).startswith("key<"):
@@ -162,6 +185,21 @@ def _names(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)
+
+
+def _imported(code: CodeType, package: str | None) -> Iterator[ModuleType]:
+    """The user's modules that a function imports in its body."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, step in zip(steps, steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+            top = name.partition(".")[0]
+            spec = None if top == "__main__" else importlib.util.find_spec(top)
+            if spec and not (spec.has_location and _is_installed(spec.origin)):
+                yield importlib.import_module(name)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _imported(constant, package)
 
 
 def _listed(part: Any) -> Any:
