@@ -1,7 +1,9 @@
 """Any Flax module as the Q-network, by the plain forms of the graph and of Algorithm 1."""
 
 import warnings
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -9,6 +11,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax.errors import InvalidRngError
 from flax.traverse_util import flatten_dict
 
 from ffcgjax.colgen.compiled import Static
@@ -96,7 +99,12 @@ class FlaxArchitecture(Architecture):
         name, nodes = self.description, sum(sizes[:3]) + 1
 
         def init(graph: FullGraph) -> Any:
-            return self.module.value.init_with_output(jax.random.key(0), to_jraph(graph))
+            variables = self.module.value.init(jax.random.key(0), to_jraph(graph))
+            try:
+                return self.module.value.apply(variables, to_jraph(graph), mutable=True)
+            except InvalidRngError:
+                cause = "draws random numbers, as dropout does, but must be deterministic"
+                raise InputError(f"the network {name} {cause}") from None
 
         output, variables = jax.eval_shape(init, empty_graph(sizes, kind=FullGraph))
         if (shape := getattr(output, "shape", type(output).__name__)) != (nodes,):
@@ -114,12 +122,18 @@ def _flat(variables: Any) -> dict[str, Any]:
 
 
 def _described(value: Any) -> str:
-    if isinstance(value, nn.Module):
-        names = [item.name for item in fields(value) if item.name not in ("parent", "name")]
+    if is_dataclass(value) and not isinstance(value, type):  # a module, or its configuration
+        unset = ("parent", "name") if isinstance(value, nn.Module) else ()
+        names = [item.name for item in fields(value) if item.name not in unset]
         settings = ", ".join(f"{name}={_described(getattr(value, name))}" for name in names)
         return f"{type(value).__name__}({settings})"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_described, value))}]"
-    if value is None or isinstance(value, int | float | str | np.generic):
+    if isinstance(value, Mapping):
+        items = sorted(f"{_described(key)}: {_described(own)}" for key, own in value.items())
+        return f"{{{', '.join(items)}}}"
+    if isinstance(value, partial):
+        return f"partial{_described([value.func, *value.args, value.keywords])}"
+    if value is None or isinstance(value, int | float | str | np.generic | np.dtype | Enum):
         return str(value)
     return str(getattr(value, "__name__", type(value).__name__))

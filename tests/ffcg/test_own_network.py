@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from dataclasses import make_dataclass
 from functools import partial
 
 import flax.linen as nn
@@ -16,13 +17,14 @@ import pytest
 
 import ffcgjax
 from ffcgjax import InputError, envs
+from ffcgjax.colgen.compiled import Static
 from ffcgjax.evaluation.store import read_results
 from ffcgjax.ffcg.backends import device_graph
 from ffcgjax.ffcg.backends.minibatch import padder_for
 from ffcgjax.ffcg.backends.padding import padded
 from ffcgjax.ffcg.graph import FullGraph, Sizes, graph_of
 from ffcgjax.ffcg.network import q_values, to_jraph
-from ffcgjax.ffcg.own_network import architecture_of
+from ffcgjax.ffcg.own_network import FlaxArchitecture, architecture_of
 from ffcgjax.ffcg.policy import Policy
 from ffcgjax.ffcg.training import td_targets
 from ffcgjax.learning.checkpoint import load_checkpoint
@@ -79,6 +81,26 @@ def test_a_network_is_compiled_again_when_what_it_reads_has_changed():
         architecture = architecture_of(network)
         values.append(Policy(architecture, architecture.initial_weights(0)).pick(graph).value[0])
     assert values == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        lambda n: {"slope": n},
+        lambda n: partial(nn.leaky_relu, negative_slope=n),
+        lambda n: make_dataclass("Config", ["slope"])(n),
+    ],
+)
+def test_a_checkpoint_tells_networks_apart_by_settings_inside_a_field(setting):
+    def description(slope):
+        return FlaxArchitecture(Static(Pooling(scale=setting(slope)))).description
+
+    assert description(0.1) == description(0.1) != description(0.2)
+
+
+def test_dropout_is_refused_by_name():
+    with pytest.raises(InputError, match="dropout does, but must be deterministic"):
+        architecture_of(module_of(lambda _, values: nn.Dropout(0.1, deterministic=False)(values)))
 
 
 def test_the_graph_of_a_state_worked_on_paper():
