@@ -67,6 +67,9 @@ class DeviceSelector:
     def __init__(self, fn: Callable[[Any, Observation], Array], params: Any = None) -> None:
         if not callable(fn):
             raise InputError(f"a DeviceSelector takes a function and its parameters, not {fn!r}")
+        for leaf in jax.tree.leaves(params):
+            if not hasattr(leaf, "dtype") and not isinstance(leaf, int | float | complex):
+                raise InputError(f"a policy's params hold only arrays and numbers, not {leaf!r}")
         self._function: Static = Snapshot(fn)
         self.params = params
 

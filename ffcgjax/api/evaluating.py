@@ -73,7 +73,8 @@ def _entries(selectors: Any) -> list[Entry]:
     if isinstance(selectors, Mapping):
         pairs = [(str(label), selector) for label, selector in selectors.items()]
     else:
-        listed = [selectors] if isinstance(selectors, str) or callable(selectors) else selectors
+        is_one = isinstance(selectors, str) or not isinstance(selectors, Iterable)
+        listed = [selectors] if is_one else selectors
         pairs = [(name_of(selector), selector) for selector in listed]
     labels = [label for label, _ in pairs]
     if not labels or len(set(labels)) < len(labels):
@@ -89,11 +90,15 @@ def _entries(selectors: Any) -> list[Entry]:
 
 def _sources(problems: Any) -> list[Any]:
     is_one = isinstance(problems, str | PathLike) or hasattr(problems, "pricer")
-    given = [problems] if is_one else list(problems)
-    paths = [Path(source) for source in given if isinstance(source, str | PathLike)]
-    objects = [source for source in given if not isinstance(source, str | PathLike)]
-    for problem in objects:
-        check_is_problem(problem)
-    if not given:
+    sources: dict[Path | int, Any] = {}  # a file that is named twice counts once
+    given = [problems] if is_one or not isinstance(problems, Iterable) else problems
+    for place, source in enumerate(given):
+        if isinstance(source, str | PathLike):
+            for file in instance_files([Path(source)]):
+                sources.setdefault(file.resolve(), file)
+        else:
+            check_is_problem(source)
+            sources[place] = source
+    if not sources:
         raise InputError("there is no problem to evaluate")
-    return [*objects, *instance_files(paths)]
+    return list(sources.values())

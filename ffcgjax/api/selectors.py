@@ -1,5 +1,6 @@
 """`load` and `device_selector`: selectors as objects that work wherever one is wanted."""
 
+from os import PathLike
 from typing import Any
 
 from ffcgjax.errors import InputError
@@ -19,6 +20,8 @@ def load(path: ModelPath, network: Any = None) -> Any:
     Raises:
         InputError: for a file that is no checkpoint, or that needs another network, which it names.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"`load` takes the path of a checkpoint, not {path!r}")
     return load_policy(path, network)
 
 

@@ -27,14 +27,18 @@ def instances(sources: Sequence[Any], reading: Mapping[str, Any]) -> Iterator[In
     """
     sets = _set_names([source for source in sources if isinstance(source, Path)])
     turns = Counter[tuple[str, str]]()
+    taken = set[tuple[str, str]]()
     for source in sources:
         if isinstance(source, Path):
             folder = sets[source.absolute().parent]
             yield Instance(source.stem, folder, f"{folder}/{source.name}", *_read(source, reading))
             continue
-        turns[source.kind, source.name] += 1
-        turn = turns[source.kind, source.name]
-        name = source.name if source.name and turn == 1 else f"{source.name}#{turn}"
+        name = ""
+        while not name or (source.kind, name) in taken:  # another may be called `a#2` itself
+            turns[source.kind, source.name] += 1
+            turn = turns[source.kind, source.name]
+            name = source.name if source.name and turn == 1 else f"{source.name}#{turn}"
+        taken.add((source.kind, name))
         has_digest = hasattr(source, "content_digest")
         identity = Identity((type(source), source.content_digest()) if has_digest else source)
         place = name, source.kind, f"{source.kind}/{name}"

@@ -29,6 +29,8 @@ FIELDS: dict[str, type] = {
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keeps a second run out of the folder, where the system has such locks."""
+    if folder.is_file():
+        raise InputError("an evaluation needs a folder, and this is a file", folder)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as file:
         try:

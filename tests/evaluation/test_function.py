@@ -18,7 +18,7 @@ from ffcgjax import DeviceSelector, InputError, envs
 from ffcgjax.learning.checkpoint import SHIPPED
 from ffcgjax.learning.identity import Identity
 from tests.ffcg.test_own_network import Pooling
-from tests.support import DELIVERIES, ROOT, full_lp, random_rolls
+from tests.support import DELIVERIES, ROLLS, ROOT, full_lp, random_rolls
 from tests.test_third_problem import Cover
 
 PROBLEMS = [random_rolls(seed, 16, 60) for seed in range(4)]
@@ -56,6 +56,20 @@ def test_a_policy_for_ten_candidates_serves_any_pool():
 def test_a_policy_of_the_wrong_shape_is_named():
     with pytest.raises(InputError, match=r"must return bool \[pool\].* float32"):
         ffcgjax.solve(PROBLEMS[0], DeviceSelector(lambda _, seen: seen.reduced_costs), "paper")
+
+
+def test_bad_params_and_a_bad_path_are_named():
+    with pytest.raises(InputError, match="only arrays and numbers, not 'relu'"):
+        DeviceSelector(first, {"activation": "relu"})
+    with pytest.raises(InputError, match="path of a checkpoint, not None"):
+        ffcgjax.load(None)
+
+
+def test_rows_keep_the_order_of_files_and_objects_whatever_their_names():
+    named = [ffcgjax.CuttingStock(5, [5], [n], name) for n, name in enumerate(["a", "a", "a#2"], 1)]
+    rows = evaluate([ROLLS, *named, ROLLS], ["greedy-m"])
+    assert [row["instance"] for row in rows] == ["rolls", "a", "a#2", "a#2#2"]
+    assert [row["objective"] for row in rows[1:]] == pytest.approx([1, 2, 3])
 
 
 def test_selectors_work_inside_jit_and_on_the_host():
@@ -112,6 +126,9 @@ def test_problems_of_a_users_own_and_without_names_each_get_a_row(tmp_path, caps
     [
         (([], ["greedy-m"]), "no problem"),
         (([3], ["greedy-m"]), "not a problem"),
+        ((None, ["greedy-m"]), "not a problem"),
+        ((PROBLEMS, None), "a name or a callable"),
+        ((PROBLEMS, ["greedy-m"], __file__), "this is a file"),
         ((PROBLEMS, []), "one or more selectors"),
         ((PROBLEMS, ["greedy-m"] * 2), "label of its own"),
         ((PROBLEMS, {"a": 3}), "a is 3"),
