@@ -39,6 +39,10 @@ class Architecture(ABC):
     @abstractmethod
     def initial_weights(self, seed: int) -> dict[str, np.ndarray]: ...
 
+    def refreshed(self) -> "Architecture":
+        """One that reads anew the globals and closures that were compiled into this one."""
+        return self
+
     def check(self, weights: Any, state: State) -> None:
         """Before training: raise an InputError if the network cannot learn from such a round."""
         return None

@@ -51,6 +51,9 @@ class FlaxArchitecture(Architecture):
         """Its class, with the fields that are plain values."""
         return _described(self.module.value)
 
+    def refreshed(self) -> Architecture:
+        return FlaxArchitecture(Snapshot(self.module.value))
+
     def observe(self, state: State) -> FullGraph:
         return graph_of(state)
 

@@ -67,6 +67,9 @@ class Policy:
         parameters = dict(self.weights), self.stop.as_arrays()
         return Selection(self.architecture, self.scorings), parameters
 
+    def refreshed(self) -> Self:
+        return replace(self, architecture=self.architecture.refreshed())
+
     def stopping_at(self, value: float) -> Self:
         return replace(self, stop=self.stop._replace(value=value))
 

@@ -80,7 +80,8 @@ def test_a_network_is_compiled_again_when_what_it_reads_has_changed():
     for level in 1.0, 2.0:  # noqa: B007
         architecture = architecture_of(network)
         values.append(Policy(architecture, architecture.initial_weights(0)).pick(graph).value[0])
-    assert values == [1, 2]
+    early, level = Policy(architecture, architecture.initial_weights(0)), 3.0
+    assert [*values, early.refreshed().pick(graph).value[0]] == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
