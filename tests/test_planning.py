@@ -87,7 +87,7 @@ def test_a_billion_pieces():
     instance = ffcgjax.CuttingStock(100, [31, 23, 17, 52], [10**9, 10**9 - 7, 1, 999])
     result = ffcgjax.solve(instance, integer=True)
     assert_cuts_the_order(instance, result.plan)
-    assert result.plan.lower_bound <= result.plan.objective <= result.objective + 2
+    assert result.plan.lower_bound <= result.plan.objective == math.ceil(result.objective)
 
 
 @pytest.mark.parametrize(

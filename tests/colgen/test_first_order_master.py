@@ -83,4 +83,5 @@ def test_anchored_duals_are_optimal_and_stay_near_an_optimal_anchor(anchor):
     master.add(Columns.from_dense([[1, 1, 1]], 3))
     solution = master.solve()
     assert (solution.objective, solution.duals.sum(), *solution.primal) == pytest.approx((3, 3, 1))
+    assert solution.duals.min() > -1e-9
     assert sum(anchor) < 3 or solution.duals == pytest.approx(anchor, abs=0.01)

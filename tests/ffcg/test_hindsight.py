@@ -48,6 +48,11 @@ def test_instances_that_begin_with_phase_one(tmp_path, preset):
     problems = [replace(problem, vehicles=problem.customers - 2) for problem in made]
     ffcgjax.train(problems, tmp_path, reward="hindsight", preset=preset, quick=True, width=4)
     assert load_checkpoint(tmp_path).training["steps"] > 0
+    learned, plain = (
+        ffcgjax.solve(problems[0], selector, preset)
+        for selector in (ffcgjax.load(tmp_path), "greedy-m")
+    )
+    assert learned.status == "optimal" and learned.objective == pytest.approx(plain.objective)
 
 
 @pytest.mark.parametrize(
@@ -71,5 +76,5 @@ def test_a_larger_pool_saves_rounds_despite_the_rising_stop(engine):
         ffcgjax.solve(problem, selector, "paper", pool=200, engine=engine)
         for selector in ("ffcg", "greedy-m")
     )
-    assert ours.iterations <= 2 * all_of_them.iterations
-    assert ours.columns_added < all_of_them.columns_added
+    assert ours.iterations <= 1.3 * all_of_them.iterations
+    assert ours.columns_added < 0.5 * all_of_them.columns_added
