@@ -36,6 +36,7 @@ SCRIPTS = {
     "peer_benchmark": Script(("--files", "1", "--cap", "0.5")),
     "csp_benchmark": Script(),
     "vrptw_benchmark": Script(),
+    "block_benchmark": Script(("--quick",)),
     "reproduce": Script(("--quick",)),
     "sweep": Script(("--quick", "--every", "8"), takes_data=False),
     "batch_benchmark": Script(),

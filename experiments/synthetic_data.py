@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments import pyvrp_alone
+from experiments.block_problems import example
 from experiments.common import TEST_SETS
 from experiments.peers.cutting import arc_flow
 from experiments.routing_plans import FLEETS
@@ -21,6 +22,7 @@ def write_synthetic_data(data: Path) -> None:
     rng = np.random.default_rng(0)
     _write_solomon(rng, data)
     _write_homberger(rng, data / "homberger")
+    _write_assignment(data / "assignment")
     lines: list[tuple[object, ...]] = [("set", "file", "lp_bound", "integer_optimum")]
     for name in (*TEST_SETS, "large", "classic"):
         for file in ("csBB500_1.txt",) if name == "classic" else ("a.txt", "b.txt"):
@@ -47,4 +49,13 @@ def _write_homberger(rng: np.random.Generator, folder: Path) -> None:
         text = solomon.to_text(routing.generate(rng, 40, "random", "narrow"))
         atomic.write_text(file := folder / f"R1_{size}.txt", text)
         lines.append((file.name, size, pyvrp_alone.distance(file, 0.2)))
+    atomic.write_text(folder / "reference.csv", csv_lines(lines))
+
+
+def _write_assignment(folder: Path) -> None:
+    problem = example.random_instance(5, 50, 0)
+    parts = problem.costs.shape, problem.costs.astype(int).ravel(), problem.weights.ravel()
+    numbers = np.concatenate([*parts, problem.capacities])
+    atomic.write_text(folder / "one.txt", " ".join(map(str, numbers)))
+    lines = [("file", "lp_bound", "best_known"), ("one.txt", math.nan, math.inf)]
     atomic.write_text(folder / "reference.csv", csv_lines(lines))

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ffcgjax.api.training import train as train
     from ffcgjax.colgen.columns import Columns as Columns
     from ffcgjax.colgen.plan import Plan as Plan
-    from ffcgjax.colgen.planning import PlanRequest as PlanRequest
+    from ffcgjax.colgen.plans.request import PlanRequest as PlanRequest
     from ffcgjax.colgen.problem import Pricer as Pricer
     from ffcgjax.colgen.problem import PricerSettings as PricerSettings
     from ffcgjax.colgen.problem import Pricing as Pricing
@@ -51,7 +51,7 @@ _MODULES = {
     "api.training": ["train"],
     "colgen.columns": ["Columns"],
     "colgen.plan": ["Plan"],
-    "colgen.planning": ["PlanRequest"],
+    "colgen.plans.request": ["PlanRequest"],
     "colgen.problem": ["Pricer", "PricerSettings", "Pricing", "PricingRequest", "Problem", "Rows"],
     "colgen.result": ["Result"],
     "colgen.shortcuts": ["Shortcuts"],

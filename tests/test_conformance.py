@@ -1,6 +1,7 @@
 """The colouring example, and the conformance check on problems that are broken on purpose."""
 
 import ast
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,11 @@ def test_examples_use_public_names_alone(example):
     used = {
         n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) == "ffcgjax"
     }
-    assert used and used <= set(ffcgjax.__all__) and "from ffcg" not in example.read_text()
+    assert (
+        used
+        and used <= set(ffcgjax.__all__)
+        and not re.search(r"from ffcg(?!jax import envs)", example.read_text())
+    )
 
 
 def test_a_plan_for_any_problem():

@@ -165,7 +165,7 @@ def large_cover():
 
 def test_a_large_integer_master_answers_from_its_own_process(monkeypatch, large_cover):
     monkeypatch.delattr(integer, "_search")
-    assert integer.best_whole_values(*large_cover, 600, 0, is_strict=True).values.tolist() == [
+    assert integer.solve_integer_master(*large_cover, 600, 0, is_strict=True).values.tolist() == [
         1,
         1,
         0,
@@ -180,5 +180,5 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    assert integer.best_whole_values(*large_cover, 0.5, 0, is_strict=True).values is None
+    assert integer.solve_integer_master(*large_cover, 0.5, 0, is_strict=True).values is None
     assert started[0].returncode not in (None, 0)

@@ -92,11 +92,6 @@ class CoverForm:
             0
         )
 
-    def to_host(self, problem, rows, values, duals):
-        equal = (problem.sets == values[:, None]).all(axis=2)
-        cheapest = np.where(equal, problem.costs, np.inf).argmin(axis=1)
-        return problem.columns(cheapest), np.ones(len(values), bool), duals
-
 
 UNSEEN = [FullCover(seed) for seed in range(100, 108)]
 OPTIMA = [problem.optimum() for problem in UNSEEN]

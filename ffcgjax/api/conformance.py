@@ -2,11 +2,13 @@
 
 import json
 import math
+from typing import Any
 
 import numpy as np
 
 from ffcg_kernels.bookkeeping import is_sound
 from ffcgjax.baselines import rules
+from ffcgjax.colgen.blocks.structure import Blocks, blocks_of
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
@@ -34,6 +36,7 @@ def check_problem(problem: Problem) -> None:
         _require(callable(getattr(problem, member, None)), f"it lacks the method `{member}`")
     _check_rows(rows := problem.rows())
     audit = _Audit(rows, problem.initial_columns())
+    blocks = blocks_of(problem, rows, problem.initial_columns())
     paths = ("paper", rules.add_all), ("paper", rules.Top(1)), ("fast", rules.random_subset)
     results = []
     for preset, selector in paths:
@@ -43,7 +46,12 @@ def check_problem(problem: Problem) -> None:
         results.append(run.result(""))
     audit.probe(problem.pricer(Options("paper").pricer_settings), results[0].duals)
     audit.check_answers(min(result.objective for result in results))
+    if blocks:
+        audit.check_blocks(
+            blocks, problem.pricer(Options("fast").pricer_settings), results[0].duals
+        )
     _check_results(results)
+    _check_device_form(problem, results[0])
 
 
 class _Audit:
@@ -79,7 +87,7 @@ class _Audit:
             if pricing.limit is None and not request.is_smoothed:
                 is_proof = _least(pricing.columns, request) >= -request.tolerance
                 _require(
-                    not is_proof or _least(priced, request) > -10 * request.tolerance,
+                    not is_proof or _least(priced, request) > -max(10 * request.tolerance, 1e-12),
                     "the pricer found no improving column at duals where one that it returned at "
                     f"another time improves (cost_weight was {request.cost_weight:g}); an empty "
                     "answer must come from an exact search, or name its `limit`",
@@ -88,6 +96,25 @@ class _Audit:
                 not request.cost_weight
                 or pricing.lower_bound <= optimum + 1e-6 * abs(optimum) + 1e-9,
                 f"the pricer's lower bound {pricing.lower_bound} is above the optimum {optimum}",
+            )
+
+    def check_blocks(self, blocks: Blocks, pricer: Pricer, duals: np.ndarray) -> None:
+        """Without a pool, the pricer must match each block's best among the columns seen."""
+        first = len(self._answers)
+        self.probe(pricer, duals)
+        for request, _ in self._answers[: first : -(-first // _PROBES)]:
+            self.watching(pricer)(request._replace(deadline=math.inf, is_smoothed=False))
+        priced = self._seen.after(self._initial)
+        for request, pricing in self._answers[first:]:
+            found, known = (
+                _least_of_each(blocks, own, request) for own in (pricing.columns, priced)
+            )
+            noise = 10 * request.tolerance + 1e-9 * (np.abs(known) + np.abs(request.duals).max())
+            missed = np.flatnonzero(known < found - noise)
+            _require(
+                pricing.limit or not len(missed),
+                "with `blocks` and no pool, the pricer must return the best column of every block "
+                f"that improves; it missed that of the row {blocks.indices[missed[:1]]}",
             )
 
     def _take(self, columns: Columns, source: str) -> None:
@@ -113,6 +140,32 @@ class _Audit:
 def _least(columns: Columns, request: PricingRequest) -> float:
     reduced = request.cost_weight * columns.costs - columns.worth(request.duals)
     return float(reduced.min(initial=0))
+
+
+def _least_of_each(blocks: Blocks, columns: Columns, request: PricingRequest) -> np.ndarray:
+    least = np.zeros(len(blocks.indices))
+    reduced = request.cost_weight * columns.costs - columns.worth(request.duals)
+    np.minimum.at(least, blocks.of(columns), reduced)
+    return least
+
+
+def _check_device_form(problem: Any, on_host: Result) -> None:
+    """Without `to_host`, the host takes the device's columns on trust."""
+    try:
+        if not hasattr(problem, "device_form") or hasattr(
+            problem.device_form([problem]), "to_host"
+        ):
+            return
+    except InputError:  # this instance stays on the host
+        return
+    from ffcgjax.api.batching import solve_batch  # starts JAX
+
+    (result,) = solve_batch([problem], "greedy-m", "paper", master="jax")
+    _require(
+        math.isclose(result.objective, on_host.objective, rel_tol=1e-6, abs_tol=1e-9),
+        f"the device ended at {result.objective} and the host at {on_host.objective}: the "
+        "device form prices columns that the problem does not have",
+    )
 
 
 def _check_rows(rows: Rows) -> None:

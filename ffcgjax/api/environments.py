@@ -30,7 +30,8 @@ def make(problems: Iterable[Problem], **settings: Any) -> tuple[Environment, Any
     Args:
         pool: the most candidates in a round; 10 by default.
         master: `simplex`, or `first-order`.
-        reward: `fall` of the objective, or the paper's `marginal` with `alpha` and `beta`.
+        reward: the objective's `decrease`, also called `fall`; or the paper's `marginal`, with
+            `alpha` and `beta`.
         columns: places in the master; by default three for each row, and the pool.
         max_rounds, max_pivots: of an episode; by default 10 and 1,000 for each row.
 
@@ -58,10 +59,10 @@ def make_random(
 
 
 def _environment(
-    form: DeviceForm, count: int, /, *, reward: str = "fall", alpha: float = 2000.0,
+    form: DeviceForm, count: int, /, *, reward: str = "decrease", alpha: float = 2000.0,
     beta: float = 0.3, **settings: Any,
 ) -> Environment:  # fmt: skip
-    check_choice("reward", reward, ("fall", "marginal"))
+    check_choice("reward", reward, ("decrease", "fall", "marginal"))
     if not all(isinstance(w, numbers.Real) and 0 <= float(w) < math.inf for w in (alpha, beta)):
         raise InputError(f"alpha and beta must be finite and 0 or more, not {alpha!r} and {beta!r}")
     marginal = MarginalReward(alpha, beta) if reward == "marginal" else None

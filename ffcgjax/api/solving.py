@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
-from ffcgjax.colgen.loop import HeadStart, Run
+from ffcgjax.colgen.loop import Run, WarmStart
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
-from ffcgjax.colgen.planning import PlanRequest
+from ffcgjax.colgen.plans.request import PlanRequest
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
@@ -76,8 +76,8 @@ def solve(
         return next(batch_results([problem], Named(name, select), options, 1, None))[1]
     with _progress_line(progress) as show:
 
-        def solved(options: Options, head_start: HeadStart | None) -> tuple[Run, Result]:
-            run = Run(problem, options, head_start=head_start)
+        def solved(options: Options, warm_start: WarmStart | None) -> tuple[Run, Result]:
+            run = Run(problem, options, warm_start=warm_start)
             if progress:
                 run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
             run.finish(select)

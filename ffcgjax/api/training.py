@@ -18,7 +18,7 @@ from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer, side_file
 from ffcgjax.plotting.style import save_figure
 from ffcgjax.plotting.training import learning_curve
-from ffcgjax.problems import FOLDERS, curriculum_module
+from ffcgjax.problems import curriculum_module, defaults_of
 from ffcgjax.registry import method_named
 
 QUICK_FILES = 48, 8  # for training and for validation
@@ -111,9 +111,7 @@ def train(
     given = {name: value for name, value in locals().items() if name in Settings.__annotations__}
     held_out = None if validation is None else list(validation)
     curriculum = Curriculum.ordered(list(problems), held_out)
-    problem = curriculum.training[0]
-    if not hasattr(problem, "training_defaults") and problem.kind in FOLDERS:
-        problem = curriculum_module(problem.kind).PROBLEM  # a user's wrapper of one of ours
+    problem = defaults_of(curriculum.training[0])
     settings = method_named(method).settings(problem, quick, **given)
     train_on(curriculum, settings, Path(out), resume=resume, command="ffcgjax.train")
     return checkpoint_path(Path(out))

@@ -13,7 +13,7 @@ from ffcgjax.colgen.bound import cost_unit, pricing_tolerance
 from ffcgjax.colgen.clock import Seconds, Stopwatch
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.device import types as device
-from ffcgjax.colgen.loop import HeadStart, Run
+from ffcgjax.colgen.loop import Run, WarmStart
 from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Problem
@@ -24,7 +24,7 @@ from ffcgjax.registry import Named
 _QUICKEST_PROOF = PricerSettings("fast", None, "numba")
 
 
-class Played(NamedTuple):
+class DeviceSolve(NamedTuple):
     form: device.DeviceForm
     outcome: Any  # the scheduler's, as NumPy values
     history: np.ndarray  # [H, 4]
@@ -32,16 +32,13 @@ class Played(NamedTuple):
     compile_seconds: float
 
 
-def confirmed(problem: Problem, played: Played, selector: Named, options: Options) -> Result:
+def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: Options) -> Result:
     watch, outcome = Stopwatch(), played.outcome
     with watch("total"):
         used = outcome.levels > SOLVER_TOLERANCE
-        given = outcome.rows[used], outcome.values[used], outcome.duals.astype(np.float64)
-        columns, kept, duals = played.form.to_host(problem, *given)
-        levels, (lower, upper, _) = outcome.levels[used][kept].astype(np.float64), problem.rows()
-        duals = duals.clip(
-            np.where(upper < np.inf, -np.inf, 0), np.where(lower > -np.inf, np.inf, 0)
-        )
+        columns, kept, duals = _to_host(played.form, problem, outcome, used)
+        levels = outcome.levels[used][kept].astype(np.float64)
+        duals = duals.clip(*problem.rows().dual_limits)
         is_optimal = outcome.status == device.Status.OPTIMAL
         is_proved = is_optimal and _proves(problem, columns, levels, duals)
         history = _history(played)
@@ -71,6 +68,19 @@ def confirmed(problem: Problem, played: Played, selector: Named, options: Option
     )
 
 
+def _to_host(
+    form: Any, problem: Problem, outcome: Any, used: np.ndarray
+) -> tuple[Columns, np.ndarray, np.ndarray]:
+    rows, values, duals = outcome.rows[used], outcome.values[used], outcome.duals.astype(np.float64)
+    if hasattr(form, "to_host"):
+        return form.to_host(problem, rows, values, duals)  # type: ignore[no-any-return]
+    count, matrix = len(problem.rows().lower), np.zeros((len(rows), form.rows))
+    np.add.at(matrix, (np.arange(len(rows))[:, None], rows), values)
+    kept = np.full(len(rows), values.dtype == np.float64)  # rounded columns are not the problem's
+    parts = matrix[:, :count], outcome.costs[used], outcome.features[used]
+    return Columns.from_dense(*(part[kept] for part in parts)), kept, duals[:count]
+
+
 def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.ndarray) -> bool:
     """The rows are met, the two objectives agree, and exact pricing finds nothing."""
     rows, objective = problem.rows(), columns.costs @ levels
@@ -86,7 +96,7 @@ def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.nd
     return not (reduced_costs < -tolerance).any() and found.limit is None
 
 
-def _history(played: Played) -> list[Round]:
+def _history(played: DeviceSolve) -> list[Round]:
     """The device keeps no clock, so its seconds are spread evenly. Float32 proves no bound."""
     step, is_double = played.seconds / len(played.history), played.history.dtype == np.float64
     return [
@@ -114,7 +124,7 @@ def _finished(
         iteration_limit=None if rounds is None else rounds - len(history),
         time_limit=None if limit is None else max(limit - spent, 0),
     )
-    run = Run(problem, left, head_start=HeadStart(columns, last.lower_bound))
+    run = Run(problem, left, warm_start=WarmStart(columns, last.lower_bound))
     run.finish(selector.selector)
     result = run.result(selector.name)
     own = result.seconds

@@ -12,12 +12,12 @@ import numpy as np
 
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax.baselines import rules
-from ffcgjax.batches.confirmation import Played, confirmed
+from ffcgjax.batches.confirmation import DeviceSolve, confirmed
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.compiled import Compiled, bucket
 from ffcgjax.colgen.device import sizing
 from ffcgjax.colgen.device.environment import Environment
-from ffcgjax.colgen.device.scheduler import Limits, Outcome, Progress, Scheduler, Tally
+from ffcgjax.colgen.device.scheduler import Counters, Limits, Outcome, Progress, Scheduler
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.problem import Problem
@@ -50,7 +50,7 @@ def advance(
     """`given` holds each device's queue and limits, and `common` the selector's parameters and the
     turns to take."""
 
-    def on_one(common: Any, own: Any) -> tuple[Progress, Tally]:
+    def on_one(common: Any, own: Any) -> tuple[Progress, Counters]:
         (parameters, turns), (progress, (queue, limits)) = common, own
         return scheduler.advance(progress, queue, parameters, limits, turns)
 
@@ -125,7 +125,9 @@ class DeviceBatch:
         select, parameters = selector.on_device()
         return Scheduler(env, select, slots), parameters, is_scored
 
-    def _play(self, scheduler: Scheduler, parameters: Any, problems: list[Any]) -> Iterator[Played]:
+    def _play(
+        self, scheduler: Scheduler, parameters: Any, problems: list[Any]
+    ) -> Iterator[DeviceSolve]:
         """Instance i goes to device i % D."""
         watch, devices, size = Stopwatch(), len(self._devices), _QUEUE * scheduler.slots
         with watch("total"), jax.enable_x64(self._dtype == np.float64):
@@ -142,7 +144,7 @@ class DeviceBatch:
             place = index % devices, index // devices
             outcome = Outcome(*(part[place] for part in outcomes))
             seconds = float(outcome.turns * turn_seconds), watch.seconds.compile / len(problems)
-            yield Played(
+            yield DeviceSolve(
                 scheduler.env.form, outcome, histories[place][: outcome.iterations + 1], *seconds
             )
 
@@ -165,15 +167,15 @@ class DeviceBatch:
             common = parameters, placement.copy(np.int32(turns))
             watch.lap()
             before = watch.seconds.total
-            progress, tally = advance(key, progress, given, common, **static)
-            tally = jax.device_get(tally)
+            progress, counters = advance(key, progress, given, common, **static)
+            counters = jax.device_get(counters)
             watch.lap()
             taken = watch.seconds.total - before
-            seconds, all_turns = seconds + taken, all_turns + int(tally.turns.sum())
+            seconds, all_turns = seconds + taken, all_turns + int(counters.turns.sum())
             self.call_seconds += taken
-            self.pivot_steps += int(tally.pivot_steps.sum())
-            self.pivots += int(tally.pivots.sum())
-            if tally.is_done.all():
+            self.pivot_steps += int(counters.pivot_steps.sum())
+            self.pivots += int(counters.pivots.sum())
+            if counters.is_done.all():
                 return progress
             turns = max(int(turns * min(_CALL_SECONDS / taken, 8)), 1)
 

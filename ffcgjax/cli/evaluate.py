@@ -13,6 +13,7 @@ from ffcgjax.cli.options import (
     device_options,
     loop_options,
     network_option,
+    problems_option,
     reading_options,
     stock_files,
     worker_options,
@@ -22,7 +23,8 @@ from ffcgjax.errors import InputError
 
 
 @click.command(cls=ReadingCommand)
-@click.argument("paths", nargs=-1, required=True, type=PATH)
+@click.argument("paths", nargs=-1, type=PATH)
+@problems_option
 @click.option(
     "--selectors",
     default="ffcg,greedy-m",
@@ -43,13 +45,20 @@ from ffcgjax.errors import InputError
 @loop_options
 @reading_options
 def evaluate(
-    paths: tuple[Path, ...], selectors: str, out: Path, network: Any, **given: Any
+    paths: tuple[Path, ...],
+    selectors: str,
+    out: Path,
+    network: Any,
+    problems: list[Any] | None,
+    **given: Any,
 ) -> None:
-    """Compare selectors on instance files and folders."""
+    """Compare selectors on instance files and folders, or on your own problems."""
     from ffcgjax.evaluation.entries import Entry
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
     from ffcgjax.formats.folders import instance_files
 
+    if not paths and not problems:
+        raise click.UsageError("give the PATHS of instance files, or --problems")
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {name: given.pop(name) for name in READING}
     names = dict.fromkeys(name.strip() for name in selectors.split(","))
@@ -57,7 +66,9 @@ def evaluate(
     files = instance_files(paths, bool(reading["stock"] or reading["stocks"]))
     others = {path.resolve() for path in (out / "results.csv", *stock_files(reading["stocks"]))}
     files = [file for file in files if file.resolve() not in others]
-    if not files:
+    if paths and not files:
         raise InputError("there is no instance file, apart from stocks and results")
-    Evaluation(entries, Options(**given), out, Execution(**how), reading).run(files)
+    Evaluation(entries, Options(**given), out, Execution(**how), reading).run(
+        [*files, *(problems or ())]
+    )
     click.echo((out / "summary.md").read_text("utf-8"), nl=False)

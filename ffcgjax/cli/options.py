@@ -1,6 +1,6 @@
 """Options that more than one command takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -205,4 +205,23 @@ network_option = click.option(
     metavar="FILE.py:OBJECT",
     callback=_network,
     help="Your Flax module, for a checkpoint that was trained with it.",
+)
+
+
+def _problems(_: click.Context, __: click.Parameter, given: str | None) -> list[Any] | None:
+    if given is None:
+        return None
+    found = imported(given, "problems")[1]
+    found = found() if callable(found) else found
+    problems = list(found) if isinstance(found, Iterable) else [found]
+    if not problems or not all(hasattr(problem, "pricer") for problem in problems):
+        raise click.BadParameter(f"{given} must be an iterable of one or more problems")
+    return problems
+
+
+problems_option = click.option(
+    "--problems",
+    metavar="FILE.py:OBJECT",
+    callback=_problems,
+    help="Your own: an iterable of problems, or a function that returns one.",
 )

@@ -61,7 +61,7 @@ def run(
 
 
 @contextmanager
-def stopping_gently() -> Iterator[None]:
+def ctrl_c_as_time_limit() -> Iterator[None]:
     """Within the block, a first Ctrl-C acts as a time limit that is up, and a second as usual."""
 
     def stop(*_: object) -> None:

@@ -18,7 +18,7 @@ from ffcgjax.cli.options import (
     reading_options,
     stock_files,
 )
-from ffcgjax.cli.running import stopping_gently
+from ffcgjax.cli.running import ctrl_c_as_time_limit
 from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.registry import load_policy
@@ -75,7 +75,7 @@ def solve(
     problem = read(file, **{name: settings.pop(name) for name in READING})
     _check_output(plan, "this plan", plan_suffixes(problem), inputs)
 
-    with stopping_gently():
+    with ctrl_c_as_time_limit():
         if device is None:
             from ffcgjax.api import solving
 

@@ -56,13 +56,13 @@ def _verdict(plan: Plan, result: Result) -> str:
 
 def _columns_table(columns: list[dict[str, Any]]) -> list[str]:
     largest = sorted(columns, key=lambda column: -column["value"])[:COLUMNS_SHOWN]
-    lines = [f"{column['value']:>12.4f} {_spell(column)}" for column in largest]
+    lines = [f"{column['value']:>12.4f} {_as_text(column)}" for column in largest]
     if len(columns) > COLUMNS_SHOWN:
         lines.append(f"{'':12} and {len(columns) - COLUMNS_SHOWN} more; --json lists them all")
     return [f"{'value':>12} column", *lines] if lines else []
 
 
-def _spell(column: dict[str, Any]) -> str:
+def _as_text(column: dict[str, Any]) -> str:
     if "route" in column:
         return f"route {' '.join(map(str, column['route']))}, cost {column['cost']:.10g}"
     pieces = " + ".join(map(times, column["copies"], column["widths"]))

@@ -6,16 +6,17 @@ from typing import Any
 
 import click
 
-from ffcgjax.cli.options import PATH
+from ffcgjax.cli.options import PATH, problems_option
 from ffcgjax.colgen.options import PRESETS
 from ffcgjax.learning.settings import ROLLOUTS
-from ffcgjax.problems import FOLDERS, curriculum_module
+from ffcgjax.problems import FOLDERS, curriculum_module, defaults_of
 from ffcgjax.registry import METHODS, method_named
 from ffcgjax.user_code import imported
 
 
 @click.command()
-@click.argument("problem", type=click.Choice(FOLDERS))
+@click.argument("problem", type=click.Choice(FOLDERS), required=False)
+@problems_option
 @click.option("--method", type=click.Choice(METHODS), default="ffcg", help="The selector to train.")
 @click.option(
     "--data", type=PATH, metavar="DIR", help="Instance files, in place of generated ones."
@@ -58,13 +59,25 @@ from ffcgjax.user_code import imported
     help="Where instances are played; auto takes an accelerator.  [default: auto]",
 )
 def train(
-    problem: str, data: Path | None, out: Path | None, quick: bool, resume: bool, **given: Any
+    problem: str | None,
+    problems: list[Any] | None,
+    data: Path | None,
+    out: Path | None,
+    quick: bool,
+    resume: bool,
+    **given: Any,
 ) -> None:
-    """Train a selector for cutting stock (csp) or routing (vrptw).
+    """Train a selector for cutting stock (csp) or routing (vrptw), or for your own --problems.
 
     The metrics and a learning curve are written beside the checkpoint.
     """
     began = time.perf_counter()
+    if problems is None and problem is None:
+        raise click.UsageError(f"name the PROBLEM, {' or '.join(FOLDERS)}, or give --problems")
+    if problems and (data or problem not in (None, problems[0].kind)):
+        other = "--data" if data else f"the PROBLEM {problem}"
+        raise click.UsageError(f"--problems of the kind {problems[0].kind} do not go with {other}")
+    problem = problem or problems[0].kind  # type: ignore[index]
     given = {name: value for name, value in given.items() if value is not None}
     own = {
         name: imported(given[name], name)[1]
@@ -72,7 +85,9 @@ def train(
         if name in given and (name == "network" or ":" in given[name])
     }
     settings = method_named(given["method"]).settings(
-        curriculum_module(problem).PROBLEM, quick, **given | own
+        defaults_of(problems[0]) if problems else curriculum_module(problem).PROBLEM,
+        quick,
+        **given | own,
     )
     out = out or Path(
         "runs",
@@ -85,8 +100,15 @@ def train(
 
     from ffcgjax.api import training
 
+    if problems:
+        curriculum = training.Curriculum.ordered(problems)
+    else:
+        curriculum = training.curriculum_for(problem, data, settings.seed, quick, settings.recipe)
+    usage = f"ffcgjax solve FILE --selector {settings.method} --model {out}"
+    if problems:
+        usage = f"ffcgjax evaluate --problems FILE.py:OBJECT --selectors {settings.method}@{out}"
     checkpoint = training.train_on(
-        training.curriculum_for(problem, data, settings.seed, quick, settings.recipe),
+        curriculum,
         settings,
         out,
         resume=resume,
@@ -98,6 +120,6 @@ def train(
         + "validation, over greedy-m: iterations {iterations:.3f}, columns {columns:.3f}\n".format(
             **checkpoint.training["validation"]
         )
-        + f"use it with: ffcgjax solve FILE --selector {settings.method} --model {out}"
+        + f"use it with: {usage}"
         + (f" --network {given['network']}" if checkpoint.network else "")
     )

@@ -10,13 +10,16 @@ from ffcgjax.colgen.problem import Pricing, Rows
 PRICING_TOLERANCE = 1e-7
 """A column improves if its reduced cost is below minus this, times the mean cost in use."""
 _FINEST_TOLERANCE = 1e-13  # of the mean cost: float error in the duals stays below it
+NO_COST = (
+    2.0**-100
+)  # the unit while every cost is 0, so that the first other one shows at any scale
 _SMALL_COST = 2.0**-6  # below this, a solver's absolute tolerances would swallow the costs
 
 
 def cost_unit(columns: Columns) -> float:
     """1, or for small costs a power of two near them, which scales without rounding."""
     costs = np.abs(columns.costs[columns.costs != 0])
-    typical = float(np.sort(costs)[len(costs) // 2]) if len(costs) else 1.0
+    typical = float(np.sort(costs)[len(costs) // 2]) if len(costs) else NO_COST
     return 1.0 if typical >= _SMALL_COST else 2.0 ** math.floor(math.log2(typical))
 
 
@@ -29,6 +32,11 @@ def pricing_tolerance(mean_cost: float, common_cost: float, unit: float) -> floa
 def proved_bound(lower_bound: float) -> float:
     """A run's bound less all that its tolerances could hide, which makes it safe to round up."""
     return lower_bound - 2 * PRICING_TOLERANCE * max(abs(lower_bound), 1.0)
+
+
+def meets(objective: float, lower_bound: float) -> bool:
+    """Whether they differ by no more than a run's tolerances."""
+    return objective - lower_bound <= 2 * PRICING_TOLERANCE * abs(objective)
 
 
 def bound_of(pricing: Pricing, rows: Rows) -> float:

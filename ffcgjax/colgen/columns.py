@@ -1,7 +1,8 @@
 """Sparse columns. Axes: K columns, Z non-zeros, R rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
@@ -91,6 +92,19 @@ class Columns:
             indices = np.fromiter(indices, np.int64)
         return Columns(*extended(self.arrays, others.arrays, indices.astype(np.int64, copy=False)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Columns"]) -> "Columns":
+        _, *others = zip(*(part.arrays for part in (NO_COLUMNS, *parts)), strict=True)
+        starts = np.concatenate([[0], *(part.sizes for part in parts)]).cumsum().astype(np.int32)
+        return cls(starts, *map(np.concatenate, others))
+
+    def signatures(self, row_count: int) -> np.ndarray:
+        """complex [K]: equal for equal columns, and else all but surely not."""
+        return np.asarray(self.worth(_probe(row_count)) + 1j * self.costs)
+
+    def distinct(self, row_count: int) -> "Columns":
+        return self.take(np.sort(np.unique(self.signatures(row_count), return_index=True)[1]))
+
     def worth(self, duals: np.ndarray) -> np.ndarray:
         """[K] duals · column."""
         return np.bincount(self.owners, self.values * duals[self.rows], len(self.costs))
@@ -107,6 +121,11 @@ class Columns:
         matrix = np.zeros((len(self), row_count))
         matrix[self.owners, self.rows] = self.values
         return matrix
+
+
+@lru_cache(maxsize=4)
+def _probe(row_count: int) -> np.ndarray:
+    return np.random.default_rng(0).random(row_count)
 
 
 NO_COLUMNS = Columns.empty()

@@ -1,7 +1,7 @@
 """What the loop asks of a problem: min cost · x, lower ≤ A x ≤ upper, x ≥ 0."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -23,6 +23,11 @@ class Rows(NamedTuple):
     def sides(self) -> np.ndarray:
         """[R] the finite bound of each row."""
         return np.where(np.isinf(self.lower), self.upper, self.lower)
+
+    @property
+    def dual_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """[R] the least and the greatest dual of each row."""
+        return np.where(self.upper < np.inf, -np.inf, 0), np.where(self.lower > -np.inf, np.inf, 0)
 
     def are_met(self, activity: np.ndarray, tolerance: float) -> bool:
         """By this activity, [R], within a tolerance that grows with the sides."""
@@ -74,6 +79,8 @@ class Problem(Protocol):
     describe(rows, values), details(): dictionaries for JSON, about a column and the instance.
     notes: a list of sentences for the result.
     common_column_cost: a part of every column's cost, which must not widen the pricing tolerance.
+    blocks(): the numbers of the convexity rows, ≤ or =. Each column has a 1 in exactly one.
+        Without a pool, the pricer then returns the best column of each block that improves.
     shortcuts(): `Shortcuts` for the `fast` preset.
     integer_plan(request): a checked `Plan` or None, given a `PlanRequest`.
     device_form(problems): an `envs.DeviceForm` that holds them all. It raises `InputError` for an
@@ -101,3 +108,12 @@ class Problem(Protocol):
 def check_is_problem(problem: object) -> None:
     if not hasattr(problem, "pricer"):
         raise InputError(f"{problem!r} is not a problem; load a file with ffcgjax.read")
+
+
+def check_has_device_form(problems: Sequence[Problem]) -> None:
+    if lacking := [problem for problem in problems if not hasattr(problem, "device_form")]:
+        raise InputError(
+            f"a device takes problems with the method `device_form`, not {len(lacking)} of the "
+            f"kind {lacking[0].kind}; add one that returns an `envs.DeviceForm`, with a `start` "
+            "and a `price` in JAX"
+        )

@@ -36,6 +36,11 @@ class Timer(Stopwatch):
         return time.perf_counter() - self.spent + self._limit
 
     @property
+    def share_spent(self) -> float:
+        """Of the time limit; 0 without one."""
+        return self.spent / self._limit if self._limit else 1.0
+
+    @property
     def is_up(self) -> bool:
         return self.spent >= self._limit or interrupted.is_set()
 

@@ -18,6 +18,7 @@ from ffcgjax.colgen.options import (
     check_choice,
     check_count,
 )
+from ffcgjax.colgen.problem import check_has_device_form
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.entries import Entry, Prepared
@@ -99,7 +100,7 @@ class Evaluation:
                 keep(record)
         stored = {row["fingerprint"]: row for row in store.rows}
         rows = [stored[fingerprint] for fingerprint in self._wanted]
-        print(f"reused {self._reused} of {len(rows)} rows from {self.out}", file=sys.stderr)
+        print(f"reused {self._reused} of {len(rows)} rows", file=sys.stderr)
         lines = summarise(rows, [entry.label for entry in self.entries])
         atomic.write_text(self.out / "summary.md", tables.markdown(lines))
         atomic.write_text(self.out / "summary.tex", tables.latex(lines))
@@ -132,6 +133,8 @@ class Evaluation:
                 try:
                     if isinstance(problem, InputError):
                         raise problem
+                    if self.options.master == "jax":
+                        check_has_device_form([problem])
                     prepared = entry.prepare(problem.kind, self.options.preset, engine)
                 except InputError as error:
                     self._wanted.append((row := _row(instance, entry, ""))["fingerprint"])

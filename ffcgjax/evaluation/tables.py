@@ -30,11 +30,11 @@ def latex(lines: Lines) -> str:
 
 def _cells(lines: Lines, escape: Callable[[str], str]) -> list[list[str]]:
     names = list(dict.fromkeys(name for line in lines for name in line))
-    rows = [names, *([_spell(line.get(name)) for name in names] for line in lines)]
+    rows = [names, *([_as_text(line.get(name)) for name in names] for line in lines)]
     return [[escape(" ".join(cell.split())) for cell in row] for row in rows]
 
 
-def _spell(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if abs(value) >= 1000 else f"{value:#.3g}".rstrip(".")
     return "" if value is None else str(value)

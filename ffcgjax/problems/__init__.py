@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 FOLDERS = {"csp": "cutting_stock", "vrptw": "vrptw"}
 """By kind: the problems that `ffcgjax train` can make instances of."""
@@ -10,3 +11,10 @@ FOLDERS = {"csp": "cutting_stock", "vrptw": "vrptw"}
 def curriculum_module(kind: str) -> ModuleType:
     """It has the class `PROBLEM`, `generated(rng, quick, recipe)`, and perhaps `from_files`."""
     return import_module(f"{__name__}.{FOLDERS[kind]}.curriculum")
+
+
+def defaults_of(problem: Any) -> Any:
+    """What gives its `training_defaults`: itself, or ours if it only wraps one of our kinds."""
+    if hasattr(problem, "training_defaults") or problem.kind not in FOLDERS:
+        return problem
+    return curriculum_module(problem.kind).PROBLEM

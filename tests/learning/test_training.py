@@ -183,7 +183,13 @@ def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tm
     shared |= {"reward": "total", "alpha": 7.0, "beta": 0.1, "discount": 0.25, "least_rows": 9}
     shared |= {"learning_rate": 0.5, "network": NARROW}
     shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True, "rollouts": "host"}
-    assert {option.name for option in train_command.params} == {*shared, "out", "problem", "data"}
+    assert {option.name for option in train_command.params} == {
+        *shared,
+        "out",
+        "problem",
+        "problems",
+        "data",
+    }
     arguments = set(inspect.signature(ffcgjax.train).parameters)
     assert arguments == {*shared, "out", "problems", "validation"}
     calls = []

@@ -179,40 +179,40 @@ class Environment:
         return state._replace(master=self.master.solve(state.rows, state.columns, state.master))
 
     def price(self, state: State) -> State:
-        """Take in the solved master's answer, find candidates, and say whether that is the end."""
-        answer = self.master.answer(state.rows, state.columns, state.master)
-        is_double = answer.duals.dtype == jnp.float64
+        """Take in the master's solution, find candidates, and say whether that is the end."""
+        solution = self.master.solution(state.rows, state.columns, state.master)
+        is_double = solution.duals.dtype == jnp.float64
         tolerance = state.rows.unit * (PRICING_TOLERANCE if is_double else _SINGLE_TOLERANCE)
         candidates, bound = self.form.price(
-            state.instance, answer.duals, tolerance + answer.violation, self.pool
+            state.instance, solution.duals, tolerance + solution.violation, self.pool
         )
         end = Status.OPTIMAL if self.form.is_exact and self.master.is_exact else Status.UNPROVED
         noise = tolerance / state.rows.unit if self.master.is_exact else _INEXACT_LEVEL
-        is_uncovered = (state.is_penalty & (answer.primal > noise)).any()
+        is_uncovered = (state.is_penalty & (solution.primal > noise)).any()
         status = jnp.select(
             [
                 state.status != Status.RUNNING,
-                answer.status != Status.RUNNING,
+                solution.status != Status.RUNNING,
                 ~candidates.held.any(),
                 state.iterations >= self.max_rounds,
             ],
             [
                 state.status,
-                answer.status,
+                solution.status,
                 jnp.where(is_uncovered, Status.UNCOVERED, end),
                 Status.OUT_OF_ROUNDS,
             ],
             Status.RUNNING,
         ).astype(jnp.int32)
         is_sound = status != Status.FAILED
-        objective = jnp.where(is_sound, answer.objective, state.objective)
+        objective = jnp.where(is_sound, solution.objective, state.objective)
         return state._replace(
             candidates=candidates._replace(held=candidates.held & (status == Status.RUNNING)),
-            primal=answer.primal,
-            duals=answer.duals,
-            basic=answer.basic,
+            primal=solution.primal,
+            duals=solution.duals,
+            basic=solution.basic,
             was_basic=state.basic,
-            streak=jnp.where(answer.basic == state.basic, state.streak + 1, 0),
+            streak=jnp.where(solution.basic == state.basic, state.streak + 1, 0),
             objective=objective,
             initial_objective=jnp.where(state.iterations, state.initial_objective, objective),
             lower_bound=jnp.fmax(state.lower_bound, jnp.where(is_sound, bound, -jnp.inf)),

@@ -15,7 +15,7 @@ from ffcgjax.colgen.device.types import PENALTY, Columns, Rows, Status
 _FIRST_ORDER_STEPS, _FIRST_ORDER_TOLERANCE = 2000, 1e-4
 
 
-class Answer(NamedTuple):
+class Solution(NamedTuple):
     objective: Array  # of a feasible point
     primal: Array  # [N]
     duals: Array  # [R]
@@ -54,7 +54,7 @@ class SimplexMaster:
     def solve(self, rows: Rows, columns: Columns, state: Simplex) -> Simplex:
         return simplex.solve(with_slacks(rows, columns), state, self.max_pivots)
 
-    def answer(self, rows: Rows, columns: Columns, state: Simplex) -> Answer:
+    def solution(self, rows: Rows, columns: Columns, state: Simplex) -> Solution:
         size = len(rows.sides)
         primal = state.primal[size:]
         trouble = jnp.where(
@@ -62,7 +62,7 @@ class SimplexMaster:
         )
         status = jnp.where(state.status == Ending.OPTIMAL, Status.RUNNING, trouble)
         objective = (columns.costs * primal).sum()
-        return Answer(objective, primal, state.duals, state.basic[size:], 0 * objective, status)
+        return Solution(objective, primal, state.duals, state.basic[size:], 0 * objective, status)
 
 
 class _Iterate(NamedTuple):
@@ -79,7 +79,7 @@ class FirstOrderMaster:
     def start(self, rows: Rows, columns: Columns, is_basic: Array) -> _Iterate:
         exact = SimplexMaster(0)
         state = exact.solve(rows, columns, exact.start(rows, columns, is_basic))
-        first = exact.answer(rows, columns, state)
+        first = exact.solution(rows, columns, state)
         return _Iterate(Point(first.primal, 0 * first.duals, 0 * rows.unit), first.objective)
 
     def admit(self, rows: Rows, columns: Columns, state: _Iterate, places: Array) -> _Iterate:
@@ -89,7 +89,7 @@ class FirstOrderMaster:
         values, is_cap = columns.values * columns.held[:, None], rows.signs > 0
         costs = jnp.where(columns.held, columns.costs, 0)
         sides = rows.sides
-        lower, upper = jnp.where(is_cap, -jnp.inf, sides), jnp.where(is_cap, sides, jnp.inf)
+        lower, upper = jnp.where(is_cap, -jnp.inf, sides), jnp.where(rows.signs < 0, jnp.inf, sides)
         limits = _FIRST_ORDER_TOLERANCE, _FIRST_ORDER_STEPS
         point = first_order.solve(
             (columns.rows, values, costs), lower, upper, state.point, *limits
@@ -98,15 +98,15 @@ class FirstOrderMaster:
         # Scale the point up until it covers, and pay the penalty for what then exceeds a cap.
         activity = jnp.zeros_like(sides).at[columns.rows].add(values * point.primal[:, None])
         factor = jnp.where(~is_cap & (activity < sides), sides / activity, 1).max()
-        excess = jnp.maximum(factor * activity - sides, 0).sum(where=is_cap)
+        excess = jnp.maximum(factor * activity - sides, 0).sum(where=rows.signs >= 0)
         objective = factor * (costs * point.primal).sum() + PENALTY * rows.unit * excess
         return _Iterate(point, jnp.fmin(objective, state.objective))
 
-    def answer(self, rows: Rows, columns: Columns, state: _Iterate) -> Answer:
+    def solution(self, rows: Rows, columns: Columns, state: _Iterate) -> Solution:
         primal, duals, _ = state.point
         violation = (-columns.reduced_costs(duals)).max(where=columns.held, initial=0)
         status = jnp.where(jnp.isfinite(violation), Status.RUNNING, Status.FAILED)
-        return Answer(state.objective, primal, duals, primal > 0, violation, status)
+        return Solution(state.objective, primal, duals, primal > 0, violation, status)
 
 
 Master = SimplexMaster | FirstOrderMaster

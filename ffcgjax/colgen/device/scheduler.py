@@ -45,6 +45,8 @@ class Outcome(NamedTuple):
     levels: Array  # [R] of the basic columns; 0 for a slack or a penalty
     rows: Array  # int32 [R, W], of those columns
     values: Array  # [R, W]
+    costs: Array  # [R]
+    features: Array  # [R]
 
 
 class Progress(NamedTuple):
@@ -56,7 +58,7 @@ class Progress(NamedTuple):
     history: Array  # [C, H, 4]: objective, lower bound, candidates, columns added
 
 
-class Tally(NamedTuple):
+class Counters(NamedTuple):
     """Of one call."""
 
     is_done: Array
@@ -85,12 +87,12 @@ class Scheduler:
 
     def advance(
         self, progress: Progress, queue: Any, parameters: Any, limits: Limits, most_turns: Array
-    ) -> tuple[Progress, Tally]:
-        def goes_on(carry: tuple[Progress, Tally, Array]) -> Array:
+    ) -> tuple[Progress, Counters]:
+        def goes_on(carry: tuple[Progress, Counters, Array]) -> Array:
             return ~carry[1].is_done & (carry[2] < most_turns)
 
-        def turn(carry: tuple[Progress, Tally, Array]) -> tuple[Progress, Tally, Array]:
-            progress, tally, done = carry
+        def turn(carry: tuple[Progress, Counters, Array]) -> tuple[Progress, Counters, Array]:
+            progress, counters, done = carry
             progress = self._refilled(progress, queue, limits)
             is_busy = _is_busy(progress)
             progress, steps, pivots = self._pivoted(
@@ -99,12 +101,12 @@ class Scheduler:
             progress = self._served(progress, parameters, limits)
             is_done = ~_is_busy(progress).any() & (progress.started >= limits.instances)
             counts = is_busy.sum(dtype=jnp.int32), steps * self.slots, pivots
-            return progress, Tally(is_done, *map(jnp.add, tally[1:], counts)), done + 1
+            return progress, Counters(is_done, *map(jnp.add, counters[1:], counts)), done + 1
 
         zero = jnp.int32(0)
-        return lax.while_loop(goes_on, turn, (progress, Tally(zero > 0, zero, zero, zero), zero))[
-            :2
-        ]
+        return lax.while_loop(
+            goes_on, turn, (progress, Counters(zero > 0, zero, zero, zero), zero)
+        )[:2]
 
     def _refilled(self, progress: Progress, queue: Any, limits: Limits) -> Progress:
         size = -(-self.slots // _REFILLED)
@@ -164,7 +166,7 @@ class Scheduler:
         is_solved, priced = state.master.status > Ending.DUE, env.price(state)
         candidates, objective = priced.candidates.held.sum(), priced.objective
         is_over = (priced.iterations >= limits.rounds) | (turns > limits.turns)
-        is_over |= objective - priced.lower_bound < limits.gap * objective
+        is_over |= objective - priced.lower_bound < limits.gap * abs(objective)
         is_over &= priced.status == Status.RUNNING
         priced = priced._replace(status=jnp.where(is_over, Status.OUT_OF_ROUNDS, priced.status))
         picks = env.valid_picks(priced, self.select(parameters, env.observe(priced)))
@@ -183,7 +185,7 @@ def _outcome(state: State, turns: Array) -> Outcome:
     places = state.master.basis - len(state.duals)
     levels = jnp.where((places >= 0) & ~state.is_penalty[places], state.master.levels, 0)
     counts = state.status, state.iterations, state.columns_added, turns
-    entries = state.columns.rows[places], state.columns.values[places]
+    entries = (part[places] for part in state.columns[:4])
     return Outcome(*counts, state.duals, levels, *entries)
 
 

@@ -10,7 +10,7 @@ from ffcgjax.colgen.device.environment import Environment, ObjectiveDecrease, Re
 from ffcgjax.colgen.device.masters import FirstOrderMaster, SimplexMaster
 from ffcgjax.colgen.device.types import DeviceForm, State
 from ffcgjax.colgen.options import MAX_POOL, PAPER_POOL, check_choice, check_count
-from ffcgjax.colgen.problem import check_is_problem
+from ffcgjax.colgen.problem import check_has_device_form, check_is_problem
 from ffcgjax.errors import InputError
 
 _COLUMNS_PER_ROW, _ROUNDS_PER_ROW, _PIVOTS_PER_ROW = 3, 10, 1000  # the default limits
@@ -28,12 +28,14 @@ def form_of(problems: Sequence[Any]) -> DeviceForm:
     given = " and ".join(f"{kinds.count(kind)} of the kind {kind}" for kind in sorted(set(kinds)))
     if len(set(kinds)) > 1:
         raise InputError(f"an environment holds problems of one kind, not {given}")
-    if not all(hasattr(problem, "device_form") for problem in problems):
-        raise InputError(
-            f"a device takes problems with the method `device_form`, not {given}; "
-            "it supplies a start and a pricer in JAX, as docs/own-problem.md shows"
-        )
-    return problems[0].device_form(problems)  # type: ignore[no-any-return]
+    check_has_device_form(problems)
+    form = problems[0].device_form(problems)
+    members = "rows", "width", "is_exact", "stack", "start", "price"
+    if missing := [name for name in members if not hasattr(form, name)]:
+        raise InputError(f"the device form {type(form).__name__} lacks {', '.join(missing)}")
+    if type(form).__hash__ is None:
+        raise InputError(f"the device form {type(form).__name__} must be hashable: freeze it")
+    return form  # type: ignore[no-any-return]
 
 
 def rounded_up(form: DeviceForm) -> DeviceForm:

@@ -9,10 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-
-from ffcgjax.colgen import columns as host
 
 PENALTY = 10.0
 """The cost of missing a row by one, in typical columns."""
@@ -69,10 +66,24 @@ class Columns(NamedTuple):
     def reduced_costs(self, duals: Array) -> Array:
         return self.costs - (self.values * duals[self.rows]).sum(1)
 
+    @classmethod
+    def best_of(
+        cls, matrix: Array, costs: Array, duals: Array, tolerance: Array, pool: int
+    ) -> "Columns":
+        """The `pool` lines of a [K, R] matrix of least reduced cost, held where they improve.
+
+        Their width is R.
+        """
+        matrix, costs = matrix.astype(duals.dtype), costs.astype(duals.dtype)
+        gains = jnp.pad((matrix * duals).sum(1) - costs, (0, pool), constant_values=-jnp.inf)
+        gains, best = jax.lax.top_k(gains, pool)
+        rows, costs = jnp.indices((pool, len(duals)), jnp.int32)[1], costs[best]
+        return cls(rows, matrix[best], costs, jnp.zeros_like(costs), gains > tolerance)
+
 
 class Rows(NamedTuple):
     sides: Array  # [R]; 0 in the padding
-    signs: Array  # [R] of the slacks: -1 for a ≥ row, 1 for a ≤ row
+    signs: Array  # [R] of the slacks: -1 for a ≥ row, 1 for a ≤ row, 0 for an equation
     unit: Array  # a typical column's cost
 
 
@@ -84,6 +95,26 @@ class Start(NamedTuple):
     is_basic: Array  # bool [R]
     is_penalty: Array  # bool [R]: the column is artificial
     row_mask: Any = None  # bool [R]: false for a row of padding; None if there is none
+
+    @classmethod
+    def of_penalties(
+        cls, lower: Array, upper: Array, unit: Array, width: int, row_mask: Array | None = None
+    ) -> "Start":
+        """For any rows, [R] as in the host's `Rows`, with artificial columns where needed.
+
+        Each costs ten times `unit`, a typical cost in the instance's dtype, for a unit of its row.
+        """
+        is_real = jnp.ones(len(lower), bool) if row_mask is None else row_mask
+        sides = jnp.where(is_real, jnp.where(jnp.isinf(lower), upper, lower), 0).astype(unit.dtype)
+        signs = jnp.select([~is_real | jnp.isinf(upper), jnp.isinf(lower)], [-1, 1], 0)
+        is_needed = (signs == 0) | (signs * sides < 0)
+        rows = jnp.indices((len(lower), width), jnp.int32)[0]
+        values = jnp.zeros(rows.shape, unit.dtype).at[:, 0].set(jnp.where(sides < 0, -1, 1))
+        costs = jnp.full_like(sides, PENALTY * unit)
+        columns = Columns(rows, values, costs, jnp.zeros_like(costs), is_needed)
+        return cls(
+            Rows(sides, signs.astype(unit.dtype), unit), columns, is_needed, is_needed, is_real
+        )
 
 
 class State(NamedTuple):
@@ -111,9 +142,13 @@ class State(NamedTuple):
 class DeviceForm(Protocol):
     """A kind of problem at one padded size, in JAX. It is static, and so must be hashable.
 
-    A problem supplies it by `device_form(problems)`. Two more methods are optional: `rounded_up()`
-    gives a form that like sizes share, and `pricing_cells(pool)` about how many numbers an instance
-    and its pricing take.
+    A problem supplies it by `device_form(problems)`. These methods are optional:
+
+    rounded_up(): a form that like sizes share, so that they compile once.
+    pricing_cells(pool): about how many numbers an instance and its pricing take.
+    to_host(problem, rows, values, duals): needed unless the first rows here are the problem's own,
+        in their order. Of K columns, [K, W] each, it returns the host's `Columns` of those that the
+        problem really has, bool [K] which they are, and the duals in the order of its rows.
     """
 
     @property
@@ -135,12 +170,6 @@ class DeviceForm(Protocol):
         self, instance: Any, duals: Array, tolerance: Array, pool: int
     ) -> tuple[Columns, Array]:
         """Columns whose reduced costs are below −tolerance, the best first, and a bound."""
-
-    def to_host(
-        self, problem: Any, rows: np.ndarray, values: np.ndarray, duals: np.ndarray
-    ) -> tuple[host.Columns, np.ndarray, np.ndarray]:
-        """Of K columns, [K, W] each: those that the problem really has, and bool [K] which they
-        are. Then the duals in the order of its own rows."""
 
 
 def tree_where(condition: Array, first: Any, second: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from ffcg_kernels.first_order import host
 from ffcg_kernels.first_order.contract import Point
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.masters.dual_box import box_columns
 from ffcgjax.colgen.masters.first_order import FirstOrderMaster
 from ffcgjax.colgen.masters.protocol import Solution
 from ffcgjax.colgen.problem import Rows
@@ -42,10 +43,8 @@ class BoxStepMaster(FirstOrderMaster):
                 self._solves_left = 0
                 return solution
             self._point = Point(np.zeros(len(self._columns)), self._centre, 0.0)
-        matrix, (lower, upper, _) = (
-            self._box_columns().followed_by(self._columns).arrays[:4],
-            self._rows,
-        )
+        matrix = self._box_columns().followed_by(self._columns).arrays[:4]
+        lower, upper, _ = self._rows
         start = self._point._replace(primal=np.append(self._box_values, self._point.primal))
         point, error, _ = host.solve(matrix, lower, upper, start, 0, self._steps, deadline)
         if not math.isfinite(error):
@@ -59,14 +58,12 @@ class BoxStepMaster(FirstOrderMaster):
         return self._inexact_solution()
 
     def _box_columns(self) -> Columns:
-        starts, ones = np.arange(len(self._centre) + 1, dtype=np.int32), np.ones(len(self._centre))
-        return Columns(starts, starts[:-1], ones, self._centre + self._widths, ones)
+        count = len(self._centre)
+        return box_columns(np.arange(count), np.ones(count), self._centre, self._widths)
 
     def _topped_up(self, primal: np.ndarray) -> np.ndarray:
         """[N]. A box column may cover a row alone; the last feasible point makes up for that."""
-        columns, lacking = (
-            self._columns,
-            1 - self._columns.activity(primal, len(self._centre)) / self._rows.lower,
-        )
+        columns = self._columns
+        lacking = 1 - columns.activity(primal, len(self._centre)) / self._rows.lower
         most = np.maximum.reduceat(np.append(lacking[columns.rows], 0), columns.starts[:-1])
         return np.asarray(primal + np.maximum(most, 0) * self._feasible)

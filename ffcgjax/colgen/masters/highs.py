@@ -119,3 +119,13 @@ class HighsMaster(Master):
             self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
         self._lp.run()
         return _STATUSES.get(self._lp.getModelStatus(), Status.MASTER_FAILED)
+
+
+def interior_point_values(rows: Rows, columns: Columns, deadline: float) -> np.ndarray | None:
+    """[N] optimal values, for a large master on which a simplex stalls. None without an optimum."""
+    model = model_with(rows, columns)
+    model.setOptionValue("solver", "ipm")
+    model.setOptionValue("time_limit", max(deadline - time.perf_counter(), 0.0))
+    model.run()
+    is_solved = _STATUSES.get(model.getModelStatus()) is Status.OPTIMAL
+    return np.array(model.getSolution().col_value) if is_solved else None

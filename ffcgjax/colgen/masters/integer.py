@@ -30,21 +30,21 @@ _LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500
 _GRACE = 0.25  # seconds, for the process to start
 
 
-class Whole(NamedTuple):
+class IntegerSolution(NamedTuple):
     values: np.ndarray | None = None  # int64 [K], the best found
     bound: float = -math.inf  # on any solution over these columns; inf if there is none
 
 
-def best_whole_values(
+def solve_integer_master(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None,
     *, is_strict: bool, nodes: int | None = None,
-) -> Whole:  # fmt: skip
+) -> IntegerSolution:  # fmt: skip
     """It stops at an objective of `enough`, or after so many `nodes` of its tree.
 
     The seconds are strict if they come from a user's time limit.
     """
     if seconds <= 0 or not columns:
-        return Whole()
+        return IntegerSolution()
     task = rows, columns, seconds, enough, start, nodes
     if is_strict and (len(columns.rows) > _LARGE_ENTRIES or len(rows.lower) > _LARGE_ROWS):
         return _search_apart(task, len(columns), time.perf_counter() + seconds + _GRACE)
@@ -53,8 +53,8 @@ def best_whole_values(
 
 def _search(
     rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None,
-    nodes: int | None, report: Callable[[Whole], None] | None = None,
-) -> Whole:  # fmt: skip
+    nodes: int | None, report: Callable[[IntegerSolution], None] | None = None,
+) -> IntegerSolution:  # fmt: skip
     count = len(columns)
     model, every = model_with(rows, columns), np.arange(count, dtype=np.int32)
     model.changeColsIntegrality(count, every, np.ones(count, np.uint8))
@@ -76,23 +76,23 @@ def _search(
     model.cbMipInterrupt.subscribe(listen)
     if report:
         model.cbMipImprovingSolution.subscribe(
-            lambda event: report(Whole(_whole(event.data_out.mip_solution)))
+            lambda event: report(IntegerSolution(_whole(event.data_out.mip_solution)))
         )
     model.run()
     info = model.getInfo()
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return Whole(None, math.inf if start is None else -math.inf)
+        return IntegerSolution(None, math.inf if start is None else -math.inf)
     if info.primal_solution_status != FEASIBLE:
-        return Whole()
+        return IntegerSolution()
     bound = min(info.mip_dual_bound, info.objective_function_value)
-    return Whole(_whole(model.getSolution().col_value), bound)
+    return IntegerSolution(_whole(model.getSolution().col_value), bound)
 
 
 def _whole(values: Any) -> np.ndarray:
     return np.rint(np.asarray(values)).astype(np.int64)
 
 
-def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> Whole:
+def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> IntegerSolution:
     """The last answer that the process has written in full by the deadline."""
     with TemporaryFile() as question, TemporaryFile() as answers:
         pickle.dump(task, question)
@@ -110,16 +110,16 @@ def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> Whole:
                 process.kill()
         size = 8 * (count + 2)
         if not (written := answers.seek(0, os.SEEK_END) // size):
-            return Whole()
+            return IntegerSolution()
         answers.seek((written - 1) * size)
         record = np.frombuffer(answers.read(size))
-        return Whole(_whole(record[2:]) if record[0] else None, float(record[1]))
+        return IntegerSolution(_whole(record[2:]) if record[0] else None, float(record[1]))
 
 
 def _answer() -> None:
     task = pickle.load(sys.stdin.buffer)
 
-    def write(found: Whole) -> None:
+    def write(found: IntegerSolution) -> None:
         values = np.zeros(len(task[1])) if found.values is None else found.values
         sys.stdout.buffer.write(np.r_[found.values is not None, found.bound, values].tobytes())
         sys.stdout.buffer.flush()

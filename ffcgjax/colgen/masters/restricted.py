@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ffcg_kernels import bookkeeping
-from ffcgjax.colgen.bound import PRICING_TOLERANCE, cost_unit, pricing_tolerance
+from ffcgjax.colgen.bound import NO_COST, PRICING_TOLERANCE, cost_unit, pricing_tolerance
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.box_step import BoxStepMaster
 from ffcgjax.colgen.masters.first_order import FirstOrderMaster
@@ -30,6 +31,19 @@ _COLD_ROWS = 200
 """Above this, our simplex is slow to find a feasible basis for itself."""
 
 
+class Feasible(NamedTuple):
+    """A solution of the LP, by the K columns that it uses."""
+
+    objective: float
+    columns: Columns
+    values: np.ndarray  # [K]
+
+    @classmethod
+    def of(cls, columns: Columns, primal: np.ndarray, objective: float, first: int = 0) -> Self:
+        used = first + np.flatnonzero(primal[first:] > 1e-9)
+        return cls(objective, columns.take(used), primal[used])
+
+
 class RestrictedMaster:
     def __init__(
         self,
@@ -40,12 +54,13 @@ class RestrictedMaster:
         removes: bool,
         common_cost: float = 0.0,
         guess: np.ndarray | None = None,
+        unit: float | None = None,
     ) -> None:
         """The first `fixed` columns are never removed. Every cost includes `common_cost`.
 
         A first-order master starts from the `guess` at the duals, [R], if the columns are feasible.
         """
-        self._common_cost, self._unit = common_cost, cost_unit(columns)
+        self._common_cost, self._unit = common_cost, unit or cost_unit(columns)
         self.rows, self.columns, self.fixed = rows, columns, fixed
         self.solution = Solution.failed(Status.INFEASIBLE)  # the last of a feasible master
         self.initial_objective = math.inf
@@ -62,6 +77,18 @@ class RestrictedMaster:
     @property
     def in_phase_one(self) -> bool:
         return isinstance(self.solver, PhaseOneMaster)
+
+    @property
+    def objective(self) -> float:
+        """Of the last solution if that is feasible, and else inf."""
+        return self.solution.objective
+
+    def feasible(self) -> Feasible:
+        return Feasible.of(self.columns, self.solution.primal, self.objective, self.fixed)
+
+    def refine(self) -> None:
+        """Inexact duals found no column: make the next more exact."""
+        self.solver.refine()
 
     def request(self, deadline: float) -> PricingRequest:
         """For the columns that would improve the last solve."""
@@ -119,6 +146,8 @@ class RestrictedMaster:
     def add(self, candidates: Columns, positions: np.ndarray) -> None:
         known, is_all = len(self.columns), len(positions) == len(candidates)
         self.columns = self.columns.followed_by(candidates, positions)
+        if self._unit == NO_COST:  # the solver holds no cost yet, so any unit suits it
+            self._unit = cost_unit(self.columns)
         self._pass_on(candidates if is_all else self.columns.after(known))
 
     def remove_idle(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.masters.dual_box import box_columns
 from ffcgjax.colgen.masters.highs import HighsMaster
 from ffcgjax.colgen.masters.protocol import Master, Solution
 from ffcgjax.colgen.problem import Rows
@@ -25,11 +26,10 @@ class StabilisedMaster(Master):
     def __init__(self, rows: Rows, centre: np.ndarray) -> None:
         """`centre` are duals, [R]."""
         self._master, self._count = HighsMaster(rows), len(centre)
-        signs = np.where(rows.sides < 0, -1.0, 1.0)  # the way in which the dual objective rises
-        self._edges, self._unit = signs * centre, float(np.abs(centre).mean()) or 1.0
+        self._signs = np.where(rows.sides < 0, -1.0, 1.0)  # where the dual objective rises
+        self._centre, self._unit = centre, float(np.abs(centre).mean()) or 1.0
         self._widths = np.full(self._count, _FIRST_WIDTH)  # [R]
-        starts = np.arange(self._count + 1, dtype=np.int32)
-        self._master.add(Columns(starts, starts[:-1], signs, self._costs, signs))
+        self._master.add(self._box())
 
     def add(self, columns: Columns) -> None:
         self._master.add(columns)
@@ -53,10 +53,10 @@ class StabilisedMaster(Master):
             if has_passed(deadline):
                 return Solution.failed(Status.TIME_LIMIT)
             self._widths[binds] *= _WIDENING
-            self._master.reprice(np.arange(count), self._costs)
+            self._master.reprice(np.arange(count), self._box().costs)
             gone = np.flatnonzero(self._widths > _LAST_WIDTH)
             self._master.cap(gone, np.zeros(len(gone)))
 
-    @property
-    def _costs(self) -> np.ndarray:
-        return self._edges + self._unit * self._widths
+    def _box(self) -> Columns:
+        rows = np.arange(self._count)
+        return box_columns(rows, self._signs, self._centre, self._unit * self._widths)

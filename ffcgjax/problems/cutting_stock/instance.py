@@ -18,7 +18,7 @@ from ffcgjax.problems.cutting_stock.order import Line, Order, Supply, whole_numb
 
 if TYPE_CHECKING:
     from ffcgjax.colgen.device.types import DeviceForm
-    from ffcgjax.colgen.planning import PlanRequest
+    from ffcgjax.colgen.plans.request import PlanRequest
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000

@@ -17,7 +17,7 @@ from ffcgjax.problems.vrptw.model import RoutingModel
 
 if TYPE_CHECKING:
     from ffcgjax.colgen.device.types import DeviceForm
-    from ffcgjax.colgen.planning import PlanRequest
+    from ffcgjax.colgen.plans.request import PlanRequest
 
 BOX_STEP_CUSTOMERS = 200  # below this, a guess at the duals gains no more than noise
 FIRST_ORDER_CUSTOMERS = 20

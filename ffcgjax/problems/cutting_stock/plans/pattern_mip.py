@@ -8,7 +8,7 @@ import numpy as np
 
 from ffcg_kernels.knapsack.enumeration import all_patterns
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.integer import Whole, best_whole_values
+from ffcgjax.colgen.masters.integer import IntegerSolution, solve_integer_master
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory
@@ -41,7 +41,7 @@ def enumerate_patterns(
 
 def cheapest(
     inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, enough: float, budget: Budget
-) -> Whole:
+) -> IntegerSolution:
     """How many of each bar cover the demands, and a bound on their price."""
     return _solve_mip(inventory, bars, start, np.zeros(len(bars)), None, enough, budget)
 
@@ -66,7 +66,7 @@ def best_at_the_price(
 def _solve_mip(
     inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, costs: np.ndarray,
     price: int | None, enough: float, budget: Budget,
-) -> Whole:  # fmt: skip
+) -> IntegerSolution:  # fmt: skip
     """The bars bought of each stock are variables too, since branching on them proves the most."""
     prices = np.array(inventory.prices, np.float64)
     kinds, stocks = len(inventory.widths), len(prices)
@@ -88,5 +88,5 @@ def _solve_mip(
         bought = np.bincount([stock for stock, _ in start], list(start.values()), stocks)
         first = np.append([start[bar] for bar in bars], bought)
     rows = Rows(lower, upper)
-    found = best_whole_values(rows, columns, budget.left, enough, first, is_strict=True)
+    found = solve_integer_master(rows, columns, budget.left, enough, first, is_strict=True)
     return found if found.values is None else found._replace(values=found.values[: len(bars)])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffcgjax.colgen.masters.integer import best_whole_values
+from ffcgjax.colgen.masters.integer import solve_integer_master
 from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.problems.vrptw.model import RoutingModel
@@ -96,7 +96,7 @@ def _best_partition(
     factor = max(_SPAN / scale, min(1, _LARGEST / scale))  # shrinking could hide a distance
     costs = np.minimum(costs * factor, 1e3 * _LARGEST)
     rows, is_strict = Rows(lower, np.where(lower > 0, 1.0, upper)), budget.left < math.inf
-    values, bound = best_whole_values(
+    values, bound = solve_integer_master(
         rows, replace(columns, costs=costs), budget.left, -math.inf, first, is_strict=is_strict,
         nodes=nodes,
     )  # fmt: skip

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ffcgjax.colgen.plan import NONE_FOUND, NoPlanError, Plan
-from ffcgjax.colgen.planning import PlanRequest
+from ffcgjax.colgen.plans.request import PlanRequest
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.check import check
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent

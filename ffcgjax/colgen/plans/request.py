@@ -6,23 +6,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from ffcgjax.colgen.bound import proved_bound
+from ffcgjax.colgen.bound import meets
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.loop import HeadStart, Run
-from ffcgjax.colgen.masters.integer import best_whole_values
+from ffcgjax.colgen.loop import Run, WarmStart
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
+from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Relaxation
+from ffcgjax.colgen.plans.diving import plan_by_diving
 from ffcgjax.colgen.problem import Problem
-from ffcgjax.colgen.result import Result, described
+from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.status import Status
-from ffcgjax.errors import RunError
 
-_MIP_SECONDS = 60.0  # without a time limit
-
-Solver = Callable[[Options, HeadStart | None], tuple[Run, Result]]
+Solver = Callable[[Options, WarmStart | None], tuple[Run, Result]]
 Report = Callable[[float, float], object]
 
 
@@ -52,21 +47,20 @@ class PlanRequest:
         An infeasible or unbounded LP ends the search for a plan.
         """
         limit = self._options.time_limit and max(share * self._limit - self._spent(), 0)
-        head_start = None if start is None else HeadStart(start, -math.inf)
-        run, result = self._solve(replace(self._options, time_limit=limit), head_start)
+        warm_start = None if start is None else WarmStart(start, -math.inf)
+        run, result = self._solve(replace(self._options, time_limit=limit), warm_start)
         self._result = result
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise NoPlanError
-        known, bound = run.master.columns.after(run.master.fixed), proved_bound(result.lower_bound)
-        return Relaxation(*run.in_use(), known, bound, result.duals, run.pricer)
+        return run.relaxation()
 
     def answer(self, problem: Problem) -> Result:
-        """The LP's result, with the problem's own plan, or else with the best of known columns."""
+        """The LP's result, with the problem's own plan, or else with one from diving."""
         plan, cause = None, ""
         with self._watch("total"):
             try:
                 own = getattr(problem, "integer_plan", None)
-                plan = own(self) if own else _plan_from_known_columns(problem, self)
+                plan = own(self) if own else plan_by_diving(problem, self.solve_lp(), self.budget())
                 cause = "" if plan else NONE_FOUND
             except NoPlanError as error:
                 cause = str(error)
@@ -75,6 +69,12 @@ class PlanRequest:
                     self.solve_lp(share=1)
         result, spent = self._result, self._watch.seconds
         assert result is not None
+        if (
+            plan
+            and plan.patterns is plan.routes is None
+            and meets(plan.objective, result.lower_bound)
+        ):
+            plan = replace(plan, lower_bound=plan.objective)
         return replace(
             result,
             plan=plan,
@@ -88,21 +88,3 @@ class PlanRequest:
     def _spent(self) -> float:
         self._watch.lap()
         return self._watch.seconds.total
-
-
-def _plan_from_known_columns(problem: Problem, request: PlanRequest) -> Plan:
-    """A dive needs to know the problem, so any other gets HiGHS alone."""
-    lp, budget = request.solve_lp(), request.budget()
-    rows, columns = problem.rows(), lp.known
-    seconds = budget.left if budget.left < math.inf else _MIP_SECONDS
-    values, _ = best_whole_values(
-        rows, columns, seconds, lp.lower_bound, is_strict=budget.left < math.inf
-    )
-    if values is None:
-        raise NoPlanError(NONE_FOUND)
-    activity = columns.activity(values, len(rows.lower))
-    if (activity < rows.lower - 1e-5).any() or (activity > rows.upper + 1e-5).any():
-        raise RunError("the plan failed its check: it breaks a row")
-    used = np.flatnonzero(values)
-    chosen = described(problem, columns.take(used), values[used])
-    return Plan(float(columns.costs @ values), lp.lower_bound, columns=chosen)
