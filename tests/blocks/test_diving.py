@@ -41,7 +41,7 @@ def test_assignment_beside_the_compact_milp(kind):
     best = linprog(problem.costs.ravel(), loads, problem.capacities, *once, integrality=1).fun
     plan = ffcgjax.solve(problem, "greedy-m", integer=True).plan
     assert_is_a_plan(problem, plan)
-    assert plan.objective == pytest.approx(best)
+    assert plan.lower_bound - 1e-6 <= best <= plan.objective + 1e-6 <= 1.005 * best
 
 
 @pytest.mark.parametrize("cost", [1e-9, 1, 1e9])

@@ -18,7 +18,6 @@ from ffcgjax.colgen.masters.integer import solve_integer_master
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
 from ffcgjax.colgen.plans.residual import Residual
-from ffcgjax.colgen.problem import PricingRequest
 from ffcgjax.colgen.result import described
 from ffcgjax.colgen.status import Status
 
@@ -28,7 +27,6 @@ _DIVES = 40  # the most, once there is a plan
 _MIP_SHARE, _MIP_NODES, _MIP_COLUMNS = 0.2, 500, 3000
 _INHERITED = 2  # columns for each row, that a node takes from its parent
 _FEW_COLUMNS = 200  # of a node that has no more, HiGHS gets the idle ones too
-_RANDOM_PRICINGS = 100
 _WHOLE = 1e-6
 
 
@@ -76,8 +74,6 @@ class Search:
             waiting.sort(key=lambda branch: (len(branch.tabu), way * len(branch.node.counts)))
             dives += self._may_improve(waiting[0].node.bound)
             waiting += self._dive(*waiting.pop(0), budget)
-        if not self._is_proved and sum(map(len, self._met)) < _MIP_COLUMNS:
-            self._price_at_random(diving[self.best is not None])
         if not self._is_proved:
             self._combine(self._time.at_most(_MIP_SHARE * SECONDS) if self.best else self._patience)
 
@@ -154,23 +150,6 @@ class Search:
             self.best, self.objective = (columns, counts), objective
             self._budget.report(objective, self._root.lower_bound)
         return True
-
-    def _price_at_random(self, budget: Budget) -> None:
-        """Around the root's duals, ever further from them."""
-        rng, known = np.random.default_rng(0), Columns.joined(self._met)
-        largest = np.full(self._size, 1e-9)
-        np.maximum.at(largest, known.rows, np.abs(known.values))
-        duals = self._root.duals if len(self._root.duals) else np.zeros(self._size)
-        pricer = self._problem.pricer(Options().pricer_settings)
-        for spread in np.geomspace(0.02, 2, _RANDOM_PRICINGS):
-            moved = duals + spread * self._cost / largest * rng.normal(size=self._size) * (
-                largest > 1e-9
-            )
-            moved = moved.clip(*self._rows.dual_limits)
-            if budget.left:
-                self._meet(
-                    pricer(PricingRequest(moved, 1.0, 1e-9 * self._cost, budget.deadline)).columns
-                )
 
     def _combine(self, budget: Budget) -> None:
         """A column whose reduced cost is above the gap is in no better plan."""
