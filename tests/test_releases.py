@@ -92,7 +92,8 @@ def test_every_evaluation_setting_states_what_its_absence_means():
     """Enter a new setting in `WHEN_ABSENT`, and move a deleted one to `RETIRED`."""
     settings = stored_settings.settings_of(Options(), {}).keys()
     assert settings == stored_settings.WHEN_ABSENT.keys()
-    flags = {option.name for option in evaluate.params} - {"paths", "selectors", "network", "out"}
+    given = {"paths", "problems", "selectors", "network", "out"}
+    flags = {option.name for option in evaluate.params} - given
     assert flags - {field.name for field in fields(Execution)} <= settings
     for file in STORED.glob("*/*/run.json"):
         assert (
