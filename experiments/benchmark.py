@@ -37,6 +37,7 @@ SCRIPTS = {
     "csp_benchmark": Script(),
     "vrptw_benchmark": Script(),
     "block_benchmark": Script(("--quick",)),
+    "time_benchmark": Script(("--most", "2")),
     "reproduce": Script(("--quick",)),
     "sweep": Script(("--quick", "--every", "8"), takes_data=False),
     "batch_benchmark": Script(),

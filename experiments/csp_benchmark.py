@@ -15,6 +15,7 @@ from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
 
 SELECTORS = "greedy-m", "ffcg", "top-7", "random", "greedy-s"
+FFCG = "--preset", "paper", "--selector", "ffcg"
 LONG_ROLL = 500_000
 EXAMPLE = Path(__file__).parents[1] / "examples/rolls.txt"
 
@@ -64,10 +65,10 @@ def speed(data: Path, yardstick_path: Path | None, repeats: int) -> Iterator[Lin
 
 
 def processes(data: Path, long_limit: float) -> Iterator[Line]:
-    common.measured("solve", EXAMPLE, "--preset", "paper")  # fills the kernel cache
+    common.measured("solve", EXAMPLE, *FFCG)  # fills the kernel cache
     longest = data / "bpplib/classic/csBB500_1.txt"
     for file, flags in (EXAMPLE, ()), (longest, ("--time-limit", long_limit)):
-        done = common.measured("solve", file, "--preset", "paper", "--json", *flags)
+        done = common.measured("solve", file, *FFCG, "--json", *flags)
         yield {
             "file": file.stem,
             "status": json.loads(done.output)["status"],

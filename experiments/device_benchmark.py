@@ -1,8 +1,12 @@
-"""Whole solves on the device beside the host's batches, with `ffcg` under the `paper` preset.
+"""Batches, training and inference on a device, with every optimum checked against HiGHS.
 
-It measures whatever device JAX finds. Without --data it uses generated instances.
+It measures whatever device JAX finds, and gathers its tables under that device's name in
+`report.txt`. Without --data it uses generated instances.
 """
 
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -16,15 +20,17 @@ import jax
 import numpy as np
 
 import ffcgjax
-from experiments import common, harness
+from experiments import common, harness, selector_scaling
 from experiments.common import TEST_SETS, Line
 from experiments.instances import test_files
-from ffcgjax import envs
-from ffcgjax.batches.device import DeviceBatch
+from ffcgjax import atomic, envs
+from ffcgjax.batches.device import DeviceBatch, advance
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
-from ffcgjax.colgen.devices import Placement
+from ffcgjax.colgen.devices import Placement, find_devices
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
+from ffcgjax.formats.bpplib import to_text
+from ffcgjax.problems.cutting_stock.curriculum import instances
 from ffcgjax.registry import make_selector
 
 Sets = dict[str, list[Any]]
@@ -45,17 +51,27 @@ def beside_the_host(sets: Sets, batch: int, device: str | None) -> Iterator[Line
             for master in ("jax", "highs")
         }
         ours, theirs = (call() for call in calls.values())
-        times = common.best_times(calls, 1)
-        errors = [abs(a.objective - b.objective) for a, b in zip(ours, theirs, strict=True)]
+        times = common.best_times(calls, 2)
         yield {
             **{"set": name, "device, ms each": 1000 * times["jax"] / len(problems)},
             "time": times["jax"] / times["highs"],
             "rounds": _total(ours, "iterations") / _total(theirs, "iterations"),
             "columns": _total(ours, "columns_added") / _total(theirs, "columns_added"),
             "finished by the host": sum(result.seconds.master > 0 for result in ours),
-            "wrong": sum(error > common.TOLERANCE for error in errors),
+            "wrong": _wrong(problems, ours) + _wrong(problems, theirs),
             "compiling, s": sum(result.seconds.compile for result in ours),
         }
+
+
+def _wrong(problems: Sequence[Any], results: Sequence[ffcgjax.Result]) -> int:
+    return sum(
+        result.status != "optimal" or not common.agrees(result, _optimum(problem))
+        for problem, result in zip(problems, results, strict=True)
+    )
+
+
+def _optimum(problem: Any) -> float:
+    return ffcgjax.solve(problem, "greedy-m", master="highs").objective
 
 
 def _total(results: Sequence[ffcgjax.Result], count: str) -> int:
@@ -92,7 +108,7 @@ def float32(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
             )[0]
 
         ends = jax.jit(partial(jax.lax.map, play))(instances)
-        optima = np.array([ffcgjax.solve(problem, "greedy-m").objective for problem in problems])
+        optima = np.array([_optimum(problem) for problem in problems])
         errors = np.abs(np.asarray(ends.objective) - optima)
         optimal = f"{int((ends.status == envs.Status.OPTIMAL).sum())}/{len(problems)}"
         figures = {
@@ -107,7 +123,65 @@ def float32(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
         }
 
 
-PARTS = {"host": beside_the_host, "shares": shares, "float32": float32}
+def training(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
+    """The shipped recipe on generated instances, compilation included; then the first set."""
+    tests = next(iter(sets.values()))
+    problems = instances(np.random.default_rng(0), ((50, 100), (50, 200)), len(tests))
+    greedy = [ffcgjax.solve(problem, "greedy-m", "paper") for problem in tests]
+    for rollouts in "device", "host":
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.perf_counter()
+            path = ffcgjax.train(problems, folder, reward="hindsight", rollouts=rollouts)
+            seconds, trained = time.perf_counter() - began, ffcgjax.load(path)
+        results = [ffcgjax.solve(problem, trained, "paper", engine="numba") for problem in tests]
+        yield {
+            **{"rollouts": rollouts, "instances": len(problems), "seconds": seconds},
+            "rounds": _total(results, "iterations") / _total(greedy, "iterations"),
+            "columns": _total(results, "columns_added") / _total(greedy, "columns_added"),
+            "wrong": _wrong(tests, results),
+        }
+
+
+def scaling(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
+    """Along the batch and the pool. `selector_scaling` has the other axes."""
+    points = [selector_scaling.Point(batch=size) for size in (1, batch, 16 * batch)]
+    for point in [*points, selector_scaling.Point(batch=batch, pool=100)]:
+        for line in selector_scaling.measure(
+            point, selector_scaling.our_variants("batch", point)[2:3], 0.3
+        ):
+            yield {
+                key: line[key] for key in ("batch", "pool", "latency_ms", "selections_per_second")
+            }
+
+
+def programmes(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
+    """That the first set needs when it is solved one instance at a time."""
+    problems, before = next(iter(sets.values())), len(advance.programmes)
+    results = [ffcgjax.solve(problem, "ffcg", "paper", master="jax") for problem in problems]
+    count, wrong = len(advance.programmes) - before, _wrong(problems, results)
+    yield {"instances": len(problems), "programmes": count, "wrong": wrong}
+
+
+def cache(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
+    """The same `evaluate --master jax` command twice, from an empty compilation cache."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, seconds = Path(name), []
+        for place, problem in enumerate(next(iter(sets.values()))):
+            atomic.write_text(folder / f"set/{place}.txt", to_text(problem))
+        command = [sys.executable, "-m", "ffcgjax", "evaluate", "set", "--master", "jax"]
+        command += ["--preset", "paper", "--batch", str(batch), "--device", device or "auto"]
+        variables = {"JAX_COMPILATION_CACHE_DIR": name, "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+        for out in "first", "second":
+            began, given = time.perf_counter(), os.environ | variables
+            subprocess.run(
+                [*command, "--out", out], cwd=name, env=given, capture_output=True, check=True
+            )
+            seconds.append(time.perf_counter() - began)
+    yield {"first run, s": seconds[0], "second over first": seconds[1] / seconds[0]}
+
+
+PARTS = {"cache": cache, "host": beside_the_host, "shares": shares, "float32": float32}
+PARTS |= {"programmes": programmes, "training": training, "scaling": scaling}
 
 
 @click.command(help=__doc__)
@@ -125,9 +199,17 @@ def main(
     with tempfile.TemporaryDirectory() as folder:
         files = test_files(data, Path(folder), most)
         sets = {name: [ffcgjax.read(file) for file in files[name]] for name in names}
-    with jax.default_device(Placement.on(device, 1).mesh.devices[0]):
-        tables = {name: partial(part, sets, batch, device) for name, part in PARTS.items()}
-        harness.make(tables, parts, out)
+    devices = find_devices(device)
+    name = f"{len(devices)} × {devices[0].device_kind}"
+
+    def named(part: str) -> list[Line]:
+        lines = PARTS[part](sets, batch, device or devices[0].platform)
+        return [{"device": name} | line for line in lines]
+
+    with jax.default_device(devices[0]):
+        harness.make({part: partial(named, part) for part in parts}, parts, out)
+    tables = [f"## {part}\n\n{(out / f'{part}.md').read_text('utf-8')}" for part in parts]
+    atomic.write_text(out / "report.txt", "\n".join([f"# {name}\n", *tables]))
 
 
 if __name__ == "__main__":

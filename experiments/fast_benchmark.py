@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -94,26 +93,21 @@ def foresight(state: State) -> np.ndarray:
 
 
 def selectors(sets: Mapping[str, Sequence[Any]], master: str = "auto") -> Iterator[Line]:
-    """How many times quicker than greedy-m. `always` lifts ffcg's floor on the master's size."""
+    """How many times quicker than greedy-m."""
     for name, problems in sets.items():
-        shipped: Any = make_selector("ffcg", problems[0].kind, "fast").selector
-        always = replace(shipped, least_rows=0)
         field: dict[str, Any] = {key: key for key in ("greedy-m", "ffcg", "diverse")}
-        field |= {"always": always} | ({"foresight": foresight} if "large" in name else {})
+        field |= {"foresight": foresight} if "large" in name else {}
         results = race(problems, {key: (s, Options(master=master)) for key, s in field.items()})
         base = mean_seconds(results["greedy-m"])
         line: Line = {"set": name, "master": master, "greedy-m, ms": 1000 * base}
-        line |= {key: base / mean_seconds(results[key]) for key in ("ffcg", "diverse", "always")}
+        line |= {key: base / mean_seconds(results[key]) for key in ("ffcg", "diverse")}
         if "foresight" in results:
             free = [common.seconds(r) - r.seconds.selection for r in results["foresight"]]
             line["foresight, not timed"] = base / geometric_mean(free)
         for count in ("iterations", "columns_added"):
-            totals = [
-                sum(getattr(r, count) for r in results[key]) for key in ("always", "greedy-m")
-            ]
-            line[f"always: {count.removesuffix('_added')}"] = totals[0] / max(totals[1], 1)
-        rounds = np.sum([(r.unscored_rounds, r.iterations) for r in results["ffcg"]], axis=0)
-        yield line | {"ffcg: unscored rounds": "{}/{}".format(*rounds)}
+            totals = [sum(getattr(r, count) for r in results[key]) for key in ("ffcg", "greedy-m")]
+            line[f"ffcg: {count.removesuffix('_added')}"] = totals[0] / max(totals[1], 1)
+        yield line
 
 
 def ablation(sets: Mapping[str, Sequence[Any]]) -> Iterator[Line]:

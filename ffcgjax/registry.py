@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -56,11 +57,12 @@ def make_selector(
         raise InputError(f"a selector is a name or a callable, not {selector!r}")
     from ffcgjax.ffcg.policy import Policy  # loads Numba
 
+    if isinstance(selector, str) and selector == "auto":
+        selector = "greedy-m" if model is None and stop_offset is None else "ffcg"
     name = name_of(selector)
     if selector is name and name in METHODS:
         engine = {"auto": "jax" if preset == "paper" else "numba"}.get(engine, engine)
-        shipped = None if model is not None else shipped_checkpoint(problem, name, preset)
-        found = method_named(name).policy(shipped) if shipped else load_policy(model, None, name)
+        found = _shipped(problem, name, preset) if model is None else load_policy(model, None, name)
     else:
         found = _rule(selector) if isinstance(selector, str) else selector
         if model is not None:
@@ -79,6 +81,13 @@ def make_selector(
     if math.isnan(stop_offset):
         raise InputError("STOP's offset must be a number")
     return Named(name, replace(found.stopping_at(stop_offset), least_rows=0))
+
+
+@cache
+def _shipped(problem: str, method: str, preset: str) -> Any:
+    """Asked for by name, a network always scores. Its file's floor serves older evaluations."""
+    policy = method_named(method).policy(shipped_checkpoint(problem, method, preset))
+    return replace(policy, least_rows=0)
 
 
 def load_policy(path: Any, network: Any = None, method: str | None = None) -> Any:
@@ -102,6 +111,6 @@ def _rule(name: str) -> Selector:
     if match := re.fullmatch(r"top-([1-9]\d{0,8})", name):
         return rules.Top(int(match[1]))
     if name not in RULES:
-        choices = ", ".join([*METHODS, *RULES, "top-K (as in top-7)"])
+        choices = ", ".join(["auto", *METHODS, *RULES, "top-K (as in top-7)"])
         raise InputError(f"unknown selector {name!r}; choose from {choices}")
     return RULES[name]

@@ -7,6 +7,7 @@ from hypothesis import settings
 
 # The tests compile many programmes and run each only briefly.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ["JAX_COMPILATION_CACHE_DIR"] = ""  # the commands that tests start leave the user's alone
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -136,10 +136,32 @@ def test_auto_takes_the_device_on_an_accelerator_where_instances_fit(monkeypatch
 
         monkeypatch.setattr(getattr(dispatch, engine), "results", results)
     selector = make_selector("greedy-m", "csp", "paper")
-    for platform, expected in ("gpu", "DeviceBatch"), ("cpu", "HostBatch"):
+    for platform, preset, count, expected in (
+        ("gpu", "paper", 32, "DeviceBatch"),
+        ("gpu", "paper", 31, "HostBatch"),
+        ("gpu", "fast", 32, "HostBatch"),
+        ("cpu", "paper", 32, "HostBatch"),
+    ):
         monkeypatch.setattr(Placement, "platform", platform)
-        list(dispatch.batch_results([PROBLEMS[0], huge], selector, Options("paper"), 4, None))
+        list(
+            dispatch.batch_results(
+                [PROBLEMS[0]] * count + [huge], selector, Options(preset), 64, None
+            )
+        )
         assert engines == {PROBLEMS[0].name: expected, "": "HostBatch"}
+
+
+def test_the_jax_master_says_that_it_leaves_the_fast_preset():
+    results = ffcgjax.solve_batch(PROBLEMS, "greedy-m", master="jax", batch=4)
+    assert "paper's protocol" in results[0].notes[-1] and not on_device()[0].notes
+
+
+def test_single_instances_share_a_handful_of_shapes(data):
+    batch = device.DeviceBatch(
+        make_selector("ffcg", "csp", "paper"), Options("paper", master="jax"), Placement.on(None, 1)
+    )
+    files = list((data / "bpplib/test-50").glob("*.txt"))
+    assert len({batch._environment([ffcgjax.read(file)]) for file in files}) <= 3 < len(files)
 
 
 @pytest.mark.parametrize(("platform", "precision"), [("cuda", "float64"), ("tpu", "float32")])

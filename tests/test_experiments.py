@@ -19,6 +19,7 @@ from experiments import (
     pyvrp_alone,
     routing_plans,
     synthetic_data,
+    time_benchmark,
 )
 from experiments.peers import yardstick
 from experiments.stepping import stepping
@@ -105,7 +106,7 @@ def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, statu
 def test_the_fast_benchmarks_tables():
     sets = {"large": [random_rolls(0, 60, 700)]}
     (line,) = fast_benchmark.selectors(sets)
-    assert line["always: columns"] < 1 and line["foresight, not timed"] > 0
+    assert line["ffcg: columns"] < 1 and line["foresight, not timed"] > 0
     assert len(list(fast_benchmark.ablation(sets))) == len(TECHNIQUES) + 4
 
 
@@ -126,6 +127,15 @@ def test_a_routing_bound_above_the_best_known_plan_fails(script, tmp_path, best,
     (folder / "one.txt").write_bytes(DELIVERIES.read_bytes())
     (folder / "reference.csv").write_text(f"file,customers,best_known\none.txt,200,{best}\n")
     assert script("fast_benchmark", "--data", tmp_path, "--only", "homberger") == status
+
+
+def test_the_time_and_block_benchmarks(script, tmp_path):
+    synthetic_data._write_assignment(tmp_path / "assignment")
+    parts = "--only", "assignment", "--only", "plans"
+    assert script("block_benchmark", "--quick", "--data", tmp_path, *parts) == 0
+    (line,) = time_benchmark.timed({"test-50": [random_rolls(0), random_rolls(1)]}, "highs", 1)
+    assert line["wrong"] == 0 < line["a selection, µs"]
+    assert time_benchmark.ratio(np.array([[1.0, 1.0], [3.0, 1.0]])) == "2.00 (1.00 to 3.00)"
 
 
 def test_the_device_benchmark(script, tmp_path):

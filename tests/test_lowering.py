@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from ffcg_kernels.knapsack.device import best_patterns
+from ffcgjax import envs
 from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.loop import Run
@@ -35,6 +37,20 @@ def catch(*arguments, **static):
 
 def host_calls(text):
     return re.findall(r"custom_call @\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", text)
+
+
+def loop_lengths(text):
+    """Of each loop in a programme; None for one that asks its data at every turn."""
+    lengths = []
+    for loop in re.finditer(r"stablehlo\.while.*?cond \{(.*?)stablehlo\.return", text, re.DOTALL):
+        counted = re.fullmatch(
+            r"\s*\S+ = stablehlo.compare +LT, %iterArg\w*, (%c\w*),.*\s*", loop[1]
+        )
+        known = counted and re.findall(
+            rf"{counted[1]} = stablehlo.constant dense<(\d+)>", text[: loop.start()]
+        )
+        lengths.append(int(known[-1]) if known else None)
+    return lengths
 
 
 def lowered(function, arguments, platform):
@@ -74,7 +90,8 @@ def test_selection(monkeypatch, platform, selector, preset):
     )
     graph = neighbourhood(states_of(random_rolls(0))[0], 1)
     text = lowered_device_call(monkeypatch, partial(engine.start, [graph]), platform)
-    assert text.count("stablehlo.while") == (selector == "ffcg") and "xf64>" not in text
+    block = {"paper": 8, "fast": 2}[preset]
+    assert loop_lengths(text) == [None, block] * (selector == "ffcg") and "xf64>" not in text
 
 
 @pytest.mark.parametrize(
@@ -89,6 +106,19 @@ def test_pricing(monkeypatch, platform, problem, preset):
     with jax.enable_x64(platform != "tpu"):
         text = lowered_device_call(monkeypatch, start, platform)
     assert ("xf64>" in text) == (platform != "tpu")
+
+
+def test_the_simplex_tests_once_for_eight_pivots(platform):
+    env, instances = envs.make([random_rolls(0)])
+    state = env.initial_state(jax.tree.map(lambda part: part[0], instances))
+    assert 8 in loop_lengths(lowered(env.solve_master, [state], platform))
+    assert 8 not in loop_lengths(lowered(env.solve_master, [state], "cpu"))
+
+
+def test_the_knapsack_scans_its_items_once(platform):
+    kernel = partial(best_patterns, pool=10, max_capacity=99, max_copies=7)
+    text = lowered(kernel, [99, np.arange(20, 70), np.ones(50, np.float32), 1.0], platform)
+    assert loop_lengths(text) == [50, None, 8]
 
 
 def test_the_training_step(monkeypatch, platform):

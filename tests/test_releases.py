@@ -16,7 +16,8 @@ from ffcgjax.cli.running import run
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation import stored_settings
 from ffcgjax.evaluation.evaluate import Execution
-from ffcgjax.evaluation.store import read_histories
+from ffcgjax.evaluation.store import read_histories, read_results
+from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning import settings as training_settings
 from ffcgjax.learning.archive import read_archive
 from ffcgjax.learning.checkpoint import load_checkpoint
@@ -67,6 +68,17 @@ def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, prese
     assert (out / "results.csv").read_text().removeprefix(before).count(",optimal,") == 2
     then, now = (json.loads((f / "run.json").read_text()) for f in (STORED / release / preset, out))
     assert now["runs"][:1] == then["runs"] and now["settings"].keys() >= then["settings"].keys()
+
+
+def test_ffcg_keeps_its_meaning_in_a_folder_that_has_its_old_rows(cli, tmp_path):
+    old, new = shutil.copytree(THIRD / "fast", tmp_path / "old"), tmp_path / "new"
+    (file := tmp_path / "more.txt").write_text(to_text(random_rolls(0, 100, 1000)))
+    for out, has_floor in (old, True), (new, False):
+        for given in FIRST / "instances", file:  # the second run must remember
+            status, _, errors = cli("evaluate", given, "--out", out)
+            assert status == 0 and ("keeps its old meaning" in errors) == has_floor
+        ours, greedy = (row["columns_added"] for row in read_results(out / "results.csv")[-2:])
+        assert (ours == greedy) == has_floor
 
 
 def test_a_setting_that_a_folder_lacks_means_that_releases_default(resume):

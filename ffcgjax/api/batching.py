@@ -13,7 +13,7 @@ from ffcgjax.registry import ModelPath, make_selector
 
 def solve_batch(
     problems: Iterable[Problem],
-    selector: str | Selector = "ffcg",
+    selector: str | Selector = "auto",
     preset: str = DEFAULT_PRESET,
     time_limit: float | None = None,
     *,
@@ -37,8 +37,9 @@ def solve_batch(
         batch: the most instances in progress at once.
         device: `cpu`, `gpu` or `tpu` for all local devices of that platform, or one as in `gpu:1`.
             By default, JAX's own choice.
-        master: `jax` runs whole solves on the device, and so does `auto` on an accelerator. Any
-            other solves on host threads, and one device call selects for many.
+        master: `jax` runs whole solves on the device, and so does `auto` on an accelerator, for
+            32 instances or more under `paper`. Any other solves on host threads, and one device
+            call selects for many.
 
     The other arguments are those of `solve`.
     """

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from ffcgjax.colgen.device import sizing
 from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.types import DeviceForm
+from ffcgjax.colgen.devices import find_devices
 from ffcgjax.colgen.options import check_choice, check_count
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
@@ -67,5 +68,5 @@ def _environment(
         raise InputError(f"alpha and beta must be finite and 0 or more, not {alpha!r} and {beta!r}")
     marginal = MarginalReward(alpha, beta) if reward == "marginal" else None
     env = sizing.environment(form, observe, marginal, **settings)
-    sizing.check_fits(env, count, jnp.result_type(float), jax.local_devices()[0])
+    sizing.check_fits(env, count, jnp.result_type(float), find_devices(None)[0])
     return env

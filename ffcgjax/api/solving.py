@@ -20,7 +20,7 @@ PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
 
 def solve(
     problem: Problem,
-    selector: str | Selector = "ffcg",
+    selector: str | Selector = "auto",
     preset: str = DEFAULT_PRESET,
     time_limit: float | None = None,
     *,
@@ -44,7 +44,8 @@ def solve(
 
     Args:
         selector: a name; what `load` or `DeviceSelector` gives; or any callable from a `State` to
-            the positions of the candidates to add.
+            the positions of the candidates to add. `auto` is the quickest that we have measured,
+            or `ffcg` if a `model` or a `stop_offset` is given. The result names the one used.
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
         integer: also look for a plan in whole numbers, within the same time limit.

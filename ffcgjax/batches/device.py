@@ -1,7 +1,10 @@
 """Whole solves in compiled calls. Axes: D devices, C instances in the queue of each."""
 
 import math
+import threading
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -21,16 +24,19 @@ from ffcgjax.colgen.device.scheduler import Counters, Limits, Outcome, Progress,
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.processes import usable_cores
 from ffcgjax.colgen.result import Result
 from ffcgjax.errors import InputError
 from ffcgjax.ffcg.backends.device_graph import observe
 from ffcgjax.registry import Named
 
 CPU_SLOTS = 16
-"""On a CPU, more slots only leave the cache and lengthen the idle end of a queue."""
+"""Small instances share the cost of each step. A large one fills the cache, and plays alone."""
+_MOST_THREADS = 8
 _QUEUE = 16  # instances for each slot
 _BUCKET_RATIO = 1.6  # of the most rows to the fewest, among instances that share a shape
 _FEW_ROWS = 64  # below this, a few smaller instances are not worth a shape of their own
+_FEW_INSTANCES = 4  # below this, they take a coarse shape that later calls can share
 _CALL_SECONDS = 0.1
 _SUITED_CELLS = 4_000_000  # of one instance; `auto` leaves a larger one to the host
 _NO_LIMIT = 2**31 - 1
@@ -65,6 +71,11 @@ class DeviceBatch:
         self._options = replace(options, platform=placement.platform)
         self._dtype = np.dtype(self._options.pricer_settings.precision)
         self._devices = list(placement.mesh.devices)
+        # XLA's own threads gain nothing on such brief steps, so a CPU plays several queues at once.
+        cores = usable_cores() // len(self._devices) if placement.platform == "cpu" else 1
+        self._threads = max(min(cores, _MOST_THREADS, placement.slots // len(self._devices)), 1)
+        self._products = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
+        self._is_abandoned, self._counting = False, threading.Lock()
         self.call_seconds, self.pivot_steps, self.pivots = 0.0, 0, 0  # in all
 
     def suits(self, problem: Problem) -> bool:
@@ -80,15 +91,32 @@ class DeviceBatch:
             for places in self._buckets(problems)
         ]
         on_host = replace(self._options.on_host, platform="cpu", pricer="numba")
-        for places, (scheduler, parameters, is_scored) in groups:
-            size = _QUEUE * scheduler.slots * len(self._devices)
-            for part in (places[start : start + size] for start in range(0, len(places), size)):
-                games = self._play(scheduler, parameters, [problems[place] for place in part])
-                for place, played in zip(part, games, strict=True):
-                    result = confirmed(problems[place], played, self._selector, on_host)
-                    if not is_scored:
-                        result = replace(result, unscored_rounds=result.iterations)
-                    yield place, result
+        with ThreadPoolExecutor(self._threads) as threads:
+            try:
+                self._is_abandoned = False
+                playing: deque[tuple[list[int], bool, Future[list[DeviceSolve]]]] = deque()
+                for places, (scheduler, parameters, is_scored) in groups:
+                    for part in self._queues(places, scheduler.slots * len(self._devices)):
+                        own = [problems[place] for place in part]
+                        games = threads.submit(self._play, scheduler, parameters, own)
+                        playing.append((part, is_scored, games))
+                while playing:
+                    part, is_scored, games = playing.popleft()
+                    while not wait([games], 1).done:  # Windows interrupts no endless wait
+                        pass
+                    for place, played in zip(part, games.result(), strict=True):
+                        result = confirmed(problems[place], played, self._selector, on_host)
+                        if not is_scored:
+                            result = replace(result, unscored_rounds=result.iterations)
+                        yield place, result
+            finally:
+                self._is_abandoned = True
+
+    def _queues(self, places: list[int], slots: int) -> list[list[int]]:
+        """Dealt in turn, so that each thread gets a like share."""
+        count = -(-len(places) // (_QUEUE * slots * self._threads)) * self._threads
+        count = min(count, -(-len(places) // slots))
+        return [places[first::count] for first in range(count)]
 
     def _buckets(self, problems: Sequence[Problem]) -> Iterator[list[int]]:
         """Positions, the largest first, so that short solves fill the end of a queue."""
@@ -107,7 +135,7 @@ class DeviceBatch:
         return rows >= getattr(self._selector.selector, "least_rows", 0)
 
     def _environment(self, problems: Sequence[Problem]) -> Environment:
-        form = sizing.rounded_up(sizing.form_of(problems))
+        form = sizing.rounded_up(sizing.form_of(problems), len(problems) < _FEW_INSTANCES)
         pool, rounds = self._options.pool or PAPER_POOL, 4 * (form.rows + 10)
         return sizing.environment(form, observe, pool=pool, max_rounds=rounds)
 
@@ -116,10 +144,12 @@ class DeviceBatch:
         env, devices = self._environment(problems), len(self._devices)
         sizing.check_fits(env, 1, self._dtype, self._devices[0])
         room = sizing.memory_of(self._devices[0]) / 2 / sizing.bytes_needed(env, self._dtype)
-        slots = min(self._placement.slots // devices, bucket(-(-len(problems) // devices), 1, 4))
-        slots = min(
-            slots, CPU_SLOTS if self._placement.platform == "cpu" else slots, max(int(room), 1)
-        )
+        self._threads = min(self._threads, max(int(room), 1))
+        slots = self._placement.slots // (devices * self._threads)
+        slots = min(slots, bucket(-(-len(problems) // devices), 1, 4))
+        if self._placement.platform == "cpu":
+            slots = min(slots, CPU_SLOTS if env.form.rows <= _FEW_ROWS else 1)
+        slots = min(slots, max(int(room / self._threads), 1))
         is_scored = self._is_scored(len(problems[0].rows().lower))
         selector: Any = self._selector.selector if is_scored else rules.add_all
         select, parameters = selector.on_device()
@@ -127,10 +157,14 @@ class DeviceBatch:
 
     def _play(
         self, scheduler: Scheduler, parameters: Any, problems: list[Any]
-    ) -> Iterator[DeviceSolve]:
+    ) -> list[DeviceSolve]:
         """Instance i goes to device i % D."""
+        if self._is_abandoned:
+            raise CancelledError
         watch, devices, size = Stopwatch(), len(self._devices), _QUEUE * scheduler.slots
-        with watch("total"), jax.enable_x64(self._dtype == np.float64):
+        is_double, home = self._dtype == np.float64, self._devices[0]
+        products = jax.default_matmul_precision(self._products)
+        with watch("total"), jax.enable_x64(is_double), jax.default_device(home), products:
             places = np.arange(size * devices).reshape(size, devices).T  # [D, C]
             stack = scheduler.env.form.stack(problems, self._dtype)
             queues = jax.tree.map(lambda part: part[np.minimum(places, len(problems) - 1)], stack)
@@ -139,14 +173,14 @@ class DeviceBatch:
                 scheduler, parameters, self._placement.split(queues), counts, watch
             )
             outcomes, histories = jax.device_get((progress.outcomes, progress.history))
-        turn_seconds = watch.seconds.total / outcomes.turns.sum()
+        turn_seconds, games = watch.seconds.total / outcomes.turns.sum(), []
         for index in range(len(problems)):
             place = index % devices, index // devices
             outcome = Outcome(*(part[place] for part in outcomes))
             seconds = float(outcome.turns * turn_seconds), watch.seconds.compile / len(problems)
-            yield DeviceSolve(
-                scheduler.env.form, outcome, histories[place][: outcome.iterations + 1], *seconds
-            )
+            history = histories[place][: outcome.iterations + 1].copy()
+            games.append(DeviceSolve(scheduler.env.form, outcome, history, *seconds))
+        return games
 
     def _run(
         self,
@@ -161,7 +195,7 @@ class DeviceBatch:
         static = {"scheduler": scheduler, "placement": placement}
         progress: Progress = begin(key, queues, **static)
         parameters, turns, all_turns, seconds = placement.copy(parameters), 1, 0, 0.0
-        while True:
+        while not self._is_abandoned:
             limits = self._limits(counts, all_turns / seconds if seconds else 1.0)
             given = queues, placement.split(limits)
             common = parameters, placement.copy(np.int32(turns))
@@ -172,12 +206,14 @@ class DeviceBatch:
             watch.lap()
             taken = watch.seconds.total - before
             seconds, all_turns = seconds + taken, all_turns + int(counters.turns.sum())
-            self.call_seconds += taken
-            self.pivot_steps += int(counters.pivot_steps.sum())
-            self.pivots += int(counters.pivots.sum())
+            with self._counting:
+                self.call_seconds += taken / self._threads
+                self.pivot_steps += int(counters.pivot_steps.sum())
+                self.pivots += int(counters.pivots.sum())
             if counters.is_done.all():
                 return progress
             turns = max(int(turns * min(_CALL_SECONDS / taken, 8)), 1)
+        raise CancelledError
 
     def _limits(self, counts: np.ndarray, turns_per_second: float) -> Any:
         """[D] each. A slot's turn costs its share of the calls so far."""

@@ -7,19 +7,32 @@ from typing import Any
 
 from ffcgjax.batches.device import DeviceBatch
 from ffcgjax.batches.host import HostBatch
-from ffcgjax.colgen.devices import Placement
+from ffcgjax.colgen.devices import Placement, on_device
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.errors import InputError
 from ffcgjax.registry import Named
 
+LEAST_BATCH = 32
+"""Fewer instances cannot repay the seconds that a solve or a pricer takes to compile."""
+_PAPER_PROTOCOL = "the jax master follows the paper's protocol, and uses no technique of `fast`"
+
 
 def batch_results(
     problems: Sequence[Problem], selector: Named, options: Options, size: int, device: str | None
 ) -> Iterator[tuple[int, Result]]:
     """Positions and results as they end, for problems of one kind, each from its engine."""
+    return on_device(device, _dispatched(problems, selector, options, size, device))
+
+
+def _dispatched(
+    problems: Sequence[Problem], selector: Named, options: Options, size: int, device: str | None
+) -> Iterator[tuple[int, Result]]:
     placement, left = Placement.on(device, size), dict(enumerate(problems))
+    options.check_platform(placement.platform)
+    if len(problems) < LEAST_BATCH and device is None and options.pricer == "auto":
+        options = options if options.master == "jax" else replace(options, pricer="numba")
     wants_jax = "jax" in (options.master, options.pricer)
     refusals = map(_refusal, problems) if wants_jax or placement.platform != "cpu" else ()
     if causes := {place: cause for place, cause in enumerate(refusals) if cause}:
@@ -29,14 +42,15 @@ def batch_results(
         on_host = HostBatch(selector, replace(options.on_host, pricer="numba"), size, device)
         for index, result in on_host.results([left.pop(place) for place in apart]):
             yield apart[index], result
-    is_offered = (
-        options.master == "auto" and placement.platform != "cpu" and options.pricer != "numba"
-    )
+    is_offered = options.master == "auto" and options.preset == "paper"
+    is_offered &= placement.platform != "cpu" and options.pricer != "numba"
     if (options.master == "jax" or is_offered) and hasattr(selector.selector, "on_device"):
         whole = DeviceBatch(selector, options, placement)
         places = [place for place in left if not is_offered or whole.suits(left[place])]
+        places = [] if is_offered and min(len(places), size) < LEAST_BATCH else places
         for index, result in whole.results([left.pop(place) for place in places]):
-            yield places[index], result
+            notes = [*result.notes, *[_PAPER_PROTOCOL] * (options.preset == "fast")]
+            yield places[index], replace(result, notes=notes)
     elif options.master == "jax":
         cause = f"the selector {selector.name} runs on the host only, and so do its masters"
         warnings.warn(cause, stacklevel=1)

@@ -1,6 +1,5 @@
 """Many solves that advance together: masters on host threads, one device call for the rest."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,11 +9,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import jax
+
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.devices import DevicePricer, Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricingRequest, Problem
+from ffcgjax.colgen.processes import usable_cores
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.backends.jax_engine import BatchEngine
@@ -50,7 +52,7 @@ class HostBatch:
         self._options = replace(options, platform=self._placement.platform)
         self._policy = self._selector if isinstance(self._selector, Policy) else None
         self._engine = self._policy and BatchEngine(*self._policy.on_device(), self._placement)
-        self._threads = min(_usable_cores(), self._width)
+        self._threads = min(usable_cores(), self._width)
         self._step_seconds = 0.0  # a running mean of CPU time, so waiting for the lock is left out
         self.host_seconds = 0.0  # of wall time in the stages that no accelerator can take
 
@@ -87,7 +89,7 @@ class HostBatch:
     def _on_host(self, step: Callable[[_Slot], None], slots: list[_Slot]) -> None:
         began, queue = time.perf_counter(), iter(slots)
         helpers = self._threads - 1 if self._step_seconds > THREADED_STEP else 0
-        workers = [self._pool.submit(_drain, step, queue) for _ in range(helpers)]
+        workers = [self._pool.submit(self._help, step, queue) for _ in range(helpers)]
         cpu = time.thread_time()
         if steps := _drain(step, queue):
             mean = min((time.thread_time() - cpu) / steps, 4 * THREADED_STEP)
@@ -95,6 +97,10 @@ class HostBatch:
         for worker in workers:
             worker.result()
         self.host_seconds += time.perf_counter() - began
+
+    def _help(self, step: Callable[[_Slot], None], queue: Iterator[_Slot]) -> None:
+        with jax.default_device(self._placement.mesh.devices[0]):  # each thread has its own
+            _drain(step, queue)
 
     def _solve_master(self, slot: _Slot) -> None:
         self._grow(slot)
@@ -160,7 +166,3 @@ def _shared(phase: str, slots: list[_Slot]) -> Iterator[None]:
     for slot in slots:
         for name in (phase, "compile"):
             slot.run.timer.book(name, getattr(watch.seconds, name) / len(slots))
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,6 +3,7 @@
 import click
 
 from ffcgjax import __version__
+from ffcgjax.cli.compilation_cache import keep_compilations
 from ffcgjax.cli.evaluate import evaluate
 from ffcgjax.cli.generate import generate
 from ffcgjax.cli.running import run
@@ -17,4 +18,5 @@ def command() -> None:
 
 
 def main() -> None:
+    keep_compilations()
     run(command, prog_name="ffcgjax")

@@ -12,7 +12,7 @@ from ffcgjax.registry import METHODS, RULES
 from ffcgjax.user_code import imported
 
 PATH = click.Path(path_type=Path)
-SELECTORS = f"{', '.join([*METHODS, *RULES])} or top-K"
+SELECTORS = f"{', '.join(['auto', *METHODS, *RULES])} or top-K"
 Decorator = Callable[[Any], Any]
 
 

@@ -33,7 +33,7 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 @click.option("--plot", type=PATH, help="Draw the plan, or convergence, to a PNG, SVG or PDF file.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as one JSON object.")
 @reading_options
-@click.option("--selector", default="ffcg", metavar="NAME", help=f"{SELECTORS}.")
+@click.option("--selector", default="auto", metavar="NAME", help=f"{SELECTORS}.")
 @click.option("--model", type=PATH, help="A checkpoint in place of the shipped weights.")
 @network_option
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
@@ -69,7 +69,8 @@ def solve(
     if network is not None:
         if settings["model"] is None:
             raise InputError("--network needs the --model that was trained with it")
-        settings["selector"] = load_policy(settings.pop("model"), network, settings["selector"])
+        method = "ffcg" if settings["selector"] == "auto" else settings["selector"]
+        settings["selector"] = load_policy(settings.pop("model"), network, method)
     inputs = [file, *stock_files(settings["stocks"])]
     _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})

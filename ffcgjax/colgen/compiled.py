@@ -1,5 +1,6 @@
 """Padded shapes, and JAX programmes compiled once for each."""
 
+import threading
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -21,13 +22,17 @@ class Compiled:
     """
 
     def __init__(self, jitted: Any) -> None:
-        self.jitted = jitted
+        self.jitted, self._lock = jitted, threading.RLock()
         self.programmes: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, key: Any, *arguments: Any, **static: Any) -> Any:
+        import jax
+
+        key = key, jax.config.jax_default_device  # type: ignore[attr-defined]
         if key not in self.programmes:
-            with compiling():
-                self.programmes[key] = self.jitted.lower(*arguments, **static).compile()
+            with compiling(), self._lock:  # another thread may be at the same one
+                if key not in self.programmes:
+                    self.programmes[key] = self.jitted.lower(*arguments, **static).compile()
         return self.programmes[key](*arguments)
 
 

@@ -1,8 +1,11 @@
 """Where a batch runs. Importing this starts JAX."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any, Protocol, Self, runtime_checkable
+from importlib.util import find_spec
+from itertools import islice
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 import jax
 import numpy as np
@@ -11,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.errors import InputError
 
+T = TypeVar("T")
 _EXTRAS = {"gpu": "cuda", "cuda": "cuda", "tpu": "tpu"}
 _BATCH = PartitionSpec("batch")
 
@@ -65,18 +69,44 @@ class Placement:
 
 
 def find_devices(device: str | None) -> list[Any]:
-    if device in (None, "auto"):
-        return list(jax.local_devices())
-    platform, _, number = str(device).partition(":")
+    """Without a name: JAX's default device if one is set, else all of its default platform."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if device in (None, "auto") and chosen is not None and not isinstance(chosen, str):
+        return [chosen]
+    platform, _, number = str((chosen or "") if device in (None, "auto") else device).partition(":")
     try:
-        devices = list(jax.local_devices(backend=platform))
-    except RuntimeError:
-        hint = f"; install the `{_EXTRAS[platform]}` extra" if platform in _EXTRAS else ""
-        cause = f"JAX finds no {platform!r} device here, only {jax.default_backend()}{hint}"
-        raise InputError(cause) from None
+        devices = list(jax.local_devices(backend=platform) if platform else jax.local_devices())
+    except RuntimeError as error:
+        raise InputError(_why_absent(platform, error)) from None
     if number and not (number.isdecimal() and int(number) < len(devices)):
         raise InputError(f"no device {device!r}: they are numbered 0 to {len(devices) - 1}")
     return [devices[int(number)]] if number else devices
+
+
+def _why_absent(platform: str, error: RuntimeError) -> str:
+    """JAX calls `gpu` unknown even if it failed to start, and gives the cause only by maker."""
+    errors = [error]
+    for maker in ("cuda", "rocm") if platform == "gpu" else ():
+        try:
+            jax.local_devices(backend=maker)
+        except RuntimeError as failure:
+            errors.append(failure)
+    hint = f"; install the `{_EXTRAS[platform]}` extra" if platform in _EXTRAS else ""
+    for cause in map(str, errors):
+        if not cause.startswith("Unknown backend") and (platform != "tpu" or find_spec("libtpu")):
+            return f"JAX could not start the {platform or 'default'} device: {cause}"
+    return f"JAX finds no {platform!r} device here, only {jax.default_backend()}{hint}"
+
+
+def on_device(device: str | None, results: Iterator[T]) -> Iterator[T]:
+    """Makes each result with that device as JAX's default, and leaves the caller's as it is."""
+    first = None if device in (None, "auto") else find_devices(device)[0]
+    while True:
+        with jax.default_device(first) if first else nullcontext():
+            result = list(islice(results, 1))
+        if not result:
+            return
+        yield result[0]
 
 
 @runtime_checkable

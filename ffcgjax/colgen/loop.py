@@ -58,11 +58,11 @@ class Run:
         self.iterations = self.columns_added = self._unscored_rounds = 0
         self.on_round: Callable[[Round], object] = lambda _: None
         self._rng = np.random.default_rng(options.seed)
-        self._candidates = Columns.empty()
+        self._candidates, self._removes = Columns.empty(), options.uses("removal")
         rows, common_cost = problem.rows(), getattr(problem, "common_column_cost", 0.0)
         with self.timer("pricing"):
             self._shortcuts = shortcuts = shortcuts_of(problem, options)
-            columns = shortcuts.first_columns(problem)
+            self._first = columns = shortcuts.first_columns(problem)
             self._blocks = blocks_of(problem, rows, columns)
             settings = options.pricer_settings
             if self._blocks and options.preset == "fast":  # the bound needs every block's best
@@ -76,7 +76,7 @@ class Run:
                 RestrictedMaster,
                 rows,
                 solver=solver,
-                removes=options.uses("removal"),
+                removes=self._removes,
                 common_cost=common_cost,
             )
             self.master = self._plain(columns, fixed, guess=guess)
@@ -138,6 +138,9 @@ class Run:
         with self.timer("pricing"):
             pricing = self.timer.ask(pricer or self.pricer, request)
             candidates, reduced_costs = self._improving(pricing.columns, request)
+            if not (candidates or pricing.limit or request.is_smoothed) and self._removes:
+                # The pricer need not know the first columns, such as a penalty's or overtime's.
+                candidates, reduced_costs = self._improving(self._first, request)
             if self._blocks:
                 self._bound = max(self._bound, self._lagrangian(self._blocks, pricing, request))
         if not self.master.in_phase_one:

@@ -67,11 +67,16 @@ class Options:
     @cached_property
     def pricer_settings(self) -> PricerSettings:
         pool = self.pool or (None if self.uses("wide pool") else PAPER_POOL)
-        precision = self.precision
+        precision, platform = self.precision, self._pricing_platform()
+        self.check_platform(platform)
         if precision == "auto":
-            precision = "float32" if self._pricing_platform() == "tpu" else "float64"
+            precision = "float32" if platform == "tpu" else "float64"
         accelerated = self.platform not in (None, "cpu")
         return PricerSettings(self.preset, pool, self.pricer, precision, accelerated)
+
+    def check_platform(self, platform: str) -> None:
+        if self.precision == "float64" and (self.pricer != "numba" or self.master == "jax"):
+            check_has_float64(platform, "choose the precision float32, which the host confirms")
 
     def _pricing_platform(self) -> str:
         """Outside a batch, a JAX pricer runs on JAX's first device and any other on the host."""
@@ -83,6 +88,11 @@ class Options:
             from ffcgjax.colgen.devices import Placement  # starts JAX
 
             return Placement.on(None, 1).platform
+
+
+def check_has_float64(platform: str, remedy: str) -> None:
+    if platform == "tpu":
+        raise InputError(f"a TPU has no float64; {remedy}")
 
 
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:

@@ -1,15 +1,15 @@
 """The selectors of a comparison: by name, with their own checkpoint, or from a user's module."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from ffcgjax.colgen.options import PAPER_POOL
+from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.ffcg.policy import Policy
-from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.identity import Identity
 from ffcgjax.registry import METHODS, Named, load_policy, make_selector
 from ffcgjax.user_code import imported
@@ -62,10 +62,22 @@ class Entry:
             make_selector(text, "", "paper")
         return cls(text, text)
 
-    def prepare(self, kind: str, preset: str, engine: str) -> Prepared:
-        """For a kind of problem."""
+    def uses_jax(self, preset: str, engine: str) -> bool:
+        """As far as can be told before it runs."""
+        if isinstance(self.selector, Policy) or self.selector in list(METHODS):
+            architecture = getattr(self.selector, "architecture", None)
+            has_kernel = architecture is None or architecture.has_numba_kernel
+            return not has_kernel or engine == "jax" or (engine, preset) == ("auto", "paper")
+        return not isinstance(self.selector, str) and hasattr(self.selector, "on_device")
+
+    def prepare(self, kind: str, options: Options, engine: str, has_floor: bool) -> Prepared:
+        """For a kind of problem. With `has_floor`, `ffcg` means what it did before 0.4.0."""
         if kind not in self._made:
-            selector = make_selector(self.selector, kind, preset, self.model, None, engine).selector
+            preset = options.preset
+            selector: Any = make_selector(self.selector, kind, preset, self.model, None, engine)[1]
+            if has_floor and self.selector == self.label == "ffcg":
+                floor = shipped_checkpoint(kind, "ffcg", preset).least_rows
+                selector = replace(selector, least_rows=floor)
             if hasattr(selector, "refreshed"):  # what runs must be what the digest describes
                 selector = selector.refreshed()
             self._made[kind] = Prepared(

@@ -3,7 +3,9 @@
 import hashlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ from ffcgjax.colgen.options import (
 )
 from ffcgjax.colgen.problem import check_has_device_form
 from ffcgjax.errors import InputError, RunError
-from ffcgjax.evaluation import tables
+from ffcgjax.evaluation import gpu_memory, tables
 from ffcgjax.evaluation.entries import Entry, Prepared
 from ffcgjax.evaluation.instances import Instance, instances
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
@@ -66,15 +68,32 @@ class Evaluation:
         if self.execution.device or self.options.master == "jax":
             self.execution = replace(self.execution, batch=self.execution.batch or DEFAULT_BATCH)
         execution = self.execution
-        if execution.device and not execution.scheduler:
-            if execution.device.startswith("tpu") and execution.workers > 1:
-                raise InputError("a TPU serves one process; use --batch in place of --workers")
-            from ffcgjax.colgen.devices import find_devices  # starts JAX
-
-            find_devices(execution.device)
+        if not execution.scheduler:
+            self._check_device()
         with locked(self.out):
             settings = settings_of(self.options, self.reading)
             return self._fill(Store(self.out, settings, asdict(execution)), sources)
+
+    def _check_device(self) -> None:
+        """Before any work. JAX starts for this only if a device is named, or may be a TPU."""
+        device, workers, options = self.execution.device, self.execution.workers, self.options
+        is_priced = bool(self.execution.batch) or options.pricer == "jax"
+        uses_jax = is_priced or any(
+            entry.uses_jax(options.preset, self.execution.engine) for entry in self.entries
+        )
+        may_refuse = uses_jax and (workers > 1 or options.precision == "float64")
+        platform = (device or "").partition(":")[0]
+        if (device and (platform != "tpu" or workers == 1)) or (
+            not device and may_refuse and ("jax" in sys.modules or find_spec("libtpu"))
+        ):
+            with gpu_memory.shared_with(workers) if workers > 1 else nullcontext():
+                from ffcgjax.colgen.devices import Placement  # starts JAX
+
+                platform = Placement.on(device, 1).platform
+        if platform == "tpu" and workers > 1:
+            raise InputError("a TPU serves one process; use --batch in place of --workers")
+        if is_priced:
+            options.check_platform(platform)
 
     def _fill(self, store: Store, sources: Sequence[Any]) -> list[Row]:
         self._wanted, self._modules, self._reused = list[str](), set[Any](), 0
@@ -82,6 +101,12 @@ class Evaluation:
             print(
                 f"warning: rows of release {', '.join(others)} are kept; "
                 "to compare like with like, use a new folder",
+                file=sys.stderr,
+            )
+        if store.has_floor and any(entry.label == "ffcg" for entry in self.entries):
+            print(
+                "warning: in this folder `ffcg` keeps its old meaning, and adds every candidate "
+                "on a small master; for one that always asks its network, use a new folder",
                 file=sys.stderr,
             )
         with tqdm(
@@ -135,7 +160,7 @@ class Evaluation:
                         raise problem
                     if self.options.master == "jax":
                         check_has_device_form([problem])
-                    prepared = entry.prepare(problem.kind, self.options.preset, engine)
+                    prepared = entry.prepare(problem.kind, self.options, engine, store.has_floor)
                 except InputError as error:
                     self._wanted.append((row := _row(instance, entry, ""))["fingerprint"])
                     keep(failed(row, error))

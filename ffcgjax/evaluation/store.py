@@ -13,7 +13,7 @@ from ffcgjax import atomic
 from ffcgjax.errors import InputError
 from ffcgjax.evaluation.environment import environment
 from ffcgjax.evaluation.jobs import Record, Row
-from ffcgjax.evaluation.stored_settings import differences
+from ffcgjax.evaluation.stored_settings import differences, has_floor
 from ffcgjax.spreadsheet import csv_lines, from_text
 
 FORMAT_VERSION = 1
@@ -53,6 +53,7 @@ class Store:
         self.releases: set[str] = set()  # of the earlier runs
         saved, runs = self._earlier(folder / "run.json", settings)
         self._runs, self._settings = [*runs, {**how, **environment()}], {**saved, **settings}
+        self._settings["ffcg_floor"] = self.has_floor = has_floor(saved, self.rows)
         self._write_record()
         self._rewrite()
         self._places = {_place(row): row for row in self.rows}

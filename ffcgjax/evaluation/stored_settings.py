@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -48,11 +48,21 @@ def _stored_stock(given: OneStock) -> str:
         raise InputError(error.cause, path) from None
 
 
+def has_floor(saved: Mapping[str, Any], rows: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether `ffcg` skips its network on small masters here, as it did under `fast` before 0.4.0.
+
+    A folder with such rows keeps that meaning, so that its rows never mix two selectors.
+    """
+    has_rows = any(row["selector"] == "ffcg" and row["status"] != "error" for row in rows)
+    return bool(saved.get("ffcg_floor", has_rows and saved.get("preset", "fast") == "fast"))
+
+
 def differences(
     saved: Mapping[str, Any], now: Mapping[str, Any], releases: Collection[str]
 ) -> list[str]:
     """Each setting that keeps new rows from joining those that `releases` wrote, in words."""
     there, here = WHEN_ABSENT | RETIRED | dict(saved), RETIRED | dict(now)
+    there.pop("ffcg_floor", None)  # the folder's to say, and not the run's
     left_out = str(there["without"]).split(",")
     there["without"] = ",".join(
         technique for technique in left_out if technique not in RETIRED_TECHNIQUES

@@ -1,7 +1,9 @@
 """A network without its weights: what it reads, and how it runs. Importing this starts no JAX."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,6 +34,10 @@ class Architecture(ABC):
     @abstractmethod
     def select(self, weights: Any, graph: AnyGraph, stop: Stop, scorings: int) -> Picks:
         """Algorithm 1 in JAX."""
+
+    def select_in_padded(self, weights: Any, graph: AnyGraph, stop: Stop, scorings: int) -> Picks:
+        """The same for an environment's graph, which has every row and every place."""
+        return self.select(weights, graph, stop, scorings)
 
     @abstractmethod
     def weight_shapes(self) -> dict[str, tuple[int, ...]]: ...
@@ -70,9 +76,21 @@ class QArchitecture(Architecture):
         from ffcgjax.ffcg.backends import incremental, local
 
         network = incremental.Network(self.width, self.depth)
-        if not scorings and self.depth == 1 and len(graph.candidates) >= local.LARGE_POOL:
-            return local.select_unless_crowded(network, weights, graph, stop)
-        return incremental.select(network, weights, graph, stop, scorings)
+        whole = partial(incremental.select, network, weights, graph, stop, scorings)
+        if scorings or self.depth > 1 or len(graph.candidates) < local.LARGE_POOL:
+            return whole()
+        return _by_platform(
+            partial(local.select_unless_crowded, network, weights, graph, stop), whole
+        )
+
+    def select_in_padded(self, weights: Any, graph: Graph, stop: Stop, scorings: int) -> Picks:
+        from ffcgjax.ffcg.backends import incremental, local, near
+
+        whole = partial(self.select, weights, graph, stop, scorings)
+        if self.depth > 1 or len(graph.candidates) >= local.LARGE_POOL:
+            return whole()
+        given = incremental.Network(self.width, self.depth), weights, graph, stop, scorings
+        return _by_platform(partial(near.select, *given), whole)
 
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
         """Written out, so that checking a checkpoint does not start JAX."""
@@ -97,3 +115,10 @@ class QArchitecture(Architecture):
                 left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
                 weights[path][:] = left @ right * (0.1 if path.startswith("output") else 1)
         return weights
+
+
+def _by_platform(sparing: Callable[[], Picks], whole: Callable[[], Picks]) -> Picks:
+    """An accelerator has room for the whole graph, and pays for each test of a loop."""
+    from jax import lax
+
+    return Picks(*lax.platform_dependent(cpu=sparing, default=whole))

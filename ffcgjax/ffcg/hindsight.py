@@ -24,10 +24,10 @@ DECAY, HORIZON = 0.7, 8
 """The share of a column's credit that is left for each solve that it waits, and for how many."""
 _LOGIT = 0.15
 """The value of one logit, which puts values on the scale of the paper's β."""
-_UNKNOWN = Outcome(*[None] * len(Outcome._fields))  # the rest would take probes of the master
+UNKNOWN = Outcome(*[None] * len(Outcome._fields))  # the rest would take probes of the master
 
 
-def hindsight_reward(outcome: Outcome, wait: int = 0) -> Any:
+def hindsight_reward(outcome: Outcome, wait: Any = 0) -> Any:
     """Credits from 0 to 1 for an outcome that came `wait` solves after the next one.
 
     A candidate's label is its highest credit, which is why this needs an actor of its own.
@@ -56,7 +56,7 @@ class HindsightActor(FfcgActor):
         for wait, (earlier, signatures, raised) in enumerate(self.waiting):
             prices_in = earlier.reduced_costs(solution.duals) < -1e-9
             is_basic = np.isin(signatures, held[solution.basic])
-            outcome = _UNKNOWN._replace(entered=is_basic, prices_in=prices_in)
+            outcome = UNKNOWN._replace(entered=is_basic, prices_in=prices_in)
             np.maximum(raised, self.label(hindsight_reward(outcome, wait)), out=raised)
         transition = Transition(graph, order, labels, np.zeros(len(labels), np.float32))
         return Played(transition, float(labels[order].mean()), following)

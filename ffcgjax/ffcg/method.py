@@ -109,7 +109,7 @@ class QMethod(Method):
 class Ffcg(QMethod):
     name = "ffcg"
     rewards = "marginal", "basis", "total", "hindsight"
-    device_rewards = "marginal", "basis", "total"
+    device_rewards = rewards
     takes_reward_functions = True
     quick_defaults = Method.quick_defaults | {"alpha": 100.0}
     has_stop = True

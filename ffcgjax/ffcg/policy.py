@@ -29,7 +29,8 @@ class Selection:
         return self.architecture.select(weights, graph, stop, self.scorings)
 
     def __call__(self, parameters: tuple[Any, Stop], observation: Any) -> Any:
-        return self.on_graph(parameters, self.graph_in(observation)).is_picked
+        (weights, stop), graph = parameters, self.graph_in(observation)
+        return self.architecture.select_in_padded(weights, graph, stop, self.scorings).is_picked
 
     def graph_in(self, observation: Any) -> AnyGraph:
         return (
@@ -61,6 +62,8 @@ class Policy:
             return selection(parameters, state)
         if len(state.duals) < self.least_rows:
             return Unscored(range(len(state.candidates)))
+        if self._is_by_numba and self.architecture.depth == 1:
+            return self._numba_engine.choose(state, self.stop, self.scorings)
         return self.pick(self.architecture.observe(state), state.deadline).order
 
     def on_device(self) -> tuple[Selection, Any]:
@@ -74,8 +77,7 @@ class Policy:
         return replace(self, stop=self.stop._replace(value=value))
 
     def pick(self, graph: AnyGraph, deadline: float = math.inf) -> Picks:
-        by_numba = self.engine == "numba" and self.architecture.has_numba_kernel
-        if by_numba or self.outlasts(graph, deadline):
+        if self._is_by_numba or self.outlasts(graph, deadline):
             return self._numba_engine(graph, self.stop, self.scorings, deadline)
         return self._jax_engine(graph)
 
@@ -87,6 +89,10 @@ class Policy:
         steps = -(-pool // picks_per_step(pool, self.scorings))
         steps = self.stop.forced if self.stop.value == math.inf else steps
         return bool(steps * sum(graph.sizes) > _BRIEF_SCORING)
+
+    @cached_property
+    def _is_by_numba(self) -> bool:
+        return self.engine == "numba" and self.architecture.has_numba_kernel
 
     @cached_property
     def _numba_engine(self) -> NumbaEngine:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from ffcg_kernels.looping import STEPS_PER_TEST, while_in_blocks
 from ffcg_kernels.selection.layout import NEVER
 from ffcgjax.ffcg.graph import AnyGraph
 from ffcgjax.ffcg.picks import Picks, Stop, picks_per_step
@@ -29,7 +30,8 @@ def select(
         values = q_values(graph.after_picking(progress.picks.is_picked))  # lines 9 and 13
         return take_best(progress, values, graph.is_open, stop, scorings)
 
-    return lax.while_loop(lambda progress: progress.goes_on, step, begin(graph.is_open)).picks
+    start, block = begin(graph.is_open), min(scorings or STEPS_PER_TEST, STEPS_PER_TEST)
+    return Picks(*while_in_blocks(lambda progress: progress.goes_on, step, start, block).picks)
 
 
 def begin(is_candidate: Array) -> Progress:

@@ -41,7 +41,8 @@ class Method(ABC):
         """One for rollouts on the host, or on the device where the settings say so."""
 
     def suits_device(self, settings: Settings) -> bool:
-        return callable(settings.reward) or settings.reward in self.device_rewards
+        has_reward = callable(settings.reward) or settings.reward in self.device_rewards
+        return has_reward and settings.preset == "paper"
 
     def recipe(self, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The name and the defaults of the variant that the given settings ask for."""
@@ -68,7 +69,7 @@ class Method(ABC):
             raise InputError("the fast preset trains ffcg with the hindsight reward, and no other")
         if settings.rollouts == "device" and not self.suits_device(settings):
             raise InputError(
-                "rollouts on the device train ffcg under the paper preset and without hindsight, "
-                f"not {self.name} under {settings.preset} with the reward {settings.reward}"
+                "rollouts on the device train ffcg under the paper preset, "
+                f"not {self.name} under {settings.preset}"
             )
         return settings

@@ -8,7 +8,6 @@ import hashlib
 import os
 import pickle
 import shutil
-import stat
 import sys
 import tempfile
 import threading
@@ -22,6 +21,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
+
+from ffcg_kernels.folders import in_user_cache, private
 
 _PACKAGE = Path(__file__).parent
 _KEPT_VERSIONS = 4  # of the sources in one place, since several installs may share it
@@ -129,34 +130,11 @@ def _places() -> Iterator[Path]:
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
         yield Path(chosen, "ffcg_kernels").absolute()
     yield _PACKAGE / "__pycache__" / "machine-code"
-    variable, usual = {
-        "win32": ("LOCALAPPDATA", "~/AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "~/Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", "~/.cache"))
     with suppress(OSError, RuntimeError):  # the latter without a home
-        yield _private(Path(os.environ.get(variable) or usual, "ffcg_kernels").expanduser())
+        yield in_user_cache("ffcg_kernels")
     if sys.platform != "win32":
         with suppress(OSError):
-            yield _private(Path(tempfile.gettempdir(), f"ffcg_kernels-{os.geteuid()}"))
-
-
-def _private(place: Path) -> Path:
-    """Make the folder. Loading a cache runs its code, so no other user may fill or swap it."""
-    if not place.is_absolute():
-        raise FileNotFoundError("there is no home")
-    place = Path(os.path.realpath(place.parent), place.name)
-    place.mkdir(0o700, parents=True, exist_ok=True)
-    if sys.platform != "win32":
-        own = place.lstat()
-        is_safe = stat.S_ISDIR(own.st_mode) and own.st_uid == os.geteuid()
-        is_safe &= not own.st_mode & 0o022
-        for above in map(Path.stat, place.parents):
-            others = 0o002 if above.st_gid == os.getegid() else 0o022
-            is_safe &= above.st_uid in (0, os.geteuid())
-            is_safe &= not above.st_mode & others or bool(above.st_mode & stat.S_ISVTX)
-        if not is_safe:
-            raise PermissionError(f"others can write to {place}")
-    return place
+            yield private(Path(tempfile.gettempdir(), f"ffcg_kernels-{os.geteuid()}"))
 
 
 def _copy(sealed: Path, folder: Path) -> None:

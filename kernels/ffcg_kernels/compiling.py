@@ -49,8 +49,5 @@ allocating_helper: Any = register_jitable(nopython=True, **_COUNTED)
 brief_kernel: Any = partial(cached, **_COUNTED)
 brief_light_kernel: Any = partial(brief_kernel, is_light=True)
 
-network_kernel: Any = partial(allocating_kernel, fastmath=_FUSED)
-network_helper: Any = register_jitable(fastmath=_FUSED, **_COUNTED)
-
 signed: Any = np.int64
 """Numba's `int` leaves an unsigned value unsigned, and a mixture of the two becomes a float."""

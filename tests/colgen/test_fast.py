@@ -13,6 +13,7 @@ from ffcgjax.baselines import rules
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.masters import first_order, removal
 from ffcgjax.colgen.options import TECHNIQUES, Options
+from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.problems.cutting_stock import shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.problems.test_cutting_stock import assert_proved
@@ -131,18 +132,28 @@ def test_exchanges_become_true_patterns_at_any_stage_and_scale(seed, most, round
 
 
 @pytest.mark.parametrize("problem", [random_rolls(0, 100, 1000), ffcgjax.read(DELIVERIES)])
-def test_a_small_master_skips_the_network_unless_stop_is_given(problem):
-    everything, skipping = ffcgjax.solve(problem, "greedy-m"), ffcgjax.solve(problem)
-    assert skipping.unscored_rounds == skipping.iterations == everything.iterations > 0
-    assert (skipping.columns_added, everything.unscored_rounds) == (everything.columns_added, 0)
-    (batched,) = ffcgjax.solve_batch([problem])
-    assert batched.unscored_rounds == skipping.unscored_rounds
+def test_auto_says_what_it_used_and_ffcg_always_asks_its_network(problem):
+    everything = ffcgjax.solve(problem, "greedy-m")
+    for auto in ffcgjax.solve(problem), *ffcgjax.solve_batch([problem]):
+        assert (auto.selector, auto.columns_added) == ("greedy-m", everything.columns_added)
     for asking in (
+        ffcgjax.solve(problem, "ffcg"),
         ffcgjax.solve(problem, stop_offset=0),
-        ffcgjax.solve_batch([problem], stop_offset=0)[0],
+        *ffcgjax.solve_batch([problem], "ffcg"),
     ):
-        assert asking.unscored_rounds == 0 and asking.objective == pytest.approx(skipping.objective)
+        assert (asking.selector, asking.unscored_rounds) == ("ffcg", 0)
+        assert asking.objective == pytest.approx(everything.objective)
         assert any(0 < entry.columns_added < entry.candidates for entry in asking.history)
+
+
+def test_a_floor_that_a_user_trained_with_holds(tmp_path):
+    shipped_checkpoint("csp", "ffcg", "fast").save(tmp_path / "model.npz")
+    problem = random_rolls(0, 100, 1000)
+    for result in (
+        ffcgjax.solve(problem, model=tmp_path),
+        *ffcgjax.solve_batch([problem], model=tmp_path),
+    ):
+        assert result.unscored_rounds == result.iterations > 0
 
 
 def test_training_for_wide_pools(cli, tmp_path):

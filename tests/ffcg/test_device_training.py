@@ -1,5 +1,6 @@
 import csv
 import shutil
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -19,6 +20,7 @@ from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
 from ffcgjax.ffcg.backends.padding import padded, stacked
 from ffcgjax.ffcg.calibration import calibrate
 from ffcgjax.ffcg.graph import Sizes, graph_of
+from ffcgjax.ffcg.hindsight import HindsightActor
 from ffcgjax.ffcg.method import METHOD
 from ffcgjax.ffcg.picks import Stop
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
@@ -117,6 +119,46 @@ def test_the_memory_forgets_the_oldest_and_never_looks_past_an_episode():
     assert np.isnan(np.asarray(wanted)[40:]).all()
 
 
+@pytest.mark.parametrize("in_lockstep", [False, True])
+def test_hindsight_labels_say_how_soon_a_column_was_of_use(monkeypatch, in_lockstep):
+    problems = [random_rolls(seed, 30, 100) for seed in range(2)]
+    settings = METHOD.settings(reward="hindsight", epsilon=0.5, batch_size=10**4)
+    learner, play, seen = (
+        DeviceLearner(settings, QArchitecture(4), problems),
+        device_training.play_round,
+        [],
+    )
+    learner._actor = replace(learner._actor, in_lockstep=in_lockstep)
+
+    def watched(*arguments, **static):
+        played = play(*arguments, **static)
+        seen.append(jax.device_get((played[0].state, played[2].is_played)))
+        return played
+
+    def dense(columns, slot):
+        lines = np.zeros((columns.rows.shape[1], seen[0][0].duals.shape[1]))
+        np.add.at(lines, (np.arange(len(lines))[:, None], columns.rows[slot]), columns.values[slot])
+        return lines
+
+    monkeypatch.setattr(device_training, "play_round", watched)
+    learner.play(problems, [0.0] * 2)
+    expected = []
+    for now, (state, is_played) in enumerate(seen):
+        for slot in np.flatnonzero(is_played):
+            later = [
+                (dense(s.columns, slot)[s.basic[slot]].tolist(), s.duals[slot])
+                for s, _ in seen[now + 1 : now + 9]
+            ]
+            for pattern, held in zip(
+                dense(state.candidates, slot), state.candidates.held[slot], strict=True
+            ):
+                uses = [pattern.tolist() in basis or pattern @ y > 1 + 1e-9 for basis, y in later]
+                expected.append((0.7 ** uses.index(True) if any(uses) else 0) if held else np.nan)
+    labels = np.asarray(learner.replay.steps.labels)[: len(learner.replay)].ravel()
+    np.testing.assert_allclose(labels, expected, atol=1e-6)
+    assert len(set(expected)) > 5 and learner.actor.loss is HindsightActor.loss
+
+
 @pytest.fixture
 def pretend(monkeypatch):
     """That JAX's first device is of this platform."""
@@ -191,7 +233,6 @@ def test_auto_takes_an_accelerator_where_it_can(
     [
         ({"method": "rlcg"}, "not rlcg under paper"),
         ({"preset": "fast"}, "not ffcg under fast"),
-        ({"reward": "hindsight"}, "with the reward hindsight"),
         ({"rollouts": "gpu"}, "rollouts"),
         ({}, "must stay on the host.* of the kind listed"),
     ],

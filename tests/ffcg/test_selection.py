@@ -5,16 +5,19 @@ from functools import cache, partial
 import jax
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ffcgjax
 from experiments.inference import synthetic_state
 from ffcg_kernels.selection import layout as features
+from ffcg_kernels.selection import rounds
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.ffcg import selection
 from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends import jax_engine
 from ffcgjax.ffcg.backends.local import is_crowded
-from ffcgjax.ffcg.backends.numba_engine import neighbourhood
+from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
 from ffcgjax.ffcg.backends.padding import joined, padded, stacked
 from ffcgjax.ffcg.graph import Sizes, graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values, to_jraph
@@ -24,7 +27,7 @@ from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.learning.weights import shapes_of
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.support import random_rolls, states_of
-from tests.test_lowering import lowered
+from tests.test_lowering import loop_lengths, lowered
 
 ENGINES = "jax", "numba"
 SELECTION = Selection(QArchitecture(), scorings=0)
@@ -112,6 +115,21 @@ def test_stop_gains_ten_rises_over_a_pool(engine, pool):
     assert len(counts) > 2
 
 
+@settings(max_examples=25)
+@given(st.integers(0, 99), st.sampled_from([1, 5, 16, 40]), st.integers(1, 14), st.integers(0, 3))
+def test_the_kernels_agree_at_any_width(seed, width, pool, scorings):
+    rng, state = np.random.default_rng(seed), synthetic_state(30 + 7 * seed, pool)
+    shapes = QArchitecture(width).weight_shapes()
+    weights = {k: np.float32(rng.normal(size=s) / width**0.5) for k, s in shapes.items()}
+    engine, graph = NumbaEngine(weights, 1), neighbourhood(state, 1)
+    local = engine(graph, NEVER_STOP, scorings)
+    assert sorted(engine.choose(state, Stop(0), scorings)) == sorted(
+        engine(graph, Stop(0), scorings).order
+    )
+    engine._select = rounds.select_deep  # scores everything anew at each step
+    np.testing.assert_equal(engine(graph, NEVER_STOP, scorings), local)
+
+
 def test_a_pick_changes_the_other_values(states):
     graph = neighbourhood(states[1], 1)
     assert np.abs(pick(graph).value - pick(graph, scorings=1).value).max() > 1e-3
@@ -149,8 +167,7 @@ def test_a_union_scores_like_its_parts(states):
 
 def test_selection_is_one_while_loop_and_few_shapes_compile(states):
     arguments = (weights_of(1), Stop(0).as_arrays()), neighbourhood(states[0], 1)
-    programme = jax.make_jaxpr(SELECTION.on_graph)(*arguments)
-    assert str(programme).count("while[") == 1
+    assert lowered(SELECTION.on_graph, arguments, "cpu").count("stablehlo.while") == 1
     before = len(jax_engine.select.programmes)
     for seed, items in enumerate([20, 50, 100, 200, 400]):
         ffcgjax.solve(random_rolls(seed, items, 200), "ffcg", "paper", engine="jax")
@@ -225,8 +242,8 @@ def test_a_batch_of_large_pools_follows_the_whole_network(crowded):
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_local_updates_lower_for_accelerators(platform):
+def test_an_accelerator_scores_a_large_pool_in_blocks(platform):
     select = partial(jax_engine.select.jitted, selection=SELECTION, placement=Placement.on(None, 3))
     graphs = stacked([large_pool(190)], LARGE, Placement.on(None, 3).slots)
     text = lowered(select, ((weights_of(1), Stop(0).as_arrays()), graphs), platform)
-    assert text.count("stablehlo.while") == 4 and "xf64>" not in text
+    assert loop_lengths(text) == [None, 8] and "xf64>" not in text

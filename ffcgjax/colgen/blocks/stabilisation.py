@@ -58,7 +58,7 @@ class Stabiliser:
         self.keep(master)
         blocks, timer, ascent = self._blocks, self._timer, Ascent(self._blocks, self._price)
         self._ascent, is_warm = ascent, self._start is not None
-        most = min(_STEPS_PER_HARDNESS * self._hardness, _MOST_STEPS) * (
+        most = min(_STEPS_PER_HARDNESS * max(self._hardness, _EASY), _MOST_STEPS) * (
             _WARM_SHARE if is_warm else 1
         )
 

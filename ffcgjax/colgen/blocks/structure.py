@@ -65,7 +65,8 @@ class Blocks:
         # A block that is an inequality may stay unused, at minus its own dual.
         idle = np.where(self.is_equation, np.inf, -duals[self.indices])
         bound = float(self._sides @ duals + self.sides @ np.minimum(least, idle))
-        if self.free and (weight * self.free.costs - self.free.worth(duals) < unseen).any():
+        free = self.free
+        if free and (weight * free.costs - free.worth(duals) < -request.tolerance).any():
             bound = -math.inf
         (used,) = ((reduced == least[blocks]) & (reduced < idle[blocks])).nonzero()
         chosen = np.full(len(least), -1)

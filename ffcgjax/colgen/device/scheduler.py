@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ffcg_kernels.looping import while_in_blocks
 from ffcg_kernels.simplex import device as simplex
 from ffcg_kernels.simplex.device import Ending
 from ffcgjax.colgen.device.environment import Environment
@@ -131,7 +132,7 @@ class Scheduler:
         lps, enough = jax.vmap(with_slacks)(slots.rows, slots.columns), -(-is_busy.sum() // _SERVED)
         pivot = jax.vmap(partial(simplex.pivot, max_pivots=self._max_pivots))
         first = slots.master._replace(status=jnp.where(is_busy, slots.master.status, Ending.DUE))
-        masters, steps = lax.while_loop(
+        masters, steps = while_in_blocks(
             lambda carry: (is_busy & (carry[0].status != Ending.PIVOTING)).sum() < enough,
             lambda carry: (pivot(lps, carry[0]), carry[1] + 1),
             (first, jnp.int32(0)),

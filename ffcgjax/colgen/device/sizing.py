@@ -9,7 +9,13 @@ import jax.numpy as jnp
 from ffcgjax.colgen.device.environment import Environment, ObjectiveDecrease, Reward
 from ffcgjax.colgen.device.masters import FirstOrderMaster, SimplexMaster
 from ffcgjax.colgen.device.types import DeviceForm, State
-from ffcgjax.colgen.options import MAX_POOL, PAPER_POOL, check_choice, check_count
+from ffcgjax.colgen.options import (
+    MAX_POOL,
+    PAPER_POOL,
+    check_choice,
+    check_count,
+    check_has_float64,
+)
 from ffcgjax.colgen.problem import check_has_device_form, check_is_problem
 from ffcgjax.errors import InputError
 
@@ -38,9 +44,9 @@ def form_of(problems: Sequence[Any]) -> DeviceForm:
     return form  # type: ignore[no-any-return]
 
 
-def rounded_up(form: DeviceForm) -> DeviceForm:
+def rounded_up(form: DeviceForm, is_coarse: bool = False) -> DeviceForm:
     """So that like sizes share a compiled programme."""
-    return getattr(form, "rounded_up", lambda: form)()
+    return getattr(form, "rounded_up", lambda _: form)(is_coarse)
 
 
 def environment(
@@ -87,6 +93,8 @@ def memory_of(device: Any) -> float:
 
 
 def check_fits(env: Environment, count: int, dtype: Any, device: Any) -> None:
+    if jnp.dtype(dtype).itemsize == 8:
+        check_has_float64(device.platform, "switch JAX's x64 off")
     if (needed := count * bytes_needed(env, dtype)) > (room := memory_of(device)):
         raise InputError(
             f"{count:,} instances padded to {env.form.rows:,} rows and {env.columns:,} columns "

@@ -144,7 +144,8 @@ class DeviceForm(Protocol):
 
     A problem supplies it by `device_form(problems)`. These methods are optional:
 
-    rounded_up(): a form that like sizes share, so that they compile once.
+    rounded_up(is_coarse): a form that like sizes share, so that they compile once. A coarse one is
+        for a few instances, where compiling costs more than any padding.
     pricing_cells(pool): about how many numbers an instance and its pricing take.
     to_host(problem, rows, values, duals): needed unless the first rows here are the problem's own,
         in their order. Of K columns, [K, W] each, it returns the host's `Columns` of those that the

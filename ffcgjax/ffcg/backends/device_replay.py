@@ -59,6 +59,12 @@ class DeviceReplay:
         self.steps = store(self.steps, steps, np.where(kept, places, NOWHERE))
         return serials
 
+    def raise_labels(self, serials: np.ndarray, labels: Array) -> None:
+        """To at least these, [..., P], for the steps of those numbers that are still here."""
+        is_here = serials >= max(self.added - len(self.following), 0)
+        places = np.where(is_here, serials % len(self.following), NOWHERE).astype(np.int32)
+        self.steps = self.steps._replace(labels=_raised(self.steps.labels, places, labels))
+
     def needs(self, places: np.ndarray) -> Sizes:
         return Sizes(*self.lengths[places].sum(axis=0).tolist())
 
@@ -104,6 +110,13 @@ def store(memory: Step, steps: Step, places: Array) -> Step:
         return old.at[places, :size].set(new[:, :size], mode="drop")
 
     return jax.tree.map(put, memory, steps)  # type: ignore[no-any-return]
+
+
+@partial(jax.jit, donate_argnums=0)
+def _raised(labels: Array, places: Array, least: Array) -> Array:
+    return labels.at[places].set(
+        jnp.where(least > labels[places], least, labels[places]), mode="drop"
+    )
 
 
 @partial(jax.jit, static_argnames=("sizes", "discount"))

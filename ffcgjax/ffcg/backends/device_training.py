@@ -1,6 +1,6 @@
 """Algorithm 2 on a device: a wave of instances is played, and then learned from.
 
-Axes: S slots, P candidates.
+Axes: S slots, P candidates, H pools that wait for hindsight labels.
 """
 
 from collections.abc import Sequence
@@ -18,17 +18,20 @@ from ffcgjax.colgen.compiled import Static
 from ffcgjax.colgen.device import sizing
 from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.types import State, Status
+from ffcgjax.colgen.devices import find_devices
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.ffcg.architecture import Architecture
 from ffcgjax.ffcg.backends.device_graph import neighbourhood, observe
+from ffcgjax.ffcg.backends.device_hindsight import Waiting
 from ffcgjax.ffcg.backends.device_replay import DeviceReplay, Step
 from ffcgjax.ffcg.backends.device_reward import MarginalReward
 from ffcgjax.ffcg.backends.minibatch import Minibatch
 from ffcgjax.ffcg.graph import Graph
+from ffcgjax.ffcg.hindsight import HORIZON, HindsightActor
 from ffcgjax.ffcg.policy import Selection
 from ffcgjax.ffcg.reward import Outcome, check_labels, labels_of
-from ffcgjax.ffcg.training import FfcgLearner
+from ffcgjax.ffcg.training import FfcgActor, FfcgLearner
 from ffcgjax.learning.identity import Snapshot
 from ffcgjax.learning.learner import Episode
 from ffcgjax.learning.settings import Settings
@@ -37,10 +40,15 @@ WAVE = 20
 """Instances that are played with the same weights."""
 
 
+class Slot(NamedTuple):
+    state: State
+    waiting: Waiting | None  # for hindsight labels
+
+
 class Report(NamedTuple):
     """All that the host reads of a round."""
 
-    is_played: Any  # bool; if not, the rest means nothing
+    is_played: Any  # bool; if not, only the reward means anything
     sizes: Any  # int32 [5], of the step's graph
     picks: Any  # int32
     reward: Any
@@ -56,29 +64,37 @@ class DeviceActor:
     epsilon: float
     in_lockstep: bool  # or slot after slot, since a CPU would pay for every slot that waits
 
-    def round(self, parameters: Any, state: State, chance: Array) -> tuple[State, Step, Report]:
+    def round(self, parameters: Any, slot: Slot, chance: Array) -> tuple[Slot, Step, Report, Any]:
         """Solve and price the master, then pick, judge the picks and add them.
 
-        `chance`, [P + 2], is uniform from 0 to 1.
+        `chance`, [P + 2], is uniform from 0 to 1. With hindsight it also returns the credits that
+        this solve gives to the earlier pools, [H, P].
         """
-        env = self.env
-        assert isinstance(env.reward, MarginalReward)
-        state = env.price(env.solve_master(state))
+        env, waiting, credits = self.env, slot.waiting, None
+        state = env.price(env.solve_master(slot.state))
         held = state.candidates.held
         whole = self.selection.graph_in(env.observe(state))
         graph, sizes = neighbourhood(whole, self.selection.architecture.depth)
         greedy = self.selection.on_graph(parameters, graph).step
         turns = jnp.where(chance[0] < self.epsilon, _at_random(held, chance[1:]), greedy)
         picks = env.valid_picks(state, turns != NEVER)
-        outcome = env.reward.outcome(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
-        labels = self.labels(outcome)
-        is_failed = ~jnp.isfinite(outcome.marginal).all()  # the master's fault, not the reward's
-        are_finite = is_failed | (jnp.isfinite(labels) | ~held).all()
+        if waiting is None:
+            assert isinstance(env.reward, MarginalReward)
+            outcome = env.reward.outcome(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
+            labels, shares, reward = self.labels(outcome), outcome.shares, outcome.total
+            is_failed = ~jnp.isfinite(outcome.marginal).all()  # the master's fault
+            are_finite = is_failed | (jnp.isfinite(labels) | ~held).all()
+        else:
+            credits, are_finite = waiting.credits(state), jnp.bool_(True)
+            labels = shares = jnp.zeros_like(credits[0])
+            reward = credits[0].sum(where=waiting.picks) / jnp.maximum(waiting.picks.sum(), 1)
+            waiting = waiting.after(state.candidates, picks)
         labels = jnp.where(held & jnp.isfinite(labels), labels, jnp.nan)
-        step = Step(graph, turns, labels, outcome.shares.astype(jnp.float32))
+        step = Step(graph, turns, labels, shares.astype(jnp.float32))
         is_played = state.status == Status.RUNNING
-        report = Report(is_played, sizes, picks.sum(), outcome.total, are_finite)
-        return env.add_columns(state, picks), step, report
+        reward = reward if credits is not None else jnp.where(is_played, reward, 0)
+        report = Report(is_played, sizes, picks.sum(), reward, are_finite)
+        return Slot(env.add_columns(state, picks), waiting), step, report, credits
 
     def labels(self, outcome: Outcome) -> Array:
         try:
@@ -89,28 +105,29 @@ class DeviceActor:
 
 
 @partial(jax.jit, static_argnames="env")
-def begin(instances: Any, is_real: Array, *, env: Environment) -> State:
+def begin(instances: Any, is_real: Array, *, env: Environment) -> Slot:
     """A slot that is not real has ended from the start."""
     states = jax.vmap(env.initial_state)(instances)
-    return states._replace(status=jnp.where(is_real, states.status, Status.OUT_OF_ROUNDS))
+    states = states._replace(status=jnp.where(is_real, states.status, Status.OUT_OF_ROUNDS))
+    return Slot(states, None if env.reward.probes_master else jax.vmap(Waiting.none)(states))
 
 
 @partial(jax.jit, static_argnames="actor")
 def play_round(
-    parameters: Any, states: State, chances: Array, *, actor: DeviceActor
-) -> tuple[State, Step, Report]:
+    parameters: Any, slots: Slot, chances: Array, *, actor: DeviceActor
+) -> tuple[Slot, Step, Report, Any]:
     one = partial(actor.round, parameters)
     if actor.in_lockstep:
-        return jax.vmap(one)(states, chances)
+        return jax.vmap(one)(slots, chances)
 
-    def unless_ended(slot: tuple[State, Array]) -> Any:
+    def unless_ended(given: tuple[Slot, Array]) -> Any:
         jitted = jax.jit(one)  # so that it is traced once
-        shapes = jax.eval_shape(jitted, *slot)[1:]
+        shapes = jax.eval_shape(jitted, *given)[1:]
         nothing = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
-        is_running = slot[0].status == Status.RUNNING
-        return lax.cond(is_running, jitted, lambda state, _: (state, *nothing), *slot)
+        is_running = given[0].state.status == Status.RUNNING
+        return lax.cond(is_running, jitted, lambda slot, _: (slot, *nothing), *given)
 
-    return lax.map(unless_ended, (states, chances))
+    return lax.map(unless_ended, (slots, chances))
 
 
 def _at_random(held: Array, chance: Array) -> Array:
@@ -124,13 +141,15 @@ class DeviceLearner(FfcgLearner):
         self, settings: Settings, architecture: Architecture, problems: Sequence[Problem]
     ) -> None:
         """Raises an InputError if the environment cannot hold the problems."""
-        super().__init__(settings, architecture)
-        device = jax.local_devices()[0]
+        has_hindsight = settings.recipe == "hindsight"
+        super().__init__(settings, architecture, HindsightActor if has_hindsight else FfcgActor)
+        device = find_devices(None)[0]
         self._dtype = np.dtype(np.float32 if device.platform == "tpu" else np.float64)
         self.slots = min(WAVE, len(problems))
         try:
             form = sizing.rounded_up(sizing.form_of(problems))
-            env = sizing.environment(form, observe, MarginalReward(settings.alpha, settings.beta))
+            reward = None if has_hindsight else MarginalReward(settings.alpha, settings.beta)
+            env = sizing.environment(form, observe, reward)
             sizing.check_fits(env, self.slots, self._dtype, device)
         except InputError as error:
             raise InputError(f"these rollouts must stay on the host: {error.cause}") from None
@@ -139,7 +158,8 @@ class DeviceLearner(FfcgLearner):
         self.replay = DeviceReplay(settings.replay_capacity, env.pool, architecture.graph_type)
         flags, values = jnp.zeros(env.pool, bool), jnp.zeros(env.pool)
         example = Outcome(flags, flags, flags, values, 0.0, 0.0, 0.0, values, values, 0.0)
-        jax.eval_shape(self._actor.labels, example)  # so that `auto` can still take the host
+        if not has_hindsight:
+            jax.eval_shape(self._actor.labels, example)  # so that `auto` can still take the host
 
     def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
         """All the instances at once, and then the updates that each has earned."""
@@ -153,19 +173,24 @@ class DeviceLearner(FfcgLearner):
         env, slots = self._actor.env, range(self.slots)
         instances = env.form.stack([problems[i % len(problems)] for i in slots], self._dtype)
         parameters = self.state.weights, self.policy().stop.as_arrays()
-        totals, last = np.zeros((self.slots, 3)), np.full(self.slots, -1)
+        totals = np.zeros((self.slots, 3))
+        recent = np.full((self.slots, HORIZON), -1)  # each slot's last steps in the memory
         with jax.enable_x64(self._dtype == np.float64):
             states = begin(instances, np.less(slots, len(problems)), env=env)
         while True:
             chances = self.rng.random((self.slots, env.pool + 2), np.float32)
             with jax.enable_x64(self._dtype == np.float64):
-                states, steps, report = play_round(parameters, states, chances, actor=self._actor)
+                played = play_round(parameters, states, chances, actor=self._actor)
+            states, steps, report, credits = played
             is_played, sizes, picks, rewards, are_finite = jax.device_get(report)
+            totals += np.stack([is_played, picks * is_played, rewards], axis=1)
+            if credits is not None and (recent >= 0).any():
+                self.replay.raise_labels(recent, credits)
             if not is_played.any():
                 return totals.tolist()  # type: ignore[no-any-return]
             check_labels(are_finite[is_played].all())
-            last = self.replay.add(steps, sizes, is_played, last)
-            totals[is_played] += np.stack([is_played, picks, rewards], axis=1)[is_played]
+            serials = self.replay.add(steps, sizes, is_played, recent[:, 0])
+            recent = np.column_stack([np.where(is_played, serials, -1), recent[:, :-1]])
 
     def minibatch(self) -> Minibatch:
         replay, count, discount = self.replay, self.settings.batch_size, self.settings.discount

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ffcg_kernels.selection import host
-from ffcg_kernels.selection.neighbourhood import neighbourhood as neighbourhood_kernel
+from ffcg_kernels.selection import host, rounds
+from ffcg_kernels.selection.vectors import LANES
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.picks import Picks, Stop, picks_per_step
@@ -14,33 +16,60 @@ from ffcgjax.ffcg.picks import Picks, Stop, picks_per_step
 
 def neighbourhood(state: State, depth: int) -> Graph:
     """The part of `graph_of(state)` that reaches a candidate in `depth` rounds of messages."""
-    columns = state.columns.arrays, state.candidates.arrays
-    history = state.primal, state.basic, state.was_basic, state.streak
-    steepest = -float(state.reduced_costs[0])
-    return Graph(*neighbourhood_kernel(*columns, state.duals, steepest, *history, depth))
+    return Graph(*rounds.graph_near(*_arrays(state), depth))
 
 
 class NumbaEngine:
     def __init__(self, weights: Mapping[str, np.ndarray], depth: int) -> None:
-        width = len(weights["output/kernel"])
-
-        def layer(name: str) -> host.Layer:
-            bias = weights.get(f"{name}/bias", np.zeros(width, np.float32))
-            # Fresh C-ordered copies give Numba one signature, wherever the weights come from.
-            return np.array(weights[f"{name}/kernel"], order="C"), np.array(bias)
-
-        parts = "from_row", "from_column", "message", "row_update", "column_update"
-        names = [f"rounds_{index}/{part}" for index in range(depth) for part in parts]
-        square = [layer(name) for name in (*names, "hidden_0", "hidden_1")]
-        kernels = np.concatenate([kernel for kernel, _ in square]).reshape(-1, width, width)
-        biases = np.array([bias for kernel, bias in square for _ in range(len(kernel) // width)])
-        embeddings = layer("row_embedding"), layer("column_embedding")
-        self._layers = *embeddings, kernels, biases, layer("output")
+        self._weights = _stacked(weights, depth)
+        self._select = rounds.select_shallow if depth == 1 else rounds.select_deep
 
     def __call__(
         self, graph: Graph, stop: Stop, scorings: int = 0, deadline: float = math.inf
     ) -> Picks:
-        stride = picks_per_step(len(graph.candidates), scorings)
-        value, rise, forced = stop.for_pool(np, len(graph.candidates), stride)
-        rules = float(np.float32(value)), stride, forced, float(rise), float(deadline)
-        return Picks(*host.select(graph[:6], *self._layers, *rules))
+        rules = _rules(*map(float, stop), len(graph.candidates), scorings)
+        return Picks(*self._select(graph[:6], self._weights, rules, float(deadline))[:2])
+
+    def choose(self, state: State, stop: Stop, scorings: int) -> np.ndarray:
+        """At depth one: the picks for a round, without a graph in Python."""
+        rules = _rules(*map(float, stop), len(state.reduced_costs), scorings)
+        return rounds.choose(*_arrays(state), self._weights, rules, float(state.deadline))  # type: ignore[no-any-return]
+
+
+def _arrays(state: State) -> tuple[Any, ...]:
+    history = state.primal, state.basic, state.was_basic, state.streak
+    return state.columns.arrays, state.candidates.arrays, state.duals, state.reduced_costs, history
+
+
+@lru_cache(maxsize=1024)
+def _rules(value: float, rise: float, forced: float, pool: int, scorings: int) -> host.Stop:
+    stride = picks_per_step(pool, scorings)
+    rise = Stop(value, rise).for_pool(np, pool, stride).rise
+    return float(np.float32(value)), float(rise), int(forced), int(stride)
+
+
+def _stacked(weights: Mapping[str, np.ndarray], depth: int) -> np.ndarray:
+    """As `layers` takes them, and aligned to the CPU's cache lines."""
+    parts = (
+        "from_row",
+        "from_column",
+        "message",
+        "row_update",
+        "row_self",
+        "column_update",
+        "column_self",
+    )
+    names = ["row_embedding", "column_embedding", "hidden_0", "hidden_1", "output"]
+    names += [f"rounds_{index}/{part}" for index in range(depth) for part in parts]
+    width = len(weights["output/kernel"])
+    padded = -(-width // LANES) * LANES
+    memory = np.zeros(len(names) * (padded + 1) * padded + LANES, np.float32)
+    start = -memory.ctypes.data // 4 % LANES
+    stacked = memory[start : start - LANES].reshape(len(names), padded + 1, padded)
+    for layer, name in zip(stacked, names, strict=True):
+        kernel = weights[f"{name.replace('_self', '_update')}/kernel"]
+        if name.endswith(("_update", "_self")):
+            kernel = kernel[width:] if name.endswith("_self") else kernel[:width]
+        layer[: len(kernel), : kernel.shape[1]] = kernel
+        layer[-1, : kernel.shape[1]] = weights.get(f"{name}/bias", 0)
+    return stacked

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from ffcg_kernels.knapsack.device import FEW_COPIES, best_patterns, best_patterns_long
 from ffcgjax.colgen import columns as host
+from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.device.types import Columns, Rows, Start
 from ffcgjax.errors import InputError
 from ffcgjax.problems.cutting_stock.model import ONLY_PLAIN, CuttingModel
@@ -49,10 +50,14 @@ class CuttingForm:
             sizes.append((len(widths), kinds, capacity, copies[0], (copies > FEW_COPIES).sum()))
         return cls(*np.array(sizes).max(axis=0).tolist())
 
-    def rounded_up(self) -> "CuttingForm":
+    def rounded_up(self, is_coarse: bool) -> "CuttingForm":
+        if is_coarse and not self._is_long:
+            rows = min(bucket(self.rows, 64), bucket(self.rows, 96))
+            capacity, copies = bucket(self.max_capacity + 1, 512), bucket(self.max_copies + 1, 16)
+            return CuttingForm(rows, min(bucket(self.width, 8), rows), capacity - 1, copies - 1)
         rows, capacity = -(-self.rows // 4) * 4, -(-(self.max_capacity + 1) // 32) * 32 - 1
         narrow = self.narrow and -(-self.narrow // 4) * 4
-        return CuttingForm(rows, self.width, capacity, self.max_copies, narrow)
+        return CuttingForm(rows, self.width, capacity, bucket(self.max_copies + 1, 4) - 1, narrow)
 
     def pricing_cells(self, pool: int) -> int:
         lines = 32 if self._is_long else self.rows

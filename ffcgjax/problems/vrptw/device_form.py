@@ -15,6 +15,7 @@ from jax import Array
 
 from ffcg_kernels.labelling.device import Network, best_routes
 from ffcgjax.colgen import columns as host
+from ffcgjax.colgen.compiled import bucket
 from ffcgjax.colgen.device.types import PENALTY, Columns, Rows, Start
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.pricing.network import build_network
@@ -40,7 +41,10 @@ class RoutingForm:
     def holding(cls, problems: Sequence[RoutingModel]) -> Self:
         return cls(max(p.customers for p in problems) + 1, max(map(_most_visits, problems)) + 1)
 
-    def rounded_up(self) -> "RoutingForm":
+    def rounded_up(self, is_coarse: bool) -> "RoutingForm":
+        if is_coarse:
+            rows = -(-self.rows // 16) * 16
+            return RoutingForm(rows, min(bucket(self.width, 16), rows))
         rows = -(-self.rows // 8) * 8
         return RoutingForm(rows, min(-(-self.width // 4) * 4, rows))
 

@@ -4,14 +4,25 @@ Axes: M items, K patterns, C rooms (the static `max_capacity` + 1).
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from ffcg_kernels.looping import while_in_blocks
+
 FEW_COPIES = 3
+
+
+class _Prefixes(NamedTuple):
+    """Patterns in the making, whose pieces come in the order of the items."""
+
+    room: jax.Array  # int32 [K]
+    gain: jax.Array  # [K]; -inf marks none
+    last: jax.Array  # int32 [K]: the last piece's item, or M once the pattern has ended
+    copies: jax.Array  # int32 [K, M]
 
 
 def best_patterns(
@@ -29,31 +40,53 @@ def best_patterns(
 
     It needs `capacity` ≤ `max_capacity` and `capacity // widths` ≤ `max_copies`. Pad with items
     wider than `max_capacity`. Memory is M × C; see `best_patterns_long` for long rolls. It is
-    quicker if told that only the first `narrow` items fit more than FEW_COPIES times.
+    quicker if told that only the first `narrow` items fit more than FEW_COPIES times. It takes one
+    sequential step for each item, and one for each piece of the longest pattern.
     """
     chex.assert_rank([capacity, widths, profits, threshold], [0, 1, 1, 0])
     chex.assert_equal_shape([widths, profits])
-    parts = [(slice(None), max_copies)]
-    if narrow is not None and 0 < narrow < len(widths):
-        parts = [(slice(narrow), max_copies), (slice(narrow, None), FEW_COPIES)]
+    count, parts = len(widths), [(slice(None), max_copies)]
+    if max_copies > 2 * count + 8:  # then deciding item by item takes fewer steps
+        sizes = {"pool": pool, "max_capacity": max_capacity, "max_copies": max_copies}
+        return best_patterns_long(capacity, widths, profits, threshold, **sizes)
+    if narrow is not None and 0 < narrow < count:
+        parts = [(slice(narrow, None), FEW_COPIES), (slice(narrow), max_copies)]
 
     def add_item(copies: int, best: jax.Array, item: Any) -> tuple[jax.Array, jax.Array]:
-        return _with_item(best, item[0], item[1], copies), best
+        return (_with_item(best, item[0], item[1], copies),) * 2
 
-    def decide(copies: int, beam: _Beam, item: Any) -> tuple[_Beam, _Choices]:
-        return _extend(beam, item[0], item[1], item[2], copies)
+    best, tables = jnp.zeros(max_capacity + 1, profits.dtype), list[jax.Array]()
+    for part, copies in parts:
+        given = widths[part], profits[part]
+        best, table = lax.scan(partial(add_item, copies), best, given, reverse=True)
+        tables.insert(0, table)
+    completions = jnp.concatenate(tables)  # [M, C]: the best filling by an item and the later ones
+    items, widths = jnp.arange(count + 1, dtype=jnp.int32), widths.astype(jnp.int32)
 
-    best, tables = jnp.zeros(max_capacity + 1, profits.dtype), []  # completions, [M, C] in all
-    for part, copies in reversed(parts):
-        items = widths[part], profits[part]
-        best, table = lax.scan(partial(add_item, copies), best, items, reverse=True)
-        tables.append(table)
-    beam, choices = _first_beam(capacity, pool, profits.dtype), []
-    for (part, copies), table in zip(parts, reversed(tables), strict=True):
-        beam, made = lax.scan(partial(decide, copies), beam, (widths[part], profits[part], table))
-        choices.append(made)
-    parents, taken = (jnp.concatenate(lines) for lines in zip(*choices, strict=True))
-    return _trace(beam, (parents, taken), threshold)
+    def add_piece(beam: _Prefixes) -> _Prefixes:
+        """Each prefix takes a piece or ends, and the K of best completed value stay."""
+        rooms = beam.room[:, None] - widths  # [K, M]
+        fits = (rooms >= 0) & (items[:-1] >= beam.last[:, None])
+        longer = beam.gain[:, None] + profits + completions[items[:-1], jnp.maximum(rooms, 0)]
+        values = jnp.column_stack([jnp.where(fits, longer, -jnp.inf), beam.gain])
+        # Ties go to wide pieces, as on the host: narrow ones would double the rounds.
+        kept = _best(values := values[:, ::-1].ravel(), pool)
+        parents = lax.div(kept, jnp.int32(count + 1))
+        piece = count - lax.rem(kept, jnp.int32(count + 1))
+        is_found = values[kept] > -jnp.inf
+        gain = beam.gain[parents] + jnp.pad(profits, (0, 1))[piece]
+        return _Prefixes(
+            beam.room[parents] - jnp.pad(widths, (0, 1))[piece],
+            jnp.where(is_found, gain, -jnp.inf),
+            jnp.where(is_found, piece, count),
+            beam.copies[parents] + (items[:-1] == piece[:, None]),
+        )
+
+    nothing = jnp.zeros((pool, count), jnp.int32)
+    start = _Prefixes(*_first_beam(capacity, pool, profits.dtype), nothing[:, 0], nothing)
+    _, gain, _, copies = while_in_blocks(lambda beam: (beam.last < count).any(), add_piece, start)
+    above = gain > threshold
+    return jnp.where(above[:, None], copies, 0), jnp.where(above, gain, -jnp.inf)
 
 
 def best_patterns_long(
@@ -145,12 +178,16 @@ def _extend(
     rooms = jnp.where(fits, room[:, None] - copies * width, 0)
     gains = jnp.where(fits, gain[:, None] + copies.astype(gain.dtype) * profit, -jnp.inf)
     values = (gains + completion[rooms]).ravel()
-    # Ranking is far quicker in float32, and distances from the best lose nothing near it.
-    _, kept = lax.top_k((values - values.max()).astype(jnp.float32), len(room))
+    kept = _best(values, len(room))
     return (rooms.ravel()[kept], gains.ravel()[kept]), (
         lax.div(kept, jnp.int32(max_copies + 1)),
         lax.rem(kept, jnp.int32(max_copies + 1)),
     )
+
+
+def _best(values: jax.Array, count: int) -> jax.Array:
+    """Ranking is far quicker in float32, and distances from the best lose nothing near it."""
+    return lax.top_k((values - values.max()).astype(jnp.float32), count)[1]
 
 
 def _trace(beam: _Beam, choices: _Choices, threshold: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -2,5 +2,8 @@
 
 `layout`         Where each feature stands.
 `neighbourhood`  The part of the graph that reaches a candidate.
-`host`           The Q-network and Algorithm 1.
+`vectors`        Sixteen channels at a time.
+`layers`         The Q-network's layers.
+`host`           Algorithm 1.
+`rounds`         The kernels that Python calls.
 """

@@ -1,263 +1,253 @@
-"""The Q-network and Algorithm 1 for one small graph on the CPU.
+"""Algorithm 1 with the Q-network, for one graph on the CPU, without JAX's cost for each call.
 
-It mirrors the Flax network and its `lax.while_loop` without JAX's start-up and call costs.
-`kernels` [L, W, W] and `biases` [L, W] stack the square layers: seven for each round, in the
-order below, then the two hidden ones. A layer on a joined pair is stored as its two halves.
+Axes: R rows, N master columns, P candidates, E master edges, Z candidate edges, W the width.
 """
 
 import numpy as np
 
-from ffcg_kernels.compiling import network_helper, network_kernel
+from ffcg_kernels.compiling import algebra_helper, allocating_helper
 from ffcg_kernels.pacing import LATE, paced
+from ffcg_kernels.selection.layers import (
+    COLUMN_EMBEDDING,
+    COLUMN_INFLOW,
+    COLUMN_SELF,
+    FIRST_ROUND,
+    FROM_COLUMN,
+    FROM_ROW,
+    LAYERS_PER_ROUND,
+    ROW_EMBEDDING,
+    ROW_INFLOW,
+    ROW_SELF,
+    activated,
+    add_weighted,
+    messages,
+    product,
+    read_out,
+    summed,
+    table,
+    updated,
+)
 from ffcg_kernels.selection.layout import NEVER, PICKED, STATUS
+from ffcg_kernels.selection.vectors import LANES
 
-FROM_ROW, FROM_COLUMN, MESSAGE, ROW_INFLOW, ROW_SELF, COLUMN_INFLOW, COLUMN_SELF = range(7)
-LAYERS_PER_ROUND = 7
-LARGE_POOL = 100
-"""From here on it pays to update only what a pick changes, at depth one."""
-
-Layer = tuple[np.ndarray, np.ndarray]  # kernel and bias
-
-
-@network_helper
-def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right, in the form that is quickest to compile."""
-    return np.dot(left, right, np.empty((len(left), right.shape[1]), np.float32))
+Graph = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Lists = tuple[np.ndarray, np.ndarray]  # node n has the edges `second[first[n] : first[n + 1]]`
+Stop = tuple[float, float, int, int]  # its value and rise, the forced steps, the picks of a step
+_CHUNK = 96  # master edges at a time, whose messages stay in the first cache
 
 
-@network_helper
-def _activate(values: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    for node in range(len(values)):
-        for channel in range(len(bias)):
-            total = values[node, channel] + bias[channel]
-            values[node, channel] = total if total > 0 else 0
-    return values
-
-
-@network_helper
-def _messages(
-    rows: np.ndarray,
-    columns: np.ndarray,
-    edges: np.ndarray,
-    kernels: np.ndarray,
-    biases: np.ndarray,
-) -> np.ndarray:
-    from_rows = _product(rows, kernels[FROM_ROW])
-    from_columns = _product(columns, kernels[FROM_COLUMN])
-    pairs = np.empty((len(edges), rows.shape[1]), np.float32)
+@allocating_helper
+def _lists(edges: np.ndarray, side: int, nodes: int) -> Lists:
+    starts, members = np.zeros(nodes + 2, np.int32), np.zeros(len(edges), np.int32)
     for edge in range(len(edges)):
-        row, column = from_rows[edges[edge, 0]], from_columns[edges[edge, 1]]
-        for channel in range(len(row)):
-            pairs[edge, channel] = row[channel] + column[channel]
-    return _activate(
-        _product(_activate(pairs, biases[FROM_ROW]), kernels[MESSAGE]), biases[MESSAGE]
-    )
+        starts[edges[edge, side] + 2] += 1
+    for node in range(nodes):
+        starts[node + 2] += starts[node + 1]
+    for edge in range(len(edges)):
+        place = edges[edge, side] + 1
+        members[starts[place]] = edge
+        starts[place] += 1
+    return starts, members
 
 
-@network_helper
-def _gather(
-    total: np.ndarray, messages: np.ndarray, ends: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Add each edge's message, weighted, to the line of `total` at its end."""
-    for edge in range(len(ends)):
-        target, weight = total[ends[edge]], weights[edge]
-        for channel in range(len(target)):
-            target[channel] += weight * messages[edge, channel]
-    return total
-
-
-@network_helper
-def _update(
-    inflow: np.ndarray, nodes: np.ndarray, kernels: np.ndarray, biases: np.ndarray
-) -> np.ndarray:
-    """`kernels` and `biases` begin at the inflow's half of the layer."""
-    total, own = _product(inflow, kernels[0]), _product(nodes, kernels[1])
-    for node in range(len(total)):
-        for channel in range(total.shape[1]):
-            total[node, channel] += own[node, channel]
-    return _activate(total, biases[0])
-
-
-@network_helper
-def _columns_after(
-    rows: np.ndarray,
-    columns: np.ndarray,
-    edges: np.ndarray,
-    ones: np.ndarray,
-    kernels: np.ndarray,
-    biases: np.ndarray,
-) -> np.ndarray:
-    messages = _messages(rows, columns, edges, kernels, biases)
-    inflow = _gather(np.zeros(columns.shape, np.float32), messages, edges[:, 1], ones)
-    return _update(inflow, columns, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
-
-
-@network_helper
-def _read_out(
-    nodes: np.ndarray, kernels: np.ndarray, biases: np.ndarray, output: np.ndarray
-) -> np.ndarray:
-    """[P, 1] values, without the output's bias."""
-    for layer in range(len(kernels) - 2, len(kernels)):
-        nodes = _activate(_product(nodes, kernels[layer]), biases[layer])
-    return _product(nodes, output)
-
-
-@network_helper
-def _lines(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """table[chosen], in the form that is quickest to compile."""
-    lines = np.empty((len(chosen), table.shape[1]), np.float32)
-    for line in range(len(chosen)):
-        for channel in range(table.shape[1]):
-            lines[line, channel] = table[chosen[line], channel]
+@allocating_helper
+def _counting(graph: Graph) -> np.ndarray:
+    """0, 1, 2, ..., whose beginnings choose all lines of any table."""
+    most = max(len(graph[0]), len(graph[1]), len(graph[2]), len(graph[3]), len(graph[5]))
+    lines = np.zeros(most, np.int32)
+    for line in range(most):
+        lines[line] = line
     return lines
 
 
-@network_helper
-def _reach(
-    pick: int, picked_at: np.ndarray, edges: np.ndarray, row_count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A pick's rows, the open candidates in them, the edges between, and those renumbered."""
-    row_place, place = np.full(row_count, NEVER, np.int32), np.full(len(picked_at), NEVER, np.int32)
-    rows, near = np.empty(row_count, np.int32), np.empty(len(picked_at), np.int32)
-    between, renumbered = np.empty(len(edges), np.int32), np.empty((len(edges), 2), np.int32)
-    rows_found = near_found = found = 0
-    for edge in range(len(edges)):
-        if edges[edge, 1] == pick and row_place[edges[edge, 0]] == NEVER:
-            row_place[edges[edge, 0]], rows[rows_found] = rows_found, edges[edge, 0]
-            rows_found += 1
-    for edge in range(len(edges)):
-        row, candidate = row_place[edges[edge, 0]], edges[edge, 1]
-        if row != NEVER and picked_at[candidate] == NEVER:
-            if place[candidate] == NEVER:
-                place[candidate], near[near_found] = near_found, candidate
-                near_found += 1
-            between[found], renumbered[found, 0], renumbered[found, 1] = edge, row, place[candidate]
-            found += 1
-    return rows[:rows_found], near[:near_found], between[:found], renumbered[:found]
+@allocating_helper
+def _master_inflow(
+    from_rows: np.ndarray, from_columns: np.ndarray, graph: Graph, every: np.ndarray,
+    layers: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """[R, W]."""
+    edges, weights, width = graph[3], graph[4], from_rows.shape[1]
+    inflow, pairs, sent = table(len(from_rows), width), table(_CHUNK, width), table(_CHUNK, width)
+    for row in range(len(inflow)):
+        for channel in range(width):
+            inflow[row, channel] = 0
+    for first in range(0, len(edges), _CHUNK):
+        chunk = edges[first : first + _CHUNK]
+        messages(sent, pairs, from_rows, from_columns, chunk, every[: len(chunk)], layers)
+        add_weighted(inflow, sent, chunk, weights[first:])
+    return inflow
 
 
-@network_helper
-def _follow_pick(
-    pick: int,
-    picked_at: np.ndarray,
-    edges: np.ndarray,
-    fixed: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    sums: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    kernels: np.ndarray,
-    biases: np.ndarray,
-    output: np.ndarray,
-) -> None:
-    """Update `sums` at depth one, for the pick's rows and the open candidates in them.
-
-    `fixed`: the embeddings of rows and open candidates, and each edge's message to its row while
-    open and once picked. `sums`: the rows' inflow, each edge's reply, the candidates' inflow, and
-    their values.
-    """
-    first_rows, first_nodes, while_open, once_picked = fixed
-    inflow, replies, received, values = sums
-    for edge in range(len(edges)):
-        if edges[edge, 1] == pick:
-            target = inflow[edges[edge, 0]]
-            for channel in range(len(target)):
-                target[channel] += once_picked[edge, channel] - while_open[edge, channel]
-    own, near, between, renumbered = _reach(pick, picked_at, edges, len(first_rows))
-    if len(near) == 0:
-        return
-    rows, nodes = _lines(first_rows, own), _lines(first_nodes, near)
-    rows = _update(_lines(inflow, own), rows, kernels[ROW_INFLOW:], biases[ROW_INFLOW:])
-    fresh = _messages(rows, nodes, renumbered, kernels, biases)
-    for line in range(len(between)):
-        reply, target = replies[between[line]], received[edges[between[line], 1]]
-        for channel in range(len(target)):
-            target[channel] += fresh[line, channel] - reply[channel]
-            reply[channel] = fresh[line, channel]
-    nodes = _update(_lines(received, near), nodes, kernels[COLUMN_INFLOW:], biases[COLUMN_INFLOW:])
-    changed = _read_out(nodes, kernels, biases, output)
-    for line in range(len(near)):
-        values[near[line], 0] = changed[line, 0]
-
-
-@network_kernel
-def select(
-    graph: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    row_embedding: Layer,
-    column_embedding: Layer,
-    kernels: np.ndarray,
-    biases: np.ndarray,
-    output: Layer,
-    stop: float,
-    stride: int,
-    forced: int,
-    rise: float,
-    deadline: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """[P] the step at which each candidate was picked, or NEVER, and [P] its value then.
-
-    Each step takes up to `stride` candidates. STOP gains `rise` with each step, and competes
-    after the first `forced`. Past the `deadline` it ends early, with one pick at least.
-    """
-    row_features, column_features, candidates, master_edges, weights, edges = graph
-    candidates, pool, hidden = candidates.copy(), len(candidates), len(kernels) - 2
-    ones = np.full(max(len(edges), len(master_edges)), 1, np.float32)
-    first_rows = _activate(_product(row_features, row_embedding[0]), row_embedding[1])
-    first_columns = _activate(_product(column_features, column_embedding[0]), column_embedding[1])
-    messages = _messages(first_rows, first_columns, master_edges, kernels, biases)
-    first_inflow = _gather(
-        np.zeros(first_rows.shape, np.float32), messages, master_edges[:, 0], weights
-    )
-
-    picked_at, worth = np.full(pool, NEVER, np.int32), np.zeros(pool, np.float32)
-    picked = work = 0
-    scored = len(edges) + pool + len(first_rows) + len(master_edges) * (hidden > LAYERS_PER_ROUND)
-    is_local = pool >= LARGE_POOL and stride == 1 and hidden == LAYERS_PER_ROUND and stop < np.inf
-    best, values = NEVER, first_inflow  # placeholders until the first scoring
-    fixed = sums = values, values, values, values
-    for step in range(pool):
-        if is_local and step:
-            _follow_pick(best, picked_at, edges, fixed, sums, kernels, biases, output[0])
-        else:
-            rows, columns, inflow = first_rows, first_columns, first_inflow.copy()
-            nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
-            for first in range(0, hidden, LAYERS_PER_ROUND):
-                layers, offsets = kernels[first:], biases[first:]
-                if first:
-                    messages = _messages(rows, columns, master_edges, layers, offsets)
-                    inflow = _gather(
-                        np.zeros(rows.shape, np.float32), messages, master_edges[:, 0], weights
-                    )
-                _gather(inflow, _messages(rows, nodes, edges, layers, offsets), edges[:, 0], ones)
-                rows = _update(inflow, rows, layers[ROW_INFLOW:], offsets[ROW_INFLOW:])
-                nodes = _columns_after(rows, nodes, edges, ones, layers, offsets)
-                if first + LAYERS_PER_ROUND < hidden:
-                    columns = _columns_after(rows, columns, master_edges, ones, layers, offsets)
-            values = _read_out(nodes, kernels, biases, output[0])
-            if is_local:
-                nodes = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
-                for candidate in range(pool):  # the features are not read again
-                    candidates[candidate, STATUS] = PICKED
-                taken = _activate(_product(candidates, column_embedding[0]), column_embedding[1])
-                while_open = _messages(first_rows, nodes, edges, kernels, biases)
-                once_picked = _messages(first_rows, taken, edges, kernels, biases)
-                replies = _messages(rows, nodes, edges, kernels, biases)
-                replied = _gather(np.zeros(nodes.shape, np.float32), replies, edges[:, 1], ones)
-                fixed = first_rows, nodes, while_open, once_picked
-                sums = inflow, replies, replied, values
-
-        before, work = picked, work + scored * kernels.size // 16
-        while picked < min(before + stride, pool):
-            best = NEVER
-            for candidate in range(pool):
-                is_open = picked_at[candidate] == NEVER
-                if is_open and (best == NEVER or values[candidate, 0] > values[best, 0]):
-                    best = candidate
-            value = values[best, 0] + output[1][0]
-            if step >= forced and value <= stop + rise * step:
-                break
-            picked_at[best], worth[best], candidates[best, STATUS] = step, value, PICKED
-            picked += 1
-            work = paced(work + 2 * pool, deadline)
-            if work == LATE:
-                return picked_at, worth
-        if picked in (before, pool) or (stop == np.inf and step + 1 >= forced):
+@algebra_helper
+def _take_best(
+    values: np.ndarray, step: int, stop: Stop, picked_at: np.ndarray, worth: np.ndarray,
+    picks: np.ndarray, deadline: float,
+) -> tuple[int, bool]:  # fmt: skip
+    """Lines 10 to 12. Returns how many `picks` it made, and whether another step follows."""
+    count = work = 0
+    while count < stop[3] and work != LATE:
+        best = NEVER
+        for candidate in range(len(values)):
+            is_open = picked_at[candidate] == NEVER
+            if is_open and (best == NEVER or values[candidate, 0] > values[best, 0]):
+                best = candidate
+        if best == NEVER or (step >= stop[2] and values[best, 0] <= stop[0] + stop[1] * step):
             break
-    return picked_at, worth
+        picked_at[best], worth[best], picks[count] = step, values[best, 0], best
+        count, work = count + 1, paced(work + 2 * len(values), deadline)
+    return count, count > 0 and work != LATE and (stop[0] < np.inf or step + 1 < stop[2])
+
+
+@algebra_helper
+def _follow(
+    nodes: np.ndarray, lists: Lists, edges: np.ndarray, side: int, skipped: np.ndarray,
+    seen: np.ndarray, mark: int, found: tuple[np.ndarray, np.ndarray],
+) -> tuple[int, int]:  # fmt: skip
+    """Write the edges of these nodes and their ends on that `side` to `found`, and count both.
+
+    An end is left out unless `skipped` is NEVER there. `seen` gets the `mark` at the others.
+    """
+    edge_count = end_count = 0
+    for node in nodes:
+        for edge in lists[1][lists[0][node] : lists[0][node + 1]]:
+            end = edges[edge, side]
+            is_wanted = skipped[end] == NEVER
+            found[0][edge_count], found[1][end_count] = edge, end
+            edge_count += is_wanted
+            end_count += is_wanted & (seen[end] != mark)
+            seen[end] = mark
+    return edge_count, end_count
+
+
+@allocating_helper
+def _numbers(count: int, value: int) -> np.ndarray:
+    numbers = np.zeros(count, np.int32)
+    for place in range(count):
+        numbers[place] = value
+    return numbers
+
+
+@allocating_helper
+def select_at_depth_one(
+    graph: Graph, weights: np.ndarray, stop: Stop, deadline: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[P] the step at which each candidate was picked, or NEVER, [P] its value then, and the picks.
+
+    STOP gains its rise with each step, and competes after the forced ones. Past the `deadline` it
+    ends early, with one pick at least. A pick changes only its rows and the candidates in them.
+    """
+    row_features, column_features, features, edges = graph[0], graph[1], graph[2].copy(), graph[5]
+    row_count, column_count, pool = len(row_features), len(column_features), len(features)
+    width, layers, every = weights.shape[2], weights[FIRST_ROUND:], _counting(graph)
+    rows, from_rows = table(row_count, width), table(row_count, width)
+    own_rows, near_rows = table(row_count, width), every[:row_count]
+    activated(rows, row_features, near_rows, weights[ROW_EMBEDDING])
+    product(from_rows, rows, near_rows, layers[FROM_ROW])
+    product(own_rows, rows, near_rows, layers[ROW_SELF])
+    columns, from_columns = table(_CHUNK, width), table(column_count, width)
+    for first in range(0, column_count, _CHUNK):
+        chunk = every[: min(_CHUNK, column_count - first)]
+        activated(columns, column_features[first:], chunk, weights[COLUMN_EMBEDDING])
+        product(from_columns[first:], columns, chunk, layers[FROM_COLUMN])
+    from_master = _master_inflow(from_rows, from_columns, graph, every, layers)
+
+    by_row, by_candidate = _lists(edges, 0, row_count), _lists(edges, 1, pool)
+    inflow, from_next_rows = table(row_count, width), table(row_count, width)
+    nodes, from_nodes, own_nodes = table(pool, width), table(pool, width), table(pool, width)
+    pairs, sent = table(len(edges), width), table(len(edges), width)
+    replies, received, values = table(len(edges), width), table(pool, width), table(pool, LANES)
+    picked_at, picks, worth = _numbers(pool, NEVER), _numbers(pool, 0), np.zeros(pool, np.float32)
+    no_row, rows_seen, seen = _numbers(row_count, NEVER), _numbers(row_count, 0), _numbers(pool, 0)
+    of_rows = _numbers(len(edges) + 1, 0), _numbers(row_count + 1, 0)
+    of_nodes = of_rows[0], _numbers(pool + 1, 0)
+    changed, picked, work = every[:pool], 0, 0
+    for step in range(pool):
+        activated(nodes, features, changed, weights[COLUMN_EMBEDDING])
+        product(from_nodes, nodes, changed, layers[FROM_COLUMN])
+        if not step:
+            product(own_nodes, nodes, changed, layers[COLUMN_SELF])
+        counts = _follow(changed, by_candidate, edges, 0, no_row, rows_seen, step + 1, of_rows)
+        lines, near_rows = of_rows[0][: counts[0]], of_rows[1][: counts[1]]
+        messages(sent, pairs, from_rows, from_nodes, edges, lines, layers)
+        summed(inflow, from_master, sent, near_rows, *by_row)
+        updated(rows, inflow, own_rows, near_rows, layers[ROW_INFLOW])
+        product(from_next_rows, rows, near_rows, layers[FROM_ROW])
+        counts = _follow(near_rows, by_row, edges, 1, picked_at, seen, step + 1, of_nodes)
+        lines = of_nodes[0][: counts[0]]
+        near = of_nodes[1][: counts[1]] if step else changed  # a candidate may have no edge
+        messages(replies, pairs, from_next_rows, from_nodes, edges, lines, layers)
+        summed(received, received[:0], replies, near, *by_candidate)
+        updated(nodes, received, own_nodes, near, layers[COLUMN_INFLOW])
+        read_out(values, nodes, received, near, weights)
+
+        count, goes_on = _take_best(values, step, stop, picked_at, worth, picks[picked:], deadline)
+        changed, picked = picks[picked : picked + count], picked + count
+        work = paced(work + (len(lines) + len(near)) * width * width // 2 + 2 * pool, deadline)
+        if work == LATE or picked == pool or not goes_on:
+            break
+        for pick in changed:
+            features[pick, STATUS] = PICKED
+    return picked_at, worth, picks[:picked]
+
+
+@allocating_helper
+def _layer(source: np.ndarray, every: np.ndarray, layer: np.ndarray, is_plain: bool) -> np.ndarray:
+    """Of all lines: the plain product, or with the bias and the activation."""
+    target = table(len(source), layer.shape[1])
+    if is_plain:
+        product(target, source, every[: len(source)], layer)
+    else:
+        activated(target, source, every[: len(source)], layer)
+    return target
+
+
+@allocating_helper
+def _next_nodes(
+    nodes: np.ndarray, halves: tuple[np.ndarray, np.ndarray], edges: np.ndarray, side: int,
+    start: np.ndarray, every: np.ndarray, layers: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """The rows or the columns, by `side`, after the messages of these edges."""
+    width, lines = nodes.shape[1], every[: len(nodes)]
+    sent, pairs = table(len(edges), width), table(len(edges), width)
+    inflow, target = table(len(nodes), width), table(len(nodes), width)
+    messages(sent, pairs, halves[0], halves[1], edges, every[: len(edges)], layers)
+    summed(inflow, start, sent, lines, *_lists(edges, side, len(nodes)))
+    own = _layer(nodes, every, layers[COLUMN_SELF if side else ROW_SELF], True)
+    updated(target, inflow, own, lines, layers[COLUMN_INFLOW if side else ROW_INFLOW])
+    return target
+
+
+@allocating_helper
+def select_at_any_depth(
+    graph: Graph, weights: np.ndarray, stop: Stop, deadline: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same, by the whole network at each step."""
+    features, master_edges, edges, every = graph[2].copy(), graph[3], graph[5], _counting(graph)
+    pool, none, picked, work = len(features), weights[0, :0], 0, 0
+    picked_at, picks, worth = _numbers(pool, NEVER), _numbers(pool, 0), np.zeros(pool, np.float32)
+    values, spare = table(pool, LANES), table(pool, weights.shape[2])
+    for step in range(pool):
+        rows = _layer(graph[0], every, weights[ROW_EMBEDDING], False)
+        columns = _layer(graph[1], every, weights[COLUMN_EMBEDDING], False)
+        nodes = _layer(features, every, weights[COLUMN_EMBEDDING], False)
+        for first in range(FIRST_ROUND, len(weights), LAYERS_PER_ROUND):
+            layers = weights[first:]
+            from_rows = _layer(rows, every, layers[FROM_ROW], True)
+            from_columns = _layer(columns, every, layers[FROM_COLUMN], True)
+            from_nodes = _layer(nodes, every, layers[FROM_COLUMN], True)
+            inflow = _master_inflow(from_rows, from_columns, graph, every, layers)
+            rows = _next_nodes(rows, (from_rows, from_nodes), edges, 0, inflow, every, layers)
+            from_rows = _layer(rows, every, layers[FROM_ROW], True)
+            nodes = _next_nodes(nodes, (from_rows, from_nodes), edges, 1, none, every, layers)
+            if len(layers) > LAYERS_PER_ROUND:
+                halves = from_rows, from_columns
+                columns = _next_nodes(columns, halves, master_edges, 1, none, every, layers)
+        read_out(values, nodes, spare, every[:pool], weights)
+        count, goes_on = _take_best(values, step, stop, picked_at, worth, picks[picked:], deadline)
+        picked += count
+        work = paced(work + (len(edges) + len(master_edges) + pool) * weights.size // 16, deadline)
+        if work == LATE or picked == pool or not goes_on:
+            break
+        for pick in picks[:picked]:
+            features[pick, STATUS] = PICKED
+    return picked_at, worth, picks[:picked]

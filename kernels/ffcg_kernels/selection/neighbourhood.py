@@ -7,7 +7,7 @@ columns in those rows. Columns come as (starts, rows, values, costs, features).
 import numpy as np
 
 from ffcg_kernels.bookkeeping import SparseColumns
-from ffcg_kernels.compiling import allocating_helper, brief_kernel, helper
+from ffcg_kernels.compiling import allocating_helper, helper
 from ffcg_kernels.selection.layout import (
     COLUMN_FEATURES,
     DEGREE,
@@ -62,24 +62,22 @@ def _describe(
     line[OWN] = features[column]
 
 
-@brief_kernel
+@allocating_helper
 def neighbourhood(
     master: SparseColumns,
     candidates: SparseColumns,
     duals: np.ndarray,
-    steepest: float,
-    primal: np.ndarray,
-    basic: np.ndarray,
-    was_basic: np.ndarray,
-    streak: np.ndarray,
+    reduced_costs: np.ndarray,
+    history: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     depth: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return row, column and candidate features, master edges and weights, and candidate edges.
 
-    `steepest` is minus the best reduced cost. An edge is (row, column), renumbered. No scale
-    depends on the depth or on the picks, which keeps the part equal to the whole.
+    `history` is the master's `primal`, `basic`, `was_basic` and `streak`. An edge is (row, column),
+    renumbered. No scale depends on the depth or on the picks, so the part equals the whole.
     """
-    starts, rows = master[0], master[1]
+    starts, rows, steepest = master[0], master[1], -reduced_costs[0]
+    primal, basic, was_basic, streak = history
     near = _near_rows(len(duals), master, candidates, depth)
     place, row_count = np.empty(len(duals), np.int32), 0
     for row in range(len(duals)):
@@ -140,5 +138,5 @@ def neighbourhood(
             line = row_features[place[row]]
             line[0] = np.arcsinh(2 * duals[row] / typical_cost)
             line[1] = np.log1p(degree[place[row]]) / 2 - 1
-    master_edges = edges[:edge_count].copy()
+    master_edges = edges[:edge_count]
     return row_features, column_features, candidate_features, master_edges, weights, candidate_edges

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ffcg_kernels.looping import while_in_blocks
+
 _CHECK_EVERY = 100  # pivots
 _STALL_PER_ROW = 2  # pivots without a step, after which Bland's rule takes over until there is one
 
@@ -102,7 +104,7 @@ def solve(lp: Lp, state: Simplex, max_pivots: Any) -> Simplex:
     """Until an optimum, or `max_pivots` in all."""
 
     def stretch(state: Simplex) -> Simplex:
-        state = lax.while_loop(
+        state = while_in_blocks(
             lambda state: state.status == Ending.PIVOTING,
             lambda state: pivot(lp, state, max_pivots),
             state,
