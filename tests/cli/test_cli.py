@@ -15,7 +15,7 @@ def test_summary_json_and_plot_tell_one_story(cli, tmp_path):
     assert status == 0 and f"objective    {result['objective']:.10g}" in text
     assert (result["status"], result["selector"], result["format_version"]) == (
         "optimal",
-        "ffcg",
+        "greedy-m",
         1,
     )
     assert len(result["history"]) == result["iterations"] + 1 and len(result["duals"]) == 25

@@ -171,7 +171,7 @@ def test_what_load_gives_works_everywhere(model):
     assert ffcgjax.solve(PROBLEMS[0], selector).objective == pytest.approx(OPTIMA[0])
     env, instances = envs.make(PROBLEMS[:1])
     seen = jax.eval_shape(jax.vmap(env.reset), instances)[1].observation
-    assert str(jax.make_jaxpr(jax.vmap(selector))(seen)).count("while[") == 1
+    assert jax.jit(jax.vmap(selector)).lower(seen).as_text().count("stablehlo.while") == 1
 
 
 @pytest.mark.parametrize(
