@@ -98,6 +98,10 @@ class SubsetArchitecture(QArchitecture):
     def network(self) -> SubsetNetwork:
         return SubsetNetwork(self.width, self.depth)
 
+    def select_in_padded(self, weights: Weights, graph: Graph, stop: Stop, scorings: int) -> Picks:
+        """Without the Q-network's shortcut."""
+        return self.select(weights, graph, stop, scorings)
+
     def select(self, weights: Weights, graph: Graph, stop: Stop, scorings: int) -> Picks:
         """The likeliest action."""
         pool = len(graph.candidates)
