@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from ffcgjax.api.solving import solve as solve
     from ffcgjax.api.training import train as train
     from ffcgjax.colgen.columns import Columns as Columns
-    from ffcgjax.colgen.plan import Plan as Plan
-    from ffcgjax.colgen.plans.request import PlanRequest as PlanRequest
     from ffcgjax.colgen.problem import Pricer as Pricer
     from ffcgjax.colgen.problem import PricerSettings as PricerSettings
     from ffcgjax.colgen.problem import Pricing as Pricing
@@ -34,6 +32,8 @@ if TYPE_CHECKING:
     from ffcgjax.ffcg.network import QNetwork as QNetwork
     from ffcgjax.ffcg.reward import Outcome as Outcome
     from ffcgjax.formats.reading import read as read
+    from ffcgjax.integer.request import PlanRequest as PlanRequest
+    from ffcgjax.plan import Plan as Plan
     from ffcgjax.problems.cutting_stock.cut_list import CutList as CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock as CuttingStock
     from ffcgjax.problems.cutting_stock.order import Stock as Stock
@@ -51,8 +51,8 @@ _MODULES = {
     "api.solving": ["solve"],
     "api.training": ["train"],
     "colgen.columns": ["Columns"],
-    "colgen.plan": ["Plan"],
-    "colgen.plans.request": ["PlanRequest"],
+    "plan": ["Plan"],
+    "integer.request": ["PlanRequest"],
     "colgen.problem": ["Pricer", "PricerSettings", "Pricing", "PricingRequest", "Problem", "Rows"],
     "colgen.result": ["Result"],
     "colgen.shortcuts": ["Shortcuts"],

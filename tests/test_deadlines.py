@@ -16,11 +16,12 @@ from ffcgjax import CuttingStock, VehicleRouting
 from ffcgjax.baselines.experts import best_single
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters import highs, integer
+from ffcgjax.colgen.masters import highs
 from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Rows
 from ffcgjax.colgen.status import Status
+from ffcgjax.integer import mip
 from ffcgjax.problems.cutting_stock import device_pricing
 from ffcgjax.registry import make_selector
 
@@ -165,8 +166,8 @@ def large_cover():
 
 
 def test_a_large_integer_master_answers_from_its_own_process(monkeypatch, large_cover):
-    monkeypatch.delattr(integer, "_search")
-    assert integer.solve_integer_master(*large_cover, 600, 0).values.tolist() == [
+    monkeypatch.delattr(mip, "_search")
+    assert mip.solve_integer_master(*large_cover, 600, 0).values.tolist() == [
         1,
         1,
         0,
@@ -181,14 +182,14 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    assert integer.solve_integer_master(*large_cover, 0.5, 0).values is None
+    assert mip.solve_integer_master(*large_cover, 0.5, 0).values is None
     assert started[0].returncode not in (None, 0)
 
 
 def test_a_hard_integer_master_moves_to_a_process_that_can_be_ended(monkeypatch, large_cover):
-    monkeypatch.setattr(integer, "_LARGE_ROWS", math.inf)
-    monkeypatch.setattr(integer, "_BRIEF", 0.0)
-    found = integer.solve_integer_master(*large_cover, math.inf, 0)
+    monkeypatch.setattr(mip, "_LARGE_ROWS", math.inf)
+    monkeypatch.setattr(mip, "_BRIEF", 0.0)
+    found = mip.solve_integer_master(*large_cover, math.inf, 0)
     assert (found.values.tolist(), found.bound) == ([1, 1, 0], 2)
 
 
@@ -219,5 +220,5 @@ def test_an_integer_master_stays_here_where_no_process_can_start(monkeypatch, la
     def refuse(*_):
         raise OSError("no processes")
 
-    monkeypatch.setattr(integer, "started", refuse)
-    assert integer.solve_integer_master(*large_cover, math.inf, 0).values.tolist() == [1, 1, 0]
+    monkeypatch.setattr(mip, "started", refuse)
+    assert mip.solve_integer_master(*large_cover, math.inf, 0).values.tolist() == [1, 1, 0]

@@ -8,9 +8,10 @@ from tests.support import ROOT
 
 LAYERS = [
     {"ffcg_kernels"},
-    {"errors", "atomic", "spreadsheet"},
+    {"errors", "atomic", "spreadsheet", "plan", "processes"},
     {"user_code"},
     {"colgen"},
+    {"integer"},
     {"problems"},
     {"formats"},
     {"plotting"},

@@ -8,11 +8,11 @@ from typing import Any
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run, WarmStart
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
-from ffcgjax.colgen.plans.request import PlanRequest
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
+from ffcgjax.integer.request import PlanRequest
 from ffcgjax.registry import ModelPath, Named, make_selector
 
 PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds

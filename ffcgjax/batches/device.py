@@ -24,11 +24,11 @@ from ffcgjax.colgen.device.scheduler import Counters, Limits, Outcome, Progress,
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.problem import Problem
-from ffcgjax.colgen.processes import usable_cores
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.threads import Threads
 from ffcgjax.errors import InputError
 from ffcgjax.ffcg.backends.device_graph import observe
+from ffcgjax.processes import usable_cores
 from ffcgjax.registry import Named
 
 CPU_SLOTS = 16

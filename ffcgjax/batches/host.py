@@ -15,13 +15,13 @@ from ffcgjax.colgen.devices import DevicePricer, Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricingRequest, Problem
-from ffcgjax.colgen.processes import usable_cores
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import State
 from ffcgjax.colgen.threads import Threads
 from ffcgjax.ffcg.backends.jax_engine import BatchEngine
 from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.policy import Policy
+from ffcgjax.processes import usable_cores
 from ffcgjax.registry import Named
 
 LANES = 2

@@ -6,9 +6,9 @@ from itertools import repeat
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.result import Result
 from ffcgjax.formats.plan_text import Details, measure, plan_table, size_of, times
+from ffcgjax.plan import Plan
 
 COLUMNS_SHOWN = 10
 

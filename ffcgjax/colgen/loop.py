@@ -23,8 +23,8 @@ from ffcgjax.colgen.bound import bound_of, meets, proved_bound, relative_gap
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.restricted import Feasible, RestrictedMaster
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import Relaxation
 from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem
+from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import Result, Round, described, notes_of
 from ffcgjax.colgen.shortcuts import master_for, shortcuts_of
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice

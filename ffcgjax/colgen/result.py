@@ -8,9 +8,9 @@ import numpy as np
 
 from ffcgjax.colgen.clock import Seconds
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.status import Status
+from ffcgjax.plan import Plan
 
 FORMAT_VERSION = 1
 

@@ -4,8 +4,8 @@ from collections import Counter, UserString
 from pathlib import Path
 
 from ffcgjax import atomic
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.formats.plan_text import Details, measure
+from ffcgjax.plan import Plan
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.stops import Stops, clock
 from ffcgjax.spreadsheet import csv_lines

@@ -7,8 +7,8 @@ from decimal import ROUND_DOWN, Decimal
 from fractions import Fraction
 from typing import Any
 
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.formats.text import counted
+from ffcgjax.plan import Plan
 from ffcgjax.problems.vrptw.stops import clock
 
 _TIMES = "arrival", "wait", "start", "departure", "return"

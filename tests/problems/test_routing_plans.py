@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import ffcgjax
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.problems.vrptw.plans import guidance, partitioning, search, workers
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import InputError
+from ffcgjax.plan import Plan
 from ffcgjax.problems.cutting_stock.inventory import Inventory
 from ffcgjax.problems.cutting_stock.model import CuttingModel
 from ffcgjax.problems.cutting_stock.order import Line, Order, Supply, whole_numbers
 
 if TYPE_CHECKING:
     from ffcgjax.colgen.device.types import DeviceForm
-    from ffcgjax.colgen.plans.request import PlanRequest
+    from ffcgjax.integer.request import PlanRequest
 
 MAX_ROLL_LENGTH = 20_000_000
 MAX_ITEM_TYPES = 10_000

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.colgen.problem import Pricer, PricerSettings
 from ffcgjax.colgen.shortcuts import Shortcuts
+from ffcgjax.plan import Plan
 from ffcgjax.problems.vrptw.dual_guess import guess_duals
 from ffcgjax.problems.vrptw.model import RoutingModel
 
 if TYPE_CHECKING:
     from ffcgjax.colgen.device.types import DeviceForm
-    from ffcgjax.colgen.plans.request import PlanRequest
+    from ffcgjax.integer.request import PlanRequest
 
 BOX_STEP_CUSTOMERS = 200  # below this, a guess at the duals gains no more than noise
 FIRST_ORDER_CUSTOMERS = 20

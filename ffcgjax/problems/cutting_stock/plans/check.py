@@ -5,8 +5,8 @@ from collections import Counter
 from fractions import Fraction
 from itertools import groupby
 
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import RunError
+from ffcgjax.plan import Plan
 from ffcgjax.problems.cutting_stock.order import Order, plain
 
 

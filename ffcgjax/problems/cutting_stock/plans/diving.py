@@ -9,8 +9,8 @@ import numpy as np
 
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.status import Status
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory
 from ffcgjax.problems.cutting_stock.plans.greedy import first_fit
 from ffcgjax.problems.cutting_stock.plans.residual import ResidualProblem

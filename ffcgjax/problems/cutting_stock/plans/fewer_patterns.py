@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from ffcg_kernels.knapsack.regrouping import regroup
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory, pattern_of
 
 _BLOCK = 100  # patterns that are regrouped together

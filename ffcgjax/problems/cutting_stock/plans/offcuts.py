@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcg_kernels.knapsack import bounded
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory, pattern_of
 from ffcgjax.problems.cutting_stock.inventory_pricing import has_small_table
 from ffcgjax.problems.cutting_stock.plans.pattern_mip import best_at_the_price, enumerate_patterns

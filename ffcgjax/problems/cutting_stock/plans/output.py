@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import some_of
+from ffcgjax.plan import Plan
 from ffcgjax.problems.cutting_stock.inventory import Cuts, Part, Pattern
 from ffcgjax.problems.cutting_stock.order import Order, labelled, plain
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ffcg_kernels.knapsack.enumeration import all_patterns
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.integer import IntegerSolution, solve_integer_master
-from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip import IntegerSolution, solve_integer_master
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory
 
 _STEPS_PER_PATTERN = 5_000

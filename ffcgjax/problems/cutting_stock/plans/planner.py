@@ -5,7 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
+from ffcgjax.colgen.relaxation import Relaxation
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.incumbent import NONE_FOUND, NoPlanError
+from ffcgjax.plan import Plan
 from ffcgjax.problems.cutting_stock.inventory import ANY, Bar, Cuts, Inventory, Part
 from ffcgjax.problems.cutting_stock.order import Order
 from ffcgjax.problems.cutting_stock.plans.check import check

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts
 from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
 from ffcgjax.problems.cutting_stock.plans.diving import Diver, Node

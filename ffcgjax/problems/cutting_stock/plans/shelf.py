@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.cutting_stock.inventory import ANY, Bar, Cuts, Inventory
 
 

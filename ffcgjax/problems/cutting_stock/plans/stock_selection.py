@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.integer import solve_integer_master
-from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip import solve_integer_master
 from ffcgjax.problems.cutting_stock.inventory import Cuts, Inventory, Part
 from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
 from ffcgjax.problems.cutting_stock.plans.diving import Diver, Node

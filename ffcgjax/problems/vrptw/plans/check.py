@@ -2,8 +2,8 @@
 
 import math
 
-from ffcgjax.colgen.plan import Plan
 from ffcgjax.errors import RunError
+from ffcgjax.plan import Plan
 from ffcgjax.problems.vrptw.model import RoutingModel
 
 

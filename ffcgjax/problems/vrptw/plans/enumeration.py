@@ -12,7 +12,7 @@ import numpy as np
 from ffcg_kernels.bucket_labelling import BucketLabeller, Neighbourhoods, Task
 from ffcg_kernels.bucket_labelling.enumeration import all_routes
 from ffcg_kernels.labelling import Ending
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 from ffcgjax.problems.vrptw.pricing.labellers import Labellers
 from ffcgjax.problems.vrptw.pricing.network import Network

@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.plan import Relaxation
+from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.pricing.network import Network, build_network
 from ffcgjax.problems.vrptw.schedule import Route

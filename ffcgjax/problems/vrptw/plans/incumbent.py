@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.schedule import Route, Schedule
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffcgjax.colgen.masters.integer import solve_integer_master
-from ffcgjax.colgen.plan import Budget
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip import solve_integer_master
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.guidance import Guidance

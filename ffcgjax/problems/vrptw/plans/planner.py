@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ffcgjax.colgen.plan import NONE_FOUND, NoPlanError, Plan
-from ffcgjax.colgen.plans.request import PlanRequest
+from ffcgjax.integer.incumbent import NONE_FOUND, NoPlanError
+from ffcgjax.integer.request import PlanRequest
+from ffcgjax.plan import Plan
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.check import check
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent

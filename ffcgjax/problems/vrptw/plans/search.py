@@ -11,7 +11,8 @@ from contextlib import AbstractContextManager, suppress
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.plan import Budget, Relaxation
+from ffcgjax.colgen.relaxation import Relaxation
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.guidance import Guidance
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent

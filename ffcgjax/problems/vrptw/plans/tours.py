@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ffcgjax.colgen.clock import compiling
-from ffcgjax.colgen.plan import Budget
+from ffcgjax.integer.budget import Budget
 from ffcgjax.problems.vrptw.model import RoutingModel
 from ffcgjax.problems.vrptw.plans.incumbent import Incumbent
 from ffcgjax.problems.vrptw.plans.search import brief_search

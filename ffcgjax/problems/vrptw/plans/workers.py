@@ -18,10 +18,10 @@ from functools import cached_property
 from typing import IO, Any
 
 from ffcg_kernels.deadlines import has_passed
-from ffcgjax.colgen.processes import started
 from ffcgjax.colgen.threads import Threads
 from ffcgjax.problems.vrptw.plans.integer_instance import IntegerInstance
 from ffcgjax.problems.vrptw.plans.jobs import Job, JobResult
+from ffcgjax.processes import started
 
 _GRACE = 0.3  # seconds for a stopped job to answer
 

@@ -24,7 +24,7 @@ from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.masters.highs import model_with, stop_if_interrupted
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.colgen.processes import started
+from ffcgjax.processes import started
 
 FEASIBLE = 2  # HiGHS's code for a solution that meets the constraints
 _LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500

@@ -11,11 +11,13 @@ from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run, WarmStart
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Relaxation
-from ffcgjax.colgen.plans.diving import plan_by_diving
 from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.status import Status
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.diving import plan_by_diving
+from ffcgjax.integer.incumbent import NONE_FOUND, NoPlanError
 
 Solver = Callable[[Options, WarmStart | None], tuple[Run, Result]]
 Report = Callable[[float, float], object]

@@ -14,12 +14,15 @@ import numpy as np
 from ffcgjax.colgen.bound import PRICING_TOLERANCE
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run, WarmStart
-from ffcgjax.colgen.masters.integer import solve_integer_master
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.plan import NONE_FOUND, Budget, NoPlanError, Plan, Relaxation
-from ffcgjax.colgen.plans.residual import Residual
+from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import described
 from ffcgjax.colgen.status import Status
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.incumbent import NONE_FOUND, NoPlanError
+from ffcgjax.integer.mip import solve_integer_master
+from ffcgjax.integer.residual import Residual
+from ffcgjax.plan import Plan
 
 SECONDS, SECONDS_FOR_ANY = 12.0, 60.0
 """Without a time limit: the most for the search, and for as long as it has no plan."""

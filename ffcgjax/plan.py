@@ -1,16 +1,7 @@
-"""An integer plan, and what a search for one gets from the LP and gives back."""
+"""A plan in whole numbers, as a result shows it."""
 
-import math
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from ffcg_kernels.deadlines import has_passed
-from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.problem import Pricer
+from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,49 +60,3 @@ class Plan:
     def optimal(self) -> bool:
         """True only if the bound proves it."""
         return self.objective - self.lower_bound <= min(1e-9 * abs(self.objective), 1e-4)
-
-
-class Relaxation(NamedTuple):
-    """What the LP leaves, finished or not. K is the number of columns in use."""
-
-    in_use: Columns
-    values: np.ndarray  # float64 [K]
-    known: Columns  # all of the master's
-    lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
-    duals: np.ndarray  # float64 [R]; empty without a feasible master
-    pricer: Pricer | None = None  # the run's, for what it has built
-
-
-class Budget(NamedTuple):
-    deadline: float  # of time.perf_counter; inf without a limit
-    report: Callable[[float, float], object] = lambda objective, bound: None  # for a progress line
-
-    @classmethod
-    def of(cls, seconds: float) -> "Budget":
-        return cls(time.perf_counter() + seconds)
-
-    @property
-    def seconds(self) -> float | None:
-        """As a time limit."""
-        return self.left if self.left < math.inf else None
-
-    @property
-    def left(self) -> float:
-        """Seconds."""
-        return 0.0 if has_passed(self.deadline) else self.deadline - time.perf_counter()
-
-    def share(self, fraction: float) -> "Budget":
-        return self.at_most(fraction * self.left)
-
-    def at_most(self, seconds: float) -> "Budget":
-        return self._replace(deadline=min(self.deadline, time.perf_counter() + seconds))
-
-    def less(self, seconds: float) -> "Budget":
-        return self._replace(deadline=self.deadline - seconds)
-
-
-class NoPlanError(Exception):
-    """Says why, for the result's message."""
-
-
-NONE_FOUND = "no plan in whole numbers was found, though one may exist"
