@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ffcg_kernels import deadlines
 from ffcg_kernels.knapsack import bounded, counted, enumeration, per_item
 from ffcg_kernels.simplex import Ending, Simplex, factor
 from ffcgjax import CuttingStock, VehicleRouting
@@ -198,7 +199,7 @@ def test_ctrl_c_stops_highs_within_a_large_lp(monkeypatch):
     master = highs.HighsMaster(Rows(np.ones(400), np.full(400, np.inf)))
     master.add(Columns.from_dense(rng.random((900, 400)) < 0.05, 1 + rng.random(900)))
     with monkeypatch.context() as patch:
-        patch.setattr(highs.interrupted, "is_set", lambda: True)
+        patch.setattr(deadlines.interrupted, "is_set", lambda: True)
         assert master.solve().status == "time_limit"
     assert master.solve().status == "optimal"
 

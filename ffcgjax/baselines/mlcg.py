@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import highspy
 import numpy as np
 
-from ffcgjax.colgen.masters.highs import model_with, run_until, stop_if_interrupted
+from ffcgjax.colgen.highs_model import model_with, run_until
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.actor import Actor, Played
 from ffcgjax.ffcg.graph import Graph
@@ -52,8 +52,7 @@ def expert_subset(state: State, penalty: float) -> np.ndarray:
         milp.changeColIntegrality(count + candidate, highspy.HighsVarType.kInteger)
         pair = np.array([count - pool + candidate, count + candidate], np.int32)
         milp.addRow(-np.inf, 0, 2, pair, np.array([1, -caps[candidate]]))
-    milp.cbMipInterrupt.subscribe(stop_if_interrupted)
-    if run_until(milp, state.deadline) in _CUT_SHORT:
+    if run_until(milp, state.deadline, is_mip=True) in _CUT_SHORT:
         return np.arange(pool)
     if milp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise ArithmeticError(f"the expert's MILP ended as {milp.getModelStatus().name}")

@@ -22,7 +22,7 @@ import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.highs import model_with, stop_if_interrupted
+from ffcgjax.colgen.highs_model import model_with, run
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.processes import started
 
@@ -79,12 +79,8 @@ def _search(
     if start is not None:
         model.setSolution(count, every, start.astype(np.float64))
 
-    model.cbMipInterrupt.subscribe(stop_if_interrupted)
-    if report:
-        model.cbMipImprovingSolution.subscribe(
-            lambda event: report(IntegerSolution(_whole(event.data_out.mip_solution)))
-        )
-    model.run()
+    on_solution = (lambda values: report(IntegerSolution(_whole(values)))) if report else None
+    run(model, is_mip=True, on_solution=on_solution)
     info = model.getInfo()
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return IntegerSolution(None, math.inf if start is None else -math.inf)

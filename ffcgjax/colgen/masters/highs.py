@@ -2,14 +2,12 @@
 
 import math
 import time
-from functools import lru_cache
-from typing import Any
 
 import highspy
 import numpy as np
 
-from ffcg_kernels.deadlines import has_passed, interrupted
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
+from ffcgjax.colgen.highs_model import add_columns, model_with, run, run_until
 from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.status import Status
@@ -21,7 +19,6 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "simplex_strategy": _PRIMAL_SIMPLEX,  # new columns leave the old basis primal feasible
     "dual_feasibility_tolerance": SOLVER_TOLERANCE,
 }
-_SLOW_ROWS = 300  # from here on a solve can take seconds, and a callback for each pivot is cheap
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -29,45 +26,6 @@ _STATUSES = {
     highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
     highspy.HighsModelStatus.kInterrupt: Status.TIME_LIMIT,
 }
-
-
-def model_with(rows: Rows, columns: Columns) -> Any:
-    """A silent HiGHS model. Its type stubs lack part of the interface."""
-    model: Any = highspy.Highs()
-    model.setOptionValue("output_flag", False)
-    nothing = np.zeros(0, np.int32)
-    model.addRows(len(rows.lower), rows.lower, rows.upper, 0, nothing, nothing, np.zeros(0))
-    if columns:
-        _add_columns(model, columns)
-    if len(rows.lower) >= _SLOW_ROWS:
-        model.cbSimplexInterrupt.subscribe(stop_if_interrupted)
-        model.cbIpmInterrupt.subscribe(stop_if_interrupted)
-    return model
-
-
-def stop_if_interrupted(event: Any) -> None:
-    """A callback for HiGHS: Python handles a signal only while it runs Python."""
-    event.interrupt(interrupted.is_set())  # HiGHS remembers the last answer
-
-
-def run_until(model: Any, deadline: float) -> Any:
-    """Returns HiGHS's status. It counts an LP's limit over the life of the model."""
-    left = 0.0 if has_passed(deadline) else deadline - time.perf_counter()
-    model.setOptionValue("time_limit", model.getRunTime() + max(left, 0.0))
-    model.run()
-    return model.getModelStatus()
-
-
-def _add_columns(model: Any, columns: Columns) -> None:
-    count = len(columns)
-    entries = len(columns.rows), columns.starts[:-1], columns.rows, columns.values
-    if model.addCols(count, columns.costs, *_bounds(count), *entries) == highspy.HighsStatus.kError:
-        raise ValueError("a column repeats a row, names a missing row or has a huge entry")
-
-
-@lru_cache(maxsize=32)
-def _bounds(count: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros(count), np.full(count, np.inf)
 
 
 class HighsMaster(Master):
@@ -79,7 +37,7 @@ class HighsMaster(Master):
             self._lp.setOptionValue(name, value)
 
     def add(self, columns: Columns) -> None:
-        _add_columns(self._lp, columns)
+        add_columns(self._lp, columns)
         self._column_count += len(columns)
 
     def keep(self, kept: np.ndarray) -> None:
@@ -136,8 +94,7 @@ class HighsMaster(Master):
             # HiGHS counts its limit over the life of the model.
             remaining, self._deadline = max(deadline - time.perf_counter(), 0.0), deadline
             self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
-        self._lp.run()
-        return _STATUSES.get(self._lp.getModelStatus(), Status.MASTER_FAILED)
+        return _STATUSES.get(run(self._lp), Status.MASTER_FAILED)
 
 
 def interior_point_values(rows: Rows, columns: Columns, deadline: float) -> np.ndarray | None:
