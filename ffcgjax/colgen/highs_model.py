@@ -17,9 +17,9 @@ import highspy
 import numpy as np
 
 from ffcg_kernels.deadlines import has_passed, interrupted
+from ffcg_kernels.signals import HeldExceptions
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.colgen.signals import HeldExceptions
 
 _SLOW_ROWS = 300  # from here on a solve can take seconds, and a callback for each pivot is cheap
 

@@ -23,20 +23,24 @@ import numpy as np
 from numba.core import event
 
 from ffcg_kernels.folders import in_user_cache, private
+from ffcg_kernels.signals import HeldExceptions, unwrapped
 
 _PACKAGE = Path(__file__).parent
 _KEPT_VERSIONS = 4  # of the sources in one place, since several installs may share it
 _SETTINGS = "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE"
-_LIGHT_ELEMENTS, _LIGHT_SECONDS = 10_000, 0.03  # in one call's arrays, and of all calls together
+_LIGHT_ELEMENTS = 10_000  # in the arrays of one call that runs as plain Python
+_LIGHT_SECONDS = 0.03  # of all such calls of a kernel together
+_LOCK_SECONDS = 30  # saving takes far less, so by then the lock's holder is stuck or dead
 _UNCACHED = (
     "compiling kernels, and no cache can be written: "
     "set NUMBA_CACHE_DIR to a writable folder, or every run compiles again"
 )
+_CACHE_FAILURES = EOFError, pickle.UnpicklingError, OSError
 _configuring = threading.Lock()
 
 
 def _version() -> str | None:
-    """None for an install without source files, where nothing could tell old code from new."""
+    """Return a hash of all that decides the machine code; None for an install without sources."""
     files = sorted(file for file in _PACKAGE.rglob("*.py") if file.is_file())
     sources = [(file.relative_to(_PACKAGE).as_posix(), file.read_bytes()) for file in files]
     tools = sys.implementation.cache_tag, numba.__version__, np.__version__
@@ -54,33 +58,80 @@ def cached(function: Any, is_light: bool = False, **options: Any) -> Callable[..
 
     A light kernel that is not in the cache runs as plain Python until its work is worth compiling.
     """
-    compiled, seconds = None, _LIGHT_SECONDS * is_light
+    compiled = None
+    seconds_left = _LIGHT_SECONDS if is_light else 0.0
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled, seconds
+        nonlocal compiled, seconds_left
         if compiled is None:
-            began = time.thread_time()
-            if seconds > 0 and _elements(arguments) <= _LIGHT_ELEMENTS and not _files(function):
+            if seconds_left > 0 and _is_worth_interpreting(function, arguments):
+                began = time.thread_time()
                 with np.errstate(all="ignore"):
                     result = function(*arguments)
-                seconds -= time.thread_time() - began
+                seconds_left -= time.thread_time() - began
                 return result
-            compiled = _dispatcher(function, options)
+            compiled = _prepared(function, options, arguments)
         try:
             return compiled(*arguments)
-        except (EOFError, pickle.UnpicklingError):  # a damaged file, which Numba never replaces
-            for file in _files(function):
-                with suppress(OSError):
-                    file.unlink()
-        except OSError as error:  # such as a full disk
-            if error.errno is None:  # from a signal handler, while the kernel ran
-                raise
-            _say(_UNCACHED)
+        except SystemError as error:
+            raise unwrapped(error) from None
+        except _CACHE_FAILURES as error:  # other types of arguments read and write the cache too
+            _give_up_cache(function, error)
         compiled = numba.njit(**options)(function)
         return compiled(*arguments)
 
     return call
+
+
+def _is_worth_interpreting(function: Any, arguments: tuple[Any, ...]) -> bool:
+    return _elements(arguments) <= _LIGHT_ELEMENTS and not _files(function)
+
+
+def _prepared(function: Any, options: dict[str, Any], arguments: tuple[Any, ...]) -> Any:
+    """Return a dispatcher whose code for these arguments is loaded or compiled.
+
+    LLVM's callbacks would drop a `KeyboardInterrupt`, so it waits for the compiler's next pass.
+    """
+    with HeldExceptions() as held, event.install_listener("numba:run_pass", _Stopper(held)):
+        dispatcher = _dispatcher(function, options)
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            return dispatcher
+        signature = tuple(map(numba.typeof, arguments))
+        try:
+            dispatcher.compile(signature)
+        except _CACHE_FAILURES as error:
+            _give_up_cache(function, error)
+            dispatcher = numba.njit(**options)(function)
+            dispatcher.compile(signature)
+    return dispatcher
+
+
+class _Stopper(event.Listener):
+    """Raises a held exception between two passes of the compiler, in the thread that holds it."""
+
+    def __init__(self, held: HeldExceptions) -> None:
+        self._held = held
+        self._thread = threading.current_thread()
+
+    def on_start(self, _: event.Event) -> None:
+        if self._held.exception is not None and threading.current_thread() is self._thread:
+            raise self._held.exception
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _give_up_cache(function: Any, error: Exception) -> None:
+    """Delete a kernel's damaged files, which Numba never replaces, or report a failed write."""
+    if not isinstance(error, OSError):
+        for file in _files(function):
+            with suppress(OSError):
+                file.unlink()
+    elif error.errno is None:  # a signal handler's `TimeoutError`, and no fault of the cache
+        raise error
+    else:  # such as a full disk
+        _say(_UNCACHED)
 
 
 def _elements(value: Any) -> int:
@@ -93,7 +144,7 @@ def _files(function: Any) -> list[Path]:
 
 
 def _dispatcher(function: Any, options: dict[str, Any]) -> Any:
-    """Numba reads these settings as it decorates, so a user's own functions never meet them."""
+    """Decorate a kernel. Numba reads the cache's settings now, so users' code never meets them."""
     with _configuring, ExitStack() as restore, suppress(RuntimeError):  # no longer writable
         if folder := _folder():
             ours = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
@@ -106,7 +157,7 @@ def _dispatcher(function: Any, options: dict[str, Any]) -> Any:
 
 @cache
 def _folder() -> Path | None:
-    """In the first place that can be written, if any."""
+    """Return this version's folder in the first place that can be written, or None."""
     if _VERSION is None:
         return None
     sealed: list[Path] = []
@@ -138,7 +189,7 @@ def _places() -> Iterator[Path]:
 
 
 def _copy(sealed: Path, folder: Path) -> None:
-    """Numba reads a cache only where it can write, so one that was filled and sealed is copied."""
+    """Copy a read-only cache, since Numba reads a cache only where it can write."""
     with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
         for file in sealed.glob("*/*"):
             target = Path(draft, folder.name, file.relative_to(sealed))
@@ -157,7 +208,7 @@ def _drop_old_versions(current: Path) -> None:
 
 @cache
 def _say(message: str) -> None:
-    """Once in a process. A closed or missing standard error must not end a solve."""
+    """Print a message once in a process. A closed standard error must not end a solve."""
     with suppress(AttributeError, OSError, ValueError):
         sys.stderr.write(f"{message}\n")
         sys.stderr.flush()
@@ -165,25 +216,20 @@ def _say(message: str) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Two processes that save at once can pair a signature with the wrong code in Numba's index."""
+    """Keep other processes from saving, which could pair a signature with the wrong code."""
+    from filelock import FileLock  # a run that compiles nothing is spared the import
+
     with ExitStack() as held:
-        with suppress(OSError):  # not every file system has locks
-            file = held.enter_context((folder / "lock").open("a")).fileno()
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file, msvcrt.LK_LOCK, 1)
-                held.callback(msvcrt.locking, file, msvcrt.LK_UNLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX)
-                held.callback(fcntl.flock, file, fcntl.LOCK_UN)
+        with suppress(OSError, NotImplementedError):  # not every file system has locks
+            held.enter_context(FileLock(folder / "lock", timeout=_LOCK_SECONDS))
         yield
 
 
 class _Compilation(event.Listener, threading.local):
-    """Numba compiles a kernel, then saves it, and then lets go of its compiler lock."""
+    """Announces that a kernel compiles, and locks the cache while Numba saves it.
+
+    Numba compiles a kernel, then saves it, and then lets go of its compiler lock.
+    """
 
     def __init__(self) -> None:
         self._kernel: Any = None

@@ -176,3 +176,41 @@ def test_only_the_versions_last_used_stay(chosen, monkeypatch):
         os.utime(folders[-1], (age, age))
         (folders[-1].parent / "notes").mkdir(exist_ok=True)
     assert sorted(folder.name[0] for folder in folders[0].parent.iterdir()) == list("0234n")
+
+
+# Presses Ctrl-C in the first function of that name that Python runs, and then calls again.
+CTRL_C = """
+import signal, sys
+from ffcg_kernels.outer import paired
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def press(frame, event, _):
+    if event == "call" and frame.f_code.co_name == {!r}:
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGINT)
+{}
+sys.setprofile(press)
+try:
+    paired(2)
+except KeyboardInterrupt:
+    print("interrupted")
+print(*paired(2))
+"""
+PAIRED = """
+import numpy as np
+from ffcg_kernels.compiling import brief_kernel
+
+@brief_kernel
+def paired(size):
+    return np.empty(size - 2), np.empty(size - 2)
+"""
+
+
+def test_ctrl_c_is_a_keyboard_interrupt_while_a_kernel_compiles_loads_and_returns(package):
+    (package / "outer.py").write_text(PAIRED)
+    for callback, before in [
+        ("_raw_object_cache_notify", ""),
+        ("_raw_object_cache_getbuffer", ""),
+        ("_numba_unpickle", "paired(2)"),
+    ]:
+        printed, errors = start(package, CTRL_C.format(callback, before)).communicate()
+        assert printed == "interrupted\n[] []\n" and "Exception ignored" not in errors, callback

@@ -1,4 +1,8 @@
-"""Holds back what signal handlers raise, while foreign code that calls Python is on the stack."""
+"""Brings what a signal handler raises, such as `KeyboardInterrupt`, safely out of foreign code.
+
+A handler runs wherever Python next does, which may be in a callback of HiGHS, Numba or LLVM. There
+its exception crashes the process, is dropped, or is wrapped in a `SystemError`.
+"""
 
 import signal
 import threading
@@ -63,3 +67,10 @@ class HeldExceptions:
         else:  # while entering or leaving
             signal.signal(number, handler)
             handler(number, frame)
+
+
+def unwrapped(error: BaseException) -> BaseException:
+    """Return the exception that Numba's dispatcher wrapped in a `SystemError`, else the error."""
+    while isinstance(error, SystemError) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
