@@ -9,7 +9,7 @@ from tests.support import ROOT
 LAYERS = [
     {"ffcg_kernels"},
     {"errors", "atomic", "spreadsheet", "plan", "processes"},
-    {"user_code"},
+    {"user_code", "migration"},
     {"colgen"},
     {"integer"},
     {"problems"},

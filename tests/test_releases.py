@@ -1,8 +1,9 @@
 """What each release stored. The files in `stored` are its own output: never make them anew."""
 
+import csv
 import json
 import shutil
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +15,19 @@ from experiments.sweep import main as sweep
 from ffcgjax.cli.evaluate import evaluate
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.options import Options
-from ffcgjax.evaluation import stored_settings
+from ffcgjax.evaluation.environment import environment
 from ffcgjax.evaluation.evaluate import Execution
-from ffcgjax.evaluation.store import read_histories, read_results
+from ffcgjax.evaluation.settings import settings_of
+from ffcgjax.evaluation.store import Folder, read_histories, read_results
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning import settings as training_settings
 from ffcgjax.learning.archive import read_archive
 from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.migration import EVALUATION_DEFAULTS
 from tests.support import DELIVERIES, ROLLS, ROOT, random_rolls
 
 STORED = Path(__file__).parent / "stored"
-FIRST, THIRD = STORED / "0.1.0", STORED / "0.3.0"
+FIRST, THIRD, FOURTH = STORED / "0.1.0", STORED / "0.3.0", STORED / "0.4.0"
 
 
 @pytest.fixture
@@ -53,6 +56,8 @@ def resume(cli, tmp_path):
         ("0.2.0", "fast", ("--stock", 200, "--kerf", 5)),
         ("0.3.0", "paper", ()),
         ("0.3.0", "fast", ()),
+        ("0.4.0", "paper", ()),
+        ("0.4.0", "fast", ()),
     ],
 )
 def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, preset, flags):
@@ -67,18 +72,25 @@ def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, prese
     assert cli(*arguments, "--selectors", "top-2", "--out", out)[0] == 0
     assert (out / "results.csv").read_text().removeprefix(before).count(",optimal,") == 2
     then, now = (json.loads((f / "run.json").read_text()) for f in (STORED / release / preset, out))
-    assert now["runs"][:1] == then["runs"] and now["settings"].keys() >= then["settings"].keys()
+    assert (then["format_version"], now["format_version"]) == (1, 2)
+    assert now["runs"][:1] == then["runs"]
+    assert now["settings"].keys() == settings_of(Options(), {}).keys()
 
 
-def test_ffcg_keeps_its_meaning_in_a_folder_that_has_its_old_rows(cli, tmp_path):
-    old, new = shutil.copytree(THIRD / "fast", tmp_path / "old"), tmp_path / "new"
+@pytest.mark.parametrize(
+    ("folder", "has_floor"),
+    [("0.3.0/fast", True), ("0.4.0/continued", True), ("0.4.0/fast", False)],
+)
+def test_ffcg_keeps_the_meaning_that_it_had_in_a_folder(cli, tmp_path, folder, has_floor):
+    """`continued` is the folder of 0.3.0, after 0.4.0 added rows to it."""
+    old = shutil.copytree(STORED / folder, tmp_path / "old")
     (file := tmp_path / "more.txt").write_text(to_text(random_rolls(0, 100, 1000)))
-    for out, has_floor in (old, True), (new, False):
+    for out, expected in (old, has_floor), (tmp_path / "new", False):
         for given in FIRST / "instances", file:  # the second run must remember
             status, _, errors = cli("evaluate", given, "--out", out)
-            assert status == 0 and ("keeps its old meaning" in errors) == has_floor
+            assert status == 0 and ("keeps its old meaning" in errors) == expected
         ours, greedy = (row["columns_added"] for row in read_results(out / "results.csv")[-2:])
-        assert (ours == greedy) == has_floor
+        assert (ours == greedy) == expected
 
 
 def test_a_setting_that_a_folder_lacks_means_that_releases_default(resume):
@@ -101,17 +113,22 @@ def test_a_folder_made_without_a_retired_lever_resumes(resume, techniques):
 
 
 def test_every_evaluation_setting_states_what_its_absence_means():
-    """Enter a new setting in `WHEN_ABSENT`, and move a deleted one to `RETIRED`."""
-    settings = stored_settings.settings_of(Options(), {}).keys()
-    assert settings == stored_settings.WHEN_ABSENT.keys()
+    """Enter a new setting in `EVALUATION_DEFAULTS`. A deleted one needs a step of migration."""
+    settings = settings_of(Options(), {}).keys()
+    assert settings == EVALUATION_DEFAULTS.keys()
     given = {"paths", "problems", "selectors", "network", "out"}
     flags = {option.name for option in evaluate.params} - given
     assert flags - {field.name for field in fields(Execution)} <= settings
-    for file in STORED.glob("*/*/run.json"):
-        assert (
-            json.loads(file.read_text())["settings"].keys()
-            <= settings | stored_settings.RETIRED.keys()
-        )
+
+
+def test_weights_that_0_4_0_adopted_for_old_rows_stay_the_only_ones(tmp_path):
+    record = json.loads((FOURTH / "fast/run.json").read_text())
+    record["runs"][0]["adopted"] = {"source": "weights"}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    for _ in range(2):  # the second time in today's format
+        folder = Folder(tmp_path, settings_of(Options(), {}), {})
+        assert not folder.adopts("source", "other weights", "mine")
+        assert folder.adopts("source", "weights", "mine")
 
 
 def test_every_training_setting_states_what_its_absence_means():
@@ -152,16 +169,71 @@ def test_an_interrupted_training_run_resumes(cli, tmp_path):
     assert status == 0 and out.startswith("48 instances")
 
 
-def test_the_rows_of_a_checkpoint_are_kept_and_are_what_it_picks_today(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(THIRD)
+@pytest.mark.parametrize(
+    ("release", "selectors"),
+    [
+        (THIRD, "ffcg@hindsight.npz,rlmcs@rlmcs.npz"),
+        (FOURTH, "ffcg@hindsight.npz,ffcg,rlcg"),
+    ],
+    ids=["0.3.0", "0.4.0"],
+)
+def test_the_rows_of_a_checkpoint_are_kept_and_are_what_it_picks_today(
+    cli, tmp_path, monkeypatch, release, selectors
+):
+    monkeypatch.chdir(release)
     kept, anew = shutil.copytree("paper", tmp_path / "kept"), tmp_path / "anew"
-    flags = "--preset", "paper", "--selectors", "ffcg@hindsight.npz,rlmcs@rlmcs.npz"
+    flags = "--preset", "paper", "--selectors", selectors
     for out in kept, anew:
         assert cli("evaluate", FIRST / "instances", *flags, "--out", out)[0] == 0
-    assert (kept / "results.csv").read_bytes() == (THIRD / "paper/results.csv").read_bytes()
+    assert (kept / "results.csv").read_bytes() == (release / "paper/results.csv").read_bytes()
     then, now = read_histories(kept), read_histories(anew)
-    assert len(now) == 4
+    assert len(now) == 2 * len(selectors.split(","))
     assert all(now[row]["columns_added"] == then[row]["columns_added"] for row in now)
+
+
+@pytest.fixture(scope="module")
+def own():
+    """The user's problem, network and selector behind the files of 0.4.0."""
+    return load_tool(FOURTH / "own.py")
+
+
+def evaluate_objects(own, out):
+    """Makes the calls that filled the folder `objects`."""
+    network = ffcgjax.load(FOURTH / "own.npz", network=own.Network())
+    selectors = {"network": network, "function": own.first_three}
+    return [
+        *ffcgjax.evaluate([own.covering(20), own.covering(21)], selectors, out, preset="paper"),
+        *ffcgjax.evaluate([random_rolls(0, 16, 60)], ["greedy-m"], out, preset="paper"),
+    ]
+
+
+def test_a_users_network_picks_as_it_did(own, tmp_path):
+    def picks(folder):
+        histories = read_histories(folder)
+        rows = read_results(folder / "results.csv")
+        return [histories[row["fingerprint"]]["columns_added"] for row in rows]
+
+    evaluate_objects(own, tmp_path)
+    assert picks(tmp_path) == picks(FOURTH / "objects")
+
+
+def test_the_rows_of_a_users_objects_are_kept(own, tmp_path):
+    then = json.loads((FOURTH / "objects/run.json").read_text())["runs"][0]["versions"]
+    now = environment()["versions"]
+    if then["flax"] != now["flax"] or not now["python"].startswith("3.11."):
+        pytest.skip("the digests cover bytecode, and what Flax adds to a module")
+    out = shutil.copytree(FOURTH / "objects", tmp_path / "out")
+    assert evaluate_objects(own, out) == read_results(FOURTH / "objects/results.csv")
+
+
+def assert_resumes_to_its_weights(checkpoint, problems, folder, **options):
+    """The state beside a stored checkpoint is that of the same run, part of the way through."""
+    shutil.copy(checkpoint.with_suffix(".state.npz"), folder)
+    out = ffcgjax.train(problems, folder / checkpoint.name, quick=True, resume=True, **options)
+    then, now = load_checkpoint(checkpoint), load_checkpoint(out)
+    assert now.training["episodes"] == then.training["episodes"]
+    for path, weights in then.weights.items():  # another CPU may round otherwise
+        np.testing.assert_allclose(now.weights[path], weights, atol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -178,14 +250,29 @@ def test_a_training_state_of_format_2_resumes_to_its_weights(tmp_path, recwarn, 
     if name == "colouring":
         graph = load_tool(ROOT / "examples/colouring.py").random_graph
         problems = [graph(12, seed) for seed in range(10)]
-    shutil.copy(THIRD / f"{name}.state.npz", tmp_path)
-    out = tmp_path / f"{name}.npz"
-    ffcgjax.train(problems, out, quick=True, width=4, resume=True, **options)
+    assert_resumes_to_its_weights(THIRD / f"{name}.npz", problems, tmp_path, width=4, **options)
     assert ["assuming" in str(w.message) for w in recwarn].count(True) == (name == "colouring")
-    then, now = load_checkpoint(THIRD / out.name), load_checkpoint(out)
-    assert now.training["episodes"] == then.training["episodes"]
-    for path, weights in then.weights.items():  # another CPU may round otherwise
-        np.testing.assert_allclose(now.weights[path], weights, atol=0.02)
+
+
+def test_a_training_state_of_format_3_resumes_to_its_weights_and_metrics(tmp_path):
+    problems = [random_rolls(seed, 16, 60) for seed in range(10)]
+    options = {"width": 4, "reward": "hindsight", "passes": 2}
+    assert_resumes_to_its_weights(FOURTH / "hindsight.npz", problems, tmp_path, **options)
+    then, now = (
+        list(csv.DictReader((folder / "hindsight.metrics.csv").read_text().splitlines()))
+        for folder in (FOURTH, tmp_path)
+    )
+    assert [line["instance"] for line in now] == [line["instance"] for line in then]
+    assert now[0].items() >= then[0].items()  # its seconds too, so it was not played again
+
+
+def test_a_users_network_resumes_on_their_problem_and_on_no_other(own, tmp_path):
+    problems = [own.covering(seed) for seed in range(10)]
+    options = {"network": own.Network(), "passes": 2}
+    dearer = [replace(problem, costs=1.1 * problem.costs) for problem in problems]
+    with pytest.raises(ffcgjax.InputError, match="differs in instances"):
+        assert_resumes_to_its_weights(FOURTH / "own.npz", dearer, tmp_path, **options)
+    assert_resumes_to_its_weights(FOURTH / "own.npz", problems, tmp_path, **options)
 
 
 def test_the_digests_that_training_states_hold_never_change():
@@ -200,6 +287,32 @@ def test_a_result_keeps_its_keys_and_values(cli):
     assert now.keys() >= then.keys() and now["plan"].keys() >= then["plan"].keys()
     assert (now["format_version"], now["details"]) == (1, then["details"])
     assert now["plan"]["objective"] == then["plan"]["objective"]
+
+
+def layout(value):
+    """The keys of a JSON value at every depth, each as a path."""
+    if isinstance(value, list):
+        return set().union(*map(layout, value))
+    if isinstance(value, dict):
+        return {(key, *path) for key, inner in value.items() for path in {(), *layout(inner)}}
+    return set()
+
+
+@pytest.mark.parametrize("kind", ["cutting", "routing", "generic"])
+def test_a_plan_keeps_its_keys_at_every_depth_and_its_cost(cli, own, kind):
+    then = json.loads((FOURTH / f"{kind}.json").read_text())
+    if kind == "generic":
+        now = ffcgjax.solve(own.covering(0), integer=True).to_dict()
+    else:
+        cutting = FOURTH / "shelves.csv", "--stock", 6000, "--kerf", 3
+        arguments = cutting if kind == "cutting" else [FOURTH / "deliveries.txt"]
+        now = json.loads(cli("solve", *arguments, "--integer", "--json")[1])
+    assert layout(now) >= layout(then)
+    for name in "format_version", "instance", "problem", "status", "details":
+        assert now[name] == then[name]
+    assert now["objective"] == pytest.approx(then["objective"])
+    assert then["plan"]["lower_bound"] <= now["plan"]["objective"] + 1e-9
+    assert now["plan"]["objective"] <= then["plan"]["objective"] + 1e-9
 
 
 def test_a_sweep_keeps_its_trials(tmp_path):

@@ -26,8 +26,8 @@ from ffcgjax.evaluation import gpu_memory, tables
 from ffcgjax.evaluation.entries import Entry, Prepared
 from ffcgjax.evaluation.instances import Instance, instances
 from ffcgjax.evaluation.jobs import Job, Record, Row, failed
-from ffcgjax.evaluation.store import Store, locked
-from ffcgjax.evaluation.stored_settings import settings_of
+from ffcgjax.evaluation.settings import settings_of
+from ffcgjax.evaluation.store import Folder, locked
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
 
@@ -54,6 +54,8 @@ class Execution:
 
 @dataclass
 class Evaluation:
+    """A comparison of selectors, whose rows are kept in the folder `out`."""
+
     entries: Sequence[Entry]
     options: Options
     out: Path
@@ -72,10 +74,14 @@ class Evaluation:
             self._check_device()
         with locked(self.out):
             settings = settings_of(self.options, self.reading)
-            return self._fill(Store(self.out, settings, asdict(execution)), sources)
+            folder = Folder(self.out, settings, asdict(execution))
+            rows = self._fill(folder, sources)
+            self._write_summaries(rows)
+        _check_rows(rows)
+        return rows
 
     def _check_device(self) -> None:
-        """Before any work. JAX starts for this only if a device is named, or may be a TPU."""
+        """Refuse a device that cannot serve. JAX starts only if one is named, or may be a TPU."""
         device, workers, options = self.execution.device, self.execution.workers, self.options
         is_priced = bool(self.execution.batch) or options.pricer == "jax"
         uses_jax = is_priced or any(
@@ -95,21 +101,19 @@ class Evaluation:
         if is_priced:
             options.check_platform(platform)
 
-    def _fill(self, store: Store, sources: Sequence[Any]) -> list[Row]:
-        self._wanted, self._modules, self._reused = list[str](), set[Any](), 0
-        had_rows = bool(store.rows)
-        if others := sorted(store.releases - {__version__}):
+    def _fill(self, folder: Folder, sources: Sequence[Any]) -> list[Row]:
+        """Solve what the folder lacks, and return a row for each source and selector."""
+        self._wanted: list[Row] = []  # what identifies each of those rows
+        self._modules: set[Any] = set()  # the user's, which travel to a cluster
+        self._reused = 0
+        had_rows = bool(folder.rows)
+        if others := sorted(folder.releases - {__version__}):
             print(
                 f"warning: rows of release {', '.join(others)} are kept; "
                 "to compare like with like, use a new folder",
                 file=sys.stderr,
             )
-        if store.has_floor and any(entry.label == "ffcg" for entry in self.entries):
-            print(
-                "warning: in this folder `ffcg` keeps its old meaning, and adds every candidate "
-                "on a small master; for one that always asks its network, use a new folder",
-                file=sys.stderr,
-            )
+        folder.legacy.warn_about([entry.label for entry in self.entries])
         with tqdm(
             desc="evaluating",
             total=len(sources) * len(self.entries),
@@ -119,25 +123,22 @@ class Evaluation:
 
             def keep(record: Record | None) -> None:
                 if record is not None:
-                    store.add(record)
+                    folder.add(record)
                 bar.update()
 
-            for record in self._records(self._jobs(sources, store, keep)):
+            for record in self._records(self._jobs(sources, folder, keep)):
                 keep(record)
-        stored = {row["fingerprint"]: row for row in store.rows}
-        rows = [stored[fingerprint] for fingerprint in self._wanted]
+        stored = {row["fingerprint"]: row for row in folder.rows}
+        # A CSV file does not give every name back as it was, such as an empty one.
+        rows = [stored[wanted["fingerprint"]] | wanted for wanted in self._wanted]
         if had_rows:
             print(f"reused {self._reused} of {len(rows)} rows", file=sys.stderr)
+        return rows
+
+    def _write_summaries(self, rows: Sequence[Row]) -> None:
         lines = summarise(rows, [entry.label for entry in self.entries])
         atomic.write_text(self.out / "summary.md", tables.markdown(lines))
         atomic.write_text(self.out / "summary.tex", tables.latex(lines))
-        if found := disagreements(rows):
-            raise RunError(f"selectors disagree on {len(found)} optima, as in {found[0]}")
-        if errors := [row["error"] for row in rows if row["status"] == "error"]:
-            if len(errors) == len(rows):
-                raise RunError(f"every row holds an error, as in {errors[0]}")
-            print(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", file=sys.stderr)
-        return rows
 
     def _records(self, jobs: Iterator[Job]) -> Iterator[Record]:
         workers, scheduler = self.execution.workers, self.execution.scheduler
@@ -149,9 +150,12 @@ class Evaluation:
             yield from records
 
     def _jobs(
-        self, sources: Sequence[Any], store: Store, keep: Callable[[Record | None], None]
+        self, sources: Sequence[Any], folder: Folder, keep: Callable[[Record | None], None]
     ) -> Iterator[Job]:
-        """Selectors alternate on each instance, so a machine's drift hits them all alike."""
+        """Yield the solves that the folder lacks, and pass every other row to `keep`.
+
+        Selectors alternate on each instance, so a machine's drift hits them all alike.
+        """
         engine, batch, device = self.execution.engine, self.execution.batch, self.execution.device
         filling: dict[tuple[str, str], Job] = {}
         for instance in instances(sources, self.reading):
@@ -163,14 +167,15 @@ class Evaluation:
                     if self.options.master == "jax":
                         check_has_device_form([problem])
                     preset = self.options.preset
-                    prepared = entry.prepare(problem.kind, preset, engine, store.has_floor)
+                    prepared = entry.prepare(problem.kind, preset, engine, folder.legacy)
                 except InputError as error:
-                    self._wanted.append((row := _row(instance, entry, ""))["fingerprint"])
+                    row = _row(instance, entry, "")
+                    self._wanted.append(row)
                     keep(failed(row, error))
                     continue
-                row = self._stored_or_new(instance, entry, prepared, store)
-                self._wanted.append(row["fingerprint"])
-                if store.has(row):
+                row = _row_in(folder, instance, entry, prepared)
+                self._wanted.append(row)
+                if folder.has(row):
                     self._reused += 1
                     keep(None)
                     continue
@@ -186,18 +191,24 @@ class Evaluation:
                     yield filling.pop(key)
         yield from filling.values()
 
-    def _stored_or_new(
-        self, instance: Instance, entry: Entry, prepared: Prepared, store: Store
-    ) -> Row:
-        """An earlier release knew a user's selector by its source alone."""
-        _, digest, of_source = prepared
-        if (
-            of_source
-            and store.has(old := _row(instance, entry, of_source))
-            and store.adopts(of_source, digest, entry.label)
-        ):
-            return old
-        return _row(instance, entry, digest)
+
+def _check_rows(rows: Sequence[Row]) -> None:
+    """Raise if selectors disagree on an optimum or every solve failed, and warn of any failure."""
+    if found := disagreements(rows):
+        raise RunError(f"selectors disagree on {len(found)} optima, as in {found[0]}")
+    if errors := [row["error"] for row in rows if row["status"] == "error"]:
+        if len(errors) == len(rows):
+            raise RunError(f"every row holds an error, as in {errors[0]}")
+        print(f"warning: {len(errors)} rows hold errors, as in {errors[0]}", file=sys.stderr)
+
+
+def _row_in(folder: Folder, instance: Instance, entry: Entry, prepared: Prepared) -> Row:
+    """Return what identifies a solve's row in this folder, whether or not it is there yet."""
+    if prepared.source_digest:
+        row = _row(instance, entry, prepared.source_digest)
+        if folder.has(row) and folder.adopts(prepared.source_digest, prepared.digest, entry.label):
+            return row
+    return _row(instance, entry, prepared.digest)
 
 
 def _row(instance: Instance, entry: Entry, digest: str) -> Row:

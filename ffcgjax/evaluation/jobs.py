@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ffcg_kernels.signals import unwrapped
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
@@ -17,12 +18,16 @@ Row = dict[str, Any]
 
 
 class Record(NamedTuple):
+    """A row of `results.csv`, and its solve's line of `histories.jsonl`."""
+
     row: Row
     history: dict[str, list[Any]] | None = None
 
 
 @dataclass
 class Job:
+    """Solves by one selector, which run in one process."""
+
     selector: Named
     options: Options
     tasks: list[tuple[Row, Problem]]  # each row holds what identifies it; one kind of problem
@@ -33,7 +38,7 @@ class Job:
         return list(self.records())
 
     def records(self) -> Iterator[Record]:
-        """One for each task. A failure becomes that task's row and stops nothing else."""
+        """Yield a record for each task. A failure becomes its task's row, and stops no other."""
         left = dict(enumerate(self.tasks))
         if self.batch:
             from ffcgjax.batches.dispatch import batch_results  # starts JAX
@@ -45,6 +50,7 @@ class Job:
                 ):
                     yield solved(left.pop(index)[0], result)
             except Exception as error:  # solving the rest one by one finds the instance at fault
+                _pass_on_ctrl_c(error)
                 warnings.warn(f"a batch failed, and goes on one by one: {error!r}", stacklevel=1)
         for row, problem in left.values():
             try:
@@ -52,11 +58,19 @@ class Job:
                 run.finish(self.selector.selector)
                 record = solved(row, run.result(self.selector.name))
             except Exception as error:  # a user's selector may raise anything
+                _pass_on_ctrl_c(error)
                 record = failed(row, error)
             yield record
 
 
+def _pass_on_ctrl_c(error: Exception) -> None:
+    """Raise the `KeyboardInterrupt` that a user's Numba function turned into this error, if any."""
+    if not isinstance(cause := unwrapped(error), Exception):
+        raise cause from None
+
+
 def solved(row: Row, result: Result) -> Record:
+    """Fill a row with a result's figures."""
     seconds = result.seconds
     figures = {
         "status": result.status.value,
@@ -78,5 +92,6 @@ def solved(row: Row, result: Result) -> Record:
 
 
 def failed(row: Row, error: BaseException) -> Record:
+    """Fill a row with the status `error` and its cause."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return Record(row | {"status": "error", "error": " ".join(text.split())})

@@ -190,6 +190,13 @@ def test_the_command_notices_weights_in_a_side_file_and_keeps_old_rows(tmp_path)
     assert "reused 0 of 2" in errors()
 
 
+def test_a_reused_row_keeps_a_label_that_a_csv_file_would_change(tmp_path):
+    labels = ["", "a\rb"]
+    for _ in range(2):
+        rows = evaluate(PROBLEMS[:1], dict.fromkeys(labels, "greedy-m"), tmp_path)
+        assert [row["selector"] for row in rows] == labels
+
+
 class Holder:
     def __init__(self, weights):
         self.weights = weights
