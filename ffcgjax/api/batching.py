@@ -8,9 +8,11 @@ from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Opt
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
+from ffcgjax.errors import ctrl_c_unwrapped
 from ffcgjax.registry import ModelPath, make_selector
 
 
+@ctrl_c_unwrapped()
 def solve_batch(
     problems: Iterable[Problem],
     selector: str | Selector = "auto",

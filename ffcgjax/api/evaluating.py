@@ -11,13 +11,14 @@ from typing import Any
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.state import Selector
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.registry import name_of
 
 
+@ctrl_c_unwrapped()
 def evaluate(
     problems: Iterable[Problem | str | PathLike[str]],
     selectors: Mapping[str, str | Selector] | Iterable[str | Selector] = ("ffcg", "greedy-m"),

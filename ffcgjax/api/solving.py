@@ -11,13 +11,14 @@ from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.integer.request import PlanRequest
 from ffcgjax.registry import ModelPath, Named, make_selector
 
 PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
 
 
+@ctrl_c_unwrapped()
 def solve(
     problem: Problem,
     selector: str | Selector = "auto",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ffcgjax.colgen.problem import Problem
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.ffcg.reward import Outcome
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.formats.reading import read
@@ -57,6 +57,7 @@ def _read_all(folder: Path, kind: str) -> list[Any]:
     return problems
 
 
+@ctrl_c_unwrapped()
 def train(
     problems: Iterable[Problem],
     out: str | PathLike[str],

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from ffcg_kernels.deadlines import interrupted
-from ffcgjax.errors import InputError, RunError
+from ffcgjax.errors import InputError, RunError, ctrl_c_unwrapped
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -25,20 +25,22 @@ def run(
     prog_name: str | None = None,
     **context: Any,
 ) -> NoReturn:
+    """Run a command, report an error in one line, and exit with its status."""
     # Importing Numba or JAX makes 10^5 lasting objects; sweeping them costs a third of start-up.
     gc.set_threshold(200_000)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names the console cannot spell
     try:
-        status = command.main(
-            arguments,
-            prog_name,
-            standalone_mode=False,
-            help_option_names=["-h", "--help"],
-            show_default=True,
-            **context,
-        )
+        with ctrl_c_unwrapped():
+            status = command.main(
+                arguments,
+                prog_name,
+                standalone_mode=False,
+                help_option_names=["-h", "--help"],
+                show_default=True,
+                **context,
+            )
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         status = BAD_INPUT
@@ -54,7 +56,7 @@ def run(
         status = _complain(str(InputError(error.strerror or str(error), error.filename)), BAD_INPUT)
     except MemoryError:
         status = _complain("out of memory", FAILED)
-    except click.Abort:
+    except (click.Abort, KeyboardInterrupt):
         status = _complain("interrupted", INTERRUPTED)
     gc.freeze()  # spares the last sweep too
     sys.exit(status or 0)

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ffcg_kernels.signals import unwrapped
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
-from ffcgjax.errors import InputError
+from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.registry import Named
 
 Row = dict[str, Any]
@@ -45,28 +44,25 @@ class Job:
 
             problems = [problem for _, problem in self.tasks]
             try:
-                for index, result in batch_results(
-                    problems, self.selector, self.options, self.batch, self.device
-                ):
-                    yield solved(left.pop(index)[0], result)
+                with ctrl_c_unwrapped():
+                    for index, result in batch_results(
+                        problems, self.selector, self.options, self.batch, self.device
+                    ):
+                        yield solved(left.pop(index)[0], result)
             except Exception as error:  # solving the rest one by one finds the instance at fault
-                _pass_on_ctrl_c(error)
                 warnings.warn(f"a batch failed, and goes on one by one: {error!r}", stacklevel=1)
         for row, problem in left.values():
             try:
-                run = Run(problem, self.options.on_host)
-                run.finish(self.selector.selector)
-                record = solved(row, run.result(self.selector.name))
+                record = solved(row, self._solve(problem))
             except Exception as error:  # a user's selector may raise anything
-                _pass_on_ctrl_c(error)
                 record = failed(row, error)
             yield record
 
-
-def _pass_on_ctrl_c(error: Exception) -> None:
-    """Raise the `KeyboardInterrupt` that a user's Numba function turned into this error, if any."""
-    if not isinstance(cause := unwrapped(error), Exception):
-        raise cause from None
+    @ctrl_c_unwrapped()
+    def _solve(self, problem: Problem) -> Result:
+        run = Run(problem, self.options.on_host)
+        run.finish(self.selector.selector)
+        return run.result(self.selector.name)
 
 
 def solved(row: Row, result: Result) -> Record:
