@@ -21,10 +21,11 @@ from ffcgjax.cli.running import run
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
 from ffcgjax.colgen.state import State
-from ffcgjax.ffcg.backends import jax_engine
-from ffcgjax.ffcg.backends.padding import stacked
-from ffcgjax.ffcg.graph import Sizes, graph_of
+from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values
+from ffcgjax.learning.selectors import jax_engine
+from ffcgjax.learning.selectors.graph import Sizes
+from ffcgjax.learning.selectors.padding import stacked
 from ffcgjax.registry import make_selector
 
 

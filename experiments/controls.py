@@ -10,9 +10,9 @@ from ffcg_kernels.selection.layout import NEVER
 from ffcgjax.api.training import curriculum_for
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.ffcg.calibration import calibrate, stop_for_share, thresholds
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.picks import Picks, Stop
-from ffcgjax.ffcg.policy import Policy
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.picks import Picks, Stop
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.learning.validation import Validation
 from ffcgjax.registry import make_selector, method_named
 
@@ -38,7 +38,7 @@ class ScoreOnce(Policy):
         return self.pick(self.architecture.observe(state)).order
 
     def pick(self, graph: Graph, deadline: float = np.inf) -> Picks:
-        values = self._numba_engine(graph, Stop(self.stop.value), scorings=1).value
+        values = self._numba_kernel(graph, Stop(self.stop.value), 1, deadline).value
         ranks = (-values).argsort(kind="stable").argsort()
         is_picked = (ranks < self.stop.forced) | (values > self.stop.value)
         return Picks(np.where(is_picked, ranks, NEVER), values)

@@ -15,10 +15,11 @@ from ffcgjax.colgen.state import State
 from ffcgjax.ffcg import selection
 from ffcgjax.ffcg.backends import incremental, local
 from ffcgjax.ffcg.backends.numba_engine import neighbourhood
-from ffcgjax.ffcg.backends.padding import stacked
-from ffcgjax.ffcg.graph import Graph, graph_of
+from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.network import q_values
-from ffcgjax.ffcg.picks import Stop
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.padding import stacked
+from ffcgjax.learning.selectors.picks import Stop
 from ffcgjax.learning.weights import Weights
 
 VARIANTS = "plain, from Python", "plain, in while_loop", "incremental", "local"

@@ -26,9 +26,8 @@ from ffcgjax import atomic
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.device.sizing import memory_of
 from ffcgjax.colgen.devices import find_devices
-from ffcgjax.ffcg.architecture import QArchitecture
+from ffcgjax.ffcg.backends.architecture import QArchitecture, architecture_of
 from ffcgjax.ffcg.backends.incremental import Network
-from ffcgjax.ffcg.own_network import architecture_of
 from ffcgjax.plotting import style
 from ffcgjax.spreadsheet import csv_lines
 from ffcgjax.user_code import imported

@@ -18,7 +18,7 @@ from ffcgjax.colgen.device.types import (
     StepType,
     TimeStep,
 )
-from ffcgjax.ffcg.observation import Observation
+from ffcgjax.learning.selectors.observation import Observation
 
 __all__ = [
     "AutoReset",

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ffcgjax.baselines import experts, rules
-from ffcgjax.colgen.options import BACKENDS, PAPER_POOL, check_choice
+from ffcgjax.colgen.options import PAPER_POOL, check_choice
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
@@ -30,6 +30,8 @@ RULES: dict[str, Selector] = {
     "diverse": rules.diverse,
     "expert": experts.best_single,
 }
+ENGINES = ("auto", "numba", "jax", "reference")
+"""What can run a network. `reference` is the plain Flax and Jraph code."""
 ModelPath = str | PathLike[str]
 
 
@@ -52,30 +54,32 @@ def make_selector(
     engine: str = "auto",
 ) -> Named:
     """The selector of that name for this kind of problem; a callable passes through."""
-    check_choice("engine", engine, BACKENDS)
+    check_choice("engine", engine, ENGINES)
     if not isinstance(selector, str) and not callable(selector):
         raise InputError(f"a selector is a name or a callable, not {selector!r}")
-    from ffcgjax.ffcg.policy import Policy  # loads Numba
+    from ffcgjax.learning.selectors.policy import Policy  # loads Numba
 
     if isinstance(selector, str) and selector == "auto":
         selector = "greedy-m" if model is None and stop_offset is None else "ffcg"
     name = name_of(selector)
     if selector is name and name in METHODS:
-        engine = {"auto": "jax" if preset == "paper" else "numba"}.get(engine, engine)
+        if engine == "auto":
+            engine = "jax" if preset == "paper" else "numba"
         found = _shipped(problem, name, preset) if model is None else load_policy(model, None, name)
     else:
         found = _rule(selector) if isinstance(selector, str) else selector
         if model is not None:
             raise InputError(f"the selector {name} takes no model")
-    has_stop = isinstance(found, Policy) and method_named(found.name).has_stop
+    has_stop = isinstance(found, Policy) and _has_stop(found.name)
     if stop_offset is not None and not has_stop:
         raise InputError(f"only ffcg has a STOP to move, not {name}")
     if not isinstance(found, Policy):
         return Named(name, found)
     if found.kind not in (None, problem):
         raise InputError(f"the model is for {found.kind}, not for {problem}", model)
-    scorings = found.scorings or PAPER_POOL * (has_stop and preset == "fast")
-    found = replace(found, scorings=scorings, engine=found.engine if engine == "auto" else engine)
+    if has_stop and preset == "fast" and not found.scorings:
+        found = replace(found, scorings=PAPER_POOL)  # a wide pool is scored as often as the paper's
+    found = replace(found, engine=found.engine if engine == "auto" else engine)
     if stop_offset is None:
         return Named(name, found)
     if math.isnan(stop_offset):
@@ -83,15 +87,22 @@ def make_selector(
     return Named(name, replace(found.stopping_at(stop_offset), least_rows=0))
 
 
+def _has_stop(method: str) -> bool:
+    from ffcgjax.learning.selectors.method import SelectorMethod  # loads Numba
+
+    found = method_named(method)
+    return isinstance(found, SelectorMethod) and found.has_stop
+
+
 @cache
 def _shipped(problem: str, method: str, preset: str) -> Any:
-    """Asked for by name, a network always scores. Its file's floor serves older evaluations."""
+    """The shipped policy, which always scores. Its file's `least_rows` serves older evaluations."""
     policy = method_named(method).policy(shipped_checkpoint(problem, method, preset))
     return replace(policy, least_rows=0)
 
 
 def load_policy(path: Any, network: Any = None, method: str | None = None) -> Any:
-    """The selector of a checkpoint, which must be of that `method` if one is named."""
+    """The policy of a checkpoint, which must be of that `method` if one is named."""
     checkpoint = load_checkpoint(Path(path))
     if method not in (None, checkpoint.method):
         raise InputError(f"the model is for the selector {checkpoint.method}, not {method}", path)

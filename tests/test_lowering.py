@@ -14,11 +14,11 @@ from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
-from ffcgjax.ffcg import training
-from ffcgjax.ffcg.architecture import QArchitecture
-from ffcgjax.ffcg.backends.jax_engine import BatchEngine
+from ffcgjax.ffcg.backends.architecture import QArchitecture
 from ffcgjax.ffcg.backends.numba_engine import neighbourhood
 from ffcgjax.ffcg.training import FfcgLearner
+from ffcgjax.learning.selectors import q_learning
+from ffcgjax.learning.selectors.jax_engine import BatchEngine
 from ffcgjax.learning.settings import Settings
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.registry import make_selector
@@ -122,8 +122,8 @@ def test_the_knapsack_scans_its_items_once(platform):
 
 
 def test_the_training_step(monkeypatch, platform):
-    update = training.update
-    monkeypatch.setattr(training, "update", catch)
+    update = q_learning.update
+    monkeypatch.setattr(q_learning, "update", catch)
     with pytest.raises(Caught) as caught:
         FfcgLearner(Settings(batch_size=2), QArchitecture()).episode(
             Run(random_rolls(0), Options("paper")), 1e-3

@@ -16,8 +16,10 @@ from ffcgjax.colgen.compiled import Compiled, Static, bucket
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError
-from ffcgjax.ffcg.observation import Observation, observation_of
+from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.learning.identity import Snapshot
+from ffcgjax.learning.selectors.observation import Observation, observation_of
+from ffcgjax.learning.selectors.padding import bucket_sizes, padded
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,11 @@ def _picks(params: Any, observation: Observation, *, select: _Select) -> Array:
 
 
 def _positions(select: _Select, params: Any, state: State, pool: int) -> list[int]:
-    observation = observation_of(state, pool)
-    picks = _picks((select, observation.graph.sizes), params, observation, select=select)
+    graph = graph_of(state)
+    sizes = bucket_sizes([graph])._replace(candidates=pool)
+    graph = padded(graph, sizes)
+    observation = observation_of(graph, graph.is_open, graph.raw_candidates[:, -1].copy())
+    picks = _picks((select, sizes), params, observation, select=select)
     return np.flatnonzero(np.asarray(picks)[: len(state.candidates)]).tolist() or [0]
 
 

@@ -61,6 +61,7 @@ def solve(
         model: a checkpoint to use in place of the shipped weights.
         stop_offset: the value of ffcg's STOP; lower adds more columns.
         engine: what runs the network: `jax`, `numba`, or `auto` for JAX under `paper` only.
+            `reference` runs the paper's plain Flax and Jraph code: the same picks, but slower.
         seed: for selectors that draw at random, and the search for a routing plan.
         progress: show the bounds on standard error once a run takes a few seconds.
 

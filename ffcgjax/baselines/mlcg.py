@@ -5,13 +5,15 @@ from typing import Any, ClassVar
 import highspy
 import numpy as np
 
+from ffcgjax.baselines.q_method import QMethod
 from ffcgjax.colgen.highs_model import model_with, run_until
+from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
-from ffcgjax.ffcg.actor import Actor, Played
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.method import QMethod
 from ffcgjax.ffcg.reward import relative_decrease
-from ffcgjax.learning.replay import Transition
+from ffcgjax.learning.selectors.actor import Actor, Played
+from ffcgjax.learning.selectors.policy import Policy
+from ffcgjax.learning.selectors.replay import Transition
+from ffcgjax.learning.settings import Settings
 
 POSITIVE_WEIGHT = 10.0
 PENALTY = 1e-2
@@ -59,30 +61,37 @@ def expert_subset(state: State, penalty: float) -> np.ndarray:
     return np.flatnonzero(np.array(milp.getSolution().col_value[count:]) > 0.5)
 
 
-class MlcgActor(Actor):
-    """The expert plays, and the network learns which candidates it takes."""
-
-    def play(self, state: State, graph: Graph) -> Played:
+def play(run: Run, policy: Policy, settings: Settings, rng: np.random.Generator) -> Played:
+    """Let the expert solve one instance, and label the candidates that it takes with 1."""
+    transitions = []
+    total_reward = 0.0
+    state = run.next_state()
+    while state is not None:
+        graph = policy.observe(state)
         subset = expert_subset(state, PENALTY * float(np.abs(state.candidates.costs).mean()))
         labels = np.zeros(len(state.candidates), np.float32)
         labels[subset] = 1
         # When no subset repays its penalty the run must still move on.
         order = subset if len(subset) else np.arange(len(labels))
-        self.run.add(order)
-        following = self.run.next_state()
-        reward = relative_decrease(state, self.run.master.solution.objective)
-        return Played(Transition(graph, order, labels, np.zeros_like(labels)), reward, following)
+        transitions.append(Transition(graph, order, labels, shares=np.zeros_like(labels)))
+        run.add(order)
+        following = run.next_state()
+        total_reward += relative_decrease(state, run.master.solution.objective)
+        state = following
+    return transitions, total_reward
 
-    @staticmethod
-    def loss(values: Any, targets: Any) -> Any:
-        import optax  # selecting need not start JAX
 
-        weights = 1 + (POSITIVE_WEIGHT - 1) * targets
-        return weights * optax.sigmoid_binary_cross_entropy(values, targets)
+def weighted_cross_entropy(values: Any, targets: Any) -> Any:
+    """The loss of each candidate. Those that the expert takes are few, and weigh more."""
+    import optax  # selecting need not start JAX
+
+    weights = 1 + (POSITIVE_WEIGHT - 1) * targets
+    return weights * optax.sigmoid_binary_cross_entropy(values, targets)
 
 
 class Mlcg(QMethod):
-    name, actor = "mlcg", MlcgActor
+    name = "mlcg"
+    actor = Actor(play, loss=weighted_cross_entropy)
     defaults: ClassVar[dict[str, Any]] = {"discount": 0.0, "learning_rate": 1e-3, "validations": 5}
 
 

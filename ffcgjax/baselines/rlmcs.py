@@ -6,10 +6,12 @@ Axes: A = 126 actions, T = 10 candidates, W the width, B steps.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from typing import Any, ClassVar, NamedTuple
 
+import chex
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -22,34 +24,45 @@ from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError
-from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends.incremental import Network
-from ffcgjax.ffcg.backends.padding import bucket_sizes, empty_graph, padded, stacked
-from ffcgjax.ffcg.graph import Graph, Sizes
-from ffcgjax.ffcg.method import QMethod
-from ffcgjax.ffcg.picks import Picks, Stop
-from ffcgjax.ffcg.policy import Policy
+from ffcgjax.ffcg.backends.numba_engine import neighbourhood
+from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.reward import relative_decrease
 from ffcgjax.learning.archive import prefixed, under
 from ffcgjax.learning.learner import Learner, TrainState, gradient_step
-from ffcgjax.learning.replay import from_arrays, to_arrays
+from ffcgjax.learning.selectors.architecture import Architecture, orthogonal_weights
+from ffcgjax.learning.selectors.graph import FEATURE_PARTS, Graph, Sizes
+from ffcgjax.learning.selectors.jraph_graph import of_candidates, to_jraph
+from ffcgjax.learning.selectors.method import SelectorMethod
+from ffcgjax.learning.selectors.padding import bucket_sizes, empty_graph, padded, stacked
+from ffcgjax.learning.selectors.picks import Picks, Stop
+from ffcgjax.learning.selectors.policy import Policy
+from ffcgjax.learning.selectors.replay import from_arrays, to_arrays
 from ffcgjax.learning.settings import Settings
+from ffcgjax.learning.validation import Ratios, Validation
 from ffcgjax.learning.weights import Weights, apply, shapes_of
 
-POOL, CHOSEN = 10, 5
+POOL = 10
+CHOSEN = 5
 ACTIONS = np.array(  # bool [A, T]
     [np.isin(range(POOL), (0, *rest)) for rest in combinations(range(1, POOL), CHOSEN - 1)]
 )
 PAIRS = (ACTIONS[:, :, None] & ACTIONS[:, None] & ~np.eye(POOL, dtype=bool)).reshape(-1, POOL**2)
 PROGRESS_FEATURES = 4
 DIVERSITY_WEIGHT = 0.02
-CLIP, VALUE_WEIGHT, ENTROPY_WEIGHT, GAE_LAMBDA = 0.2, 0.5, 0.01, 0.5
+CLIP = 0.2
+VALUE_WEIGHT = 0.5
+ENTROPY_WEIGHT = 0.01
+GAE_LAMBDA = 0.5
 STEPS_PER_ROLLOUT = 256
 VALUE_SCALE = 10.0  # returns are of this order; the critic predicts them divided by it
 
 
 class SubsetNetwork(nn.Module):
-    """It needs a graph padded to ten candidates or more, and sees the first ten."""
+    """RLMCS's actor and critic. It needs ten places for candidates or more, and sees the first ten.
+
+    A graph with its raw values goes through the plain encoder, and any other through the quick one.
+    """
 
     width: int = 32
     depth: int = 1
@@ -58,18 +71,25 @@ class SubsetNetwork(nn.Module):
     def __call__(self, graph: Graph, progress: Any = None) -> tuple[jax.Array, jax.Array]:
         """Logits [A] and the state's value. Only the critic reads `progress`, [4]."""
         dense = partial(nn.Dense, self.width)
-        nodes = Network(self.width, self.depth, name="encoder").encode(graph)[:POOL]  # [T, W]
+        encoder = Network(self.width, self.depth, name="encoder")
+        if graph.has_raw_values:
+            nodes = of_candidates(encoder.encode(to_jraph(graph)), graph)[:POOL]
+        else:
+            nodes = encoder.encode_candidates(graph)[:POOL]
+        chex.assert_shape(nodes, (POOL, self.width))
         real = graph.is_open[:POOL]
 
         # One layer of attention over the complete graph of the candidates.
         pairs = dense()(nodes)[:, None] + dense()(nodes) + dense()(_distances(graph))
-        pairs = nn.leaky_relu(pairs)  # [T, T, W]
+        pairs = nn.leaky_relu(pairs)
+        chex.assert_shape(pairs, (POOL, POOL, self.width))
         attention = nn.softmax(jnp.where(real, nn.Dense(1)(pairs)[..., 0], -1e9))
         nodes = nn.leaky_relu(dense()(jnp.concatenate([nodes, attention @ dense()(nodes)], -1)))
 
         members = ACTIONS.astype(np.float32) @ nodes / CHOSEN
         between = PAIRS.astype(np.float32) @ pairs.reshape(POOL**2, -1) / CHOSEN
-        subsets = nn.relu(dense()(jnp.concatenate([members, between], -1)))  # [A, W]
+        subsets = nn.relu(dense()(jnp.concatenate([members, between], -1)))
+        chex.assert_shape(subsets, (len(ACTIONS), self.width))
         logits = 10 * jnp.tanh(nn.Dense(1, use_bias=False, name="output")(subsets)[:, 0])
         # A short pool allows only the actions that take as much of it as they can.
         sizes = (ACTIONS & real).sum(axis=1)
@@ -91,27 +111,47 @@ def _distances(graph: Graph) -> jax.Array:
     return 1 - jnp.stack([cosine, shared / (sizes[:, None] + sizes - shared)], axis=-1)
 
 
-class SubsetArchitecture(QArchitecture):
-    has_numba_kernel = False
+@dataclass(frozen=True)
+class SubsetArchitecture(Architecture):
+    """`SubsetNetwork` on the part of the graph that reaches a candidate."""
+
+    width: int = 32
+    depth: int = 1
 
     @property
     def network(self) -> SubsetNetwork:
         return SubsetNetwork(self.width, self.depth)
 
-    def select_in_padded(self, weights: Weights, graph: Graph, stop: Stop, scorings: int) -> Picks:
-        """Without the Q-network's shortcut."""
-        return self.select(weights, graph, stop, scorings)
+    def reference(self) -> Architecture:
+        return _WholeGraphArchitecture(self.width, self.depth)
+
+    def observe(self, state: State) -> Graph:
+        return graph_of(state) if self.reads_whole_graph else neighbourhood(state, self.depth)
 
     def select(self, weights: Weights, graph: Graph, stop: Stop, scorings: int) -> Picks:
-        """The likeliest action."""
+        """Take the likeliest action."""
         pool = len(graph.candidates)
-        ten_or_more = jnp.pad(graph.candidates, ((0, max(POOL - pool, 0)), (0, 0)))
-        logits, _ = apply(self.network, weights, graph._replace(candidates=ten_or_more))
+        logits, _ = apply(self.network, weights, _with_ten_places(graph))
         chosen = jnp.pad(jnp.asarray(ACTIONS)[logits.argmax()], (0, pool))[:pool] & graph.is_open
         return Picks(jnp.where(chosen, 0, NEVER), jnp.where(chosen, logits.max(), 0))
 
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
         return shapes_of(self.network, empty_graph(Sizes(1, 1, POOL, 1, 1)))
+
+    def initial_weights(self, seed: int) -> dict[str, np.ndarray]:
+        return orthogonal_weights(self.weight_shapes(), seed)
+
+
+class _WholeGraphArchitecture(SubsetArchitecture):
+    reads_whole_graph = True
+
+
+def _with_ten_places(graph: Graph) -> Graph:
+    missing = (0, max(POOL - len(graph.candidates), 0)), (0, 0)
+    graph = graph._replace(candidates=jnp.pad(graph.candidates, missing))
+    if graph.has_raw_values:
+        graph = graph._replace(raw_candidates=jnp.pad(graph.raw_candidates, missing))
+    return graph
 
 
 class Steps(NamedTuple):
@@ -172,11 +212,14 @@ class RlmcsLearner(Learner):
         self._rollout: list[tuple[np.ndarray, ...]] = []  # a graph's arrays, then one step's
         self._sizes = Sizes(24, 192, 10, 256, 48)
 
-    def policy(self) -> Policy:
-        return Policy(self.architecture, self.host_weights())
+    def validate(self, validation: Validation, trials: int = 1) -> Ratios:
+        return validation.ratios(Policy(self.architecture, self.host_weights()))
 
     def episode(self, run: Run, rate: float) -> tuple[float, float]:
-        played, rewards, values, state = [], [], [], run.next_state()
+        played = []
+        rewards = []
+        values = []
+        state = run.next_state()
         while state is not None:
             graph = self.architecture.observe(state)
             progress = _progress(state, self.settings.alpha)
@@ -190,7 +233,8 @@ class RlmcsLearner(Learner):
             decrease = relative_decrease(state, run.master.solution.objective)
             rewards.append(self.settings.alpha * decrease + DIVERSITY_WEIGHT * spread - 1)
             values.append(value)
-            played.append((*graph, progress[None], np.array([action], np.int32), logs[[action]]))
+            taken = progress[None], np.array([action], np.int32), logs[[action]]
+            played.append((*graph.parts, *taken))
             state = following
         gains = advantages(np.array(rewards), np.array(values), self.settings.discount)
         for step, gain, value in zip(played, gains, values, strict=True):
@@ -206,14 +250,16 @@ class RlmcsLearner(Learner):
         return self._sizes
 
     def _learn(self, rate: float) -> float:
-        losses, cut = [], len(Graph._fields)
+        losses = []
         while self.updates < int(self.steps * self.settings.updates_per_step):
             places = self.rng.integers(len(self._rollout), size=self.settings.batch_size)
             lines = [self._rollout[place] for place in places]
-            graphs = stacked([Graph(*line[:cut]) for line in lines], self._sizes, len(lines))
-            steps = Steps(*map(np.concatenate, zip(*(line[cut:] for line in lines), strict=True)))
+            graphs = [Graph(*line[:FEATURE_PARTS]) for line in lines]
+            columns = zip(*(line[FEATURE_PARTS:] for line in lines), strict=True)
+            steps = Steps(*map(np.concatenate, columns))
+            batch = stacked(graphs, self._sizes, len(graphs))
             self.state, loss = _update(
-                self.state, graphs, steps, np.float32(rate), network=self.network
+                self.state, batch, steps, np.float32(rate), network=self.network
             )
             losses.append(loss)
             self.updates += 1
@@ -243,7 +289,7 @@ def _progress(state: State, alpha: float) -> np.ndarray:
     return np.array([attainable, level, np.sqrt(steepest), rounds], np.float32)
 
 
-class Rlmcs(QMethod):
+class Rlmcs(SelectorMethod):
     name = "rlmcs"
     defaults: ClassVar[dict[str, Any]] = {
         "alpha": 300.0,

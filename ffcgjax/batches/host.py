@@ -18,9 +18,9 @@ from ffcgjax.colgen.problem import PricingRequest, Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import State
 from ffcgjax.colgen.threads import Threads
-from ffcgjax.ffcg.backends.jax_engine import BatchEngine
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.policy import Policy
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.jax_engine import BatchEngine
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.processes import usable_cores
 from ffcgjax.registry import Named
 
@@ -124,7 +124,7 @@ class HostBatch:
         slot.state, slot.graph = state, None
         if state is not None and self._policy and len(state.duals) >= self._policy.least_rows:
             with slot.run.timer("selection"):
-                graph = self._policy.architecture.observe(state)
+                graph = self._policy.observe(state)
                 slot.graph = None if self._policy.outlasts(graph, state.deadline) else graph
 
     def _propose(self, slots: list[_Slot]) -> Iterator[bool]:

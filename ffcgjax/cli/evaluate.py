@@ -18,8 +18,9 @@ from ffcgjax.cli.options import (
     stock_files,
     worker_options,
 )
-from ffcgjax.colgen.options import BACKENDS, MAX_BATCH, Options
+from ffcgjax.colgen.options import MAX_BATCH, Options
 from ffcgjax.errors import InputError
+from ffcgjax.registry import ENGINES
 
 
 @click.command(cls=ReadingCommand)
@@ -34,7 +35,7 @@ from ffcgjax.errors import InputError
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="Run again to resume.")
 @click.option(
     "--engine",
-    type=click.Choice(BACKENDS),
+    type=click.Choice(ENGINES),
     default="auto",
     help="What runs a network outside a batch; auto takes JAX under the paper preset only.",
 )

@@ -19,9 +19,8 @@ from ffcgjax.cli.options import (
     stock_files,
 )
 from ffcgjax.cli.running import ctrl_c_as_time_limit
-from ffcgjax.colgen.options import BACKENDS
 from ffcgjax.errors import InputError, RunError
-from ffcgjax.registry import load_policy
+from ffcgjax.registry import ENGINES, load_policy
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 
@@ -39,9 +38,9 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
 @click.option(
     "--engine",
-    type=click.Choice(BACKENDS[1:]),
+    type=click.Choice(ENGINES[1:]),
     default="numba",
-    help="What runs the network. JAX takes seconds to start.",
+    help="What runs the network. JAX takes seconds to start; reference is the plain code.",
 )
 @loop_options
 @device_options

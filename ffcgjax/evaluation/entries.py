@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError
-from ffcgjax.ffcg.policy import Policy
 from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.identity import Identity
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.migration import Legacy, first_shipped_digest
 from ffcgjax.registry import METHODS, Named, load_policy, make_selector
 from ffcgjax.user_code import imported
@@ -59,7 +59,8 @@ class Entry:
         if isinstance(self.selector, Policy) or self.selector in list(METHODS):
             architecture = getattr(self.selector, "architecture", None)
             has_kernel = architecture is None or architecture.has_numba_kernel
-            return not has_kernel or engine == "jax" or (engine, preset) == ("auto", "paper")
+            is_by_jax = engine in ("jax", "reference") or (engine, preset) == ("auto", "paper")
+            return is_by_jax or not has_kernel
         return not isinstance(self.selector, str) and hasattr(self.selector, "on_device")
 
     @property

@@ -13,7 +13,6 @@ from tqdm import tqdm
 
 from ffcgjax import __version__, atomic
 from ffcgjax.colgen.options import (
-    BACKENDS,
     DEFAULT_BATCH,
     MAX_BATCH,
     Options,
@@ -30,6 +29,7 @@ from ffcgjax.evaluation.settings import settings_of
 from ffcgjax.evaluation.store import Folder, locked
 from ffcgjax.evaluation.summary import disagreements, summarise
 from ffcgjax.evaluation.workers import spread
+from ffcgjax.registry import ENGINES
 
 BATCHES_PER_JOB = 8
 """Enough for refilling to hide the last, half-empty rounds; few enough to bound memory."""
@@ -46,7 +46,7 @@ class Execution:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("engine", self.engine, BACKENDS)
+        check_choice("engine", self.engine, ENGINES)
         check_count("the workers", self.workers, 1, 256)
         if self.batch is not None:
             check_count("the batch", self.batch, 1, MAX_BATCH)

@@ -6,8 +6,8 @@ negative expected reward, yet is worth adding.
 
 import numpy as np
 
-from ffcgjax.ffcg.picks import picks_per_step
-from ffcgjax.ffcg.policy import Policy
+from ffcgjax.learning.selectors.picks import picks_per_step
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.learning.validation import Ratios, Validation
 
 
@@ -18,19 +18,24 @@ def calibrate(
 
     It aims at columns, because their count moves smoothly with STOP and iterations do not.
     """
-    limits, share, tried = thresholds(policy, validation), budget / 1.05, []
+    limits = thresholds(policy, validation)
+    share = budget / 1.05  # of each pool: fewer picks take a few more iterations
+    tried = []
     for _ in range(trials):
         trial = policy.stopping_at(stop_for_share(limits, share))
-        tried.append((trial, ratios := validation.ratios(trial)))
+        ratios = validation.ratios(trial)
+        tried.append((trial, ratios))
         share *= budget / max(ratios.columns, 0.1)
     return min(tried, key=lambda trial: abs(trial[1].columns - budget))
 
 
 def thresholds(policy: Policy, validation: Validation) -> np.ndarray:
     """For each candidate seen, ascending: the value of STOP above which it is left out."""
-    eager, limits = policy.stopping_at(-np.inf), [np.zeros(0)]
+    eager = policy.stopping_at(-np.inf)
+    limits = [np.zeros(0)]
     for graph in validation.observations:
-        picks, pool = eager.pick(graph), len(graph.candidates)
+        picks = eager.pick(graph)
+        pool = len(graph.candidates)
         stop = policy.stop.for_pool(np, pool, picks_per_step(pool, policy.scorings))
         values = np.where(picks.step < stop.forced, np.inf, picks.value)
         values -= np.float32(stop.rise) * picks.step.astype(np.float32)

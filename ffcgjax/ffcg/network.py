@@ -1,18 +1,24 @@
 """The marginal Q-network, Q̂_Δ in the paper: one value for each candidate, given the picks so far.
 
-The paper takes it from RLCG (Chi et al., NeurIPS 2022): embeddings, rounds of messages from columns
-to rows and back, and a head of three layers. Axes as in `graph`, and W for the width.
+`engine="reference"` runs this code, and so does any subclass given as `network=`. By default two
+quicker forms replace `QNetwork.__call__`, with the same weights and values: `backends.incremental`
+in JAX and in training, and `ffcg_kernels.selection.layers` in Numba.
+
+The paper takes the network from RLCG (Chi et al., NeurIPS 2022): embeddings, rounds of messages
+from columns to rows and back, and a head of three layers.
 """
 
 from typing import Any
 
+import chex
 import flax.linen as nn
 import jax.numpy as jnp
 import jraph
 from jax import Array
 
-from ffcg_kernels.selection.layout import COLUMN_FEATURES, PICKED, ROW_FEATURES, STATUS
-from ffcgjax.ffcg.graph import FullGraph
+from ffcg_kernels.selection.layout import COLUMN_FEATURES, ROW_FEATURES
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.jraph_graph import of_candidates, to_jraph
 from ffcgjax.learning.weights import Weights, apply
 
 
@@ -31,7 +37,9 @@ class MessageRound(nn.Module):
         self.column_update = nn.Dense(self.width, dtype=self.dtype)
 
     def __call__(self, graph: jraph.GraphsTuple, is_row: Array) -> jraph.GraphsTuple:
-        """Edges run from columns to rows, and hold their weights."""
+        """Update the rows and then the columns. Edges run from columns to rows."""
+        chex.assert_shape(graph.nodes, (len(is_row), self.width))
+        chex.assert_shape(graph.edges, (None, 1))  # the weights of the messages to rows
 
         def messages(rows: Array, columns: Array) -> Array:
             return self.of_pairs(self.from_row(rows) + self.from_column(columns))
@@ -78,62 +86,31 @@ class QNetwork(nn.Module):
         self.output = nn.Dense(1, dtype=self.dtype)
 
     def __call__(self, graph: jraph.GraphsTuple) -> Array:
-        """[nodes] values; only those of the open candidates are read."""
-        features, is_row = graph.nodes["features"], graph.nodes["is_row"][:, None]
+        """Give each node a value, `[nodes]`. Only those of the open candidates are read."""
+        return self.head(self.encode(graph))
+
+    def encode(self, graph: jraph.GraphsTuple) -> Array:
+        """Embed the nodes, and pass the messages. Returns `[nodes, width]`."""
+        features = graph.nodes["features"]
+        chex.assert_shape(features, (None, COLUMN_FEATURES))
+        is_row = graph.nodes["is_row"][:, None]
         rows = self.row_embedding(features[:, :ROW_FEATURES])
         nodes = nn.relu(jnp.where(is_row, rows, self.column_embedding(features)))
-        graph = graph._replace(
-            nodes=nodes, edges=graph.edges["weight"][:, None].astype(nodes.dtype)
-        )
+        weights = graph.edges["weight"][:, None].astype(nodes.dtype)
+        graph = graph._replace(nodes=nodes, edges=weights)
         for layer in self.rounds:
             graph = layer(graph, is_row)
-        return self.head(graph.nodes)
+        return graph.nodes
 
     def head(self, nodes: Array) -> Array:
+        chex.assert_shape(nodes, (None, self.width))
         for layer in self.hidden:
             nodes = nn.relu(layer(nodes))
         return self.output(nodes)[:, 0].astype(jnp.float32)
 
 
-def q_values(network: nn.Module, weights: Weights, graph: FullGraph) -> Array:
-    """float32 [P], by any network: the paper's MarginalQValueApproximator."""
+def q_values(network: nn.Module, weights: Weights, graph: Graph) -> Array:
+    """The paper's MarginalQValueApproximator, by any network: float32, one for each candidate."""
     values = apply(network, weights, to_jraph(graph))
-    return values[-len(graph.candidates) - 1 : -1].astype(jnp.float32)
-
-
-def to_jraph(graph: FullGraph) -> jraph.GraphsTuple:
-    """What a network gets. Edges run from columns to rows, and those of padding join a spare node.
-
-    The nodes are the rows, the master's columns, the candidates and the spare one, in that order.
-    """
-    row_count, column_count, pool, *_ = graph.sizes
-    spare, first_candidate = row_count + column_count + pool, row_count + column_count
-    rows = jnp.pad(graph.rows, ((0, 0), (0, COLUMN_FEATURES - ROW_FEATURES)))
-    features = jnp.pad(jnp.vstack([rows, graph.columns, graph.candidates]), ((0, 1), (0, 0)))
-    is_row, dual, side = jnp.pad(graph.raw_rows, ((0, spare + 1 - row_count), (0, 0))).T
-    raw_columns = jnp.vstack([graph.raw_columns, graph.raw_candidates])
-    is_column, cost, value, reduced_cost = jnp.pad(raw_columns, ((row_count, 1), (0, 0))).T
-    mask = is_row + is_column > 0
-    is_candidate = mask & (jnp.arange(spare + 1) >= first_candidate)
-
-    coefficient = jnp.concatenate([graph.master_coefficients, graph.candidate_coefficients])
-    weight = jnp.pad(graph.master_weights, (0, len(graph.candidate_edges)), constant_values=1)
-    is_edge = coefficient != 0
-    senders = graph.master_edges[:, 1] + row_count, graph.candidate_edges[:, 1] + first_candidate
-    receivers = graph.master_edges[:, 0], graph.candidate_edges[:, 0]
-    return jraph.GraphsTuple(
-        nodes={
-            "features": jnp.where(mask[:, None], features, 0),
-            "is_row": is_row > 0,
-            "is_candidate": is_candidate,
-            "is_picked": is_candidate & (features[:, STATUS] == PICKED),
-            "mask": mask,
-        }
-        | {"cost": cost, "value": value, "reduced_cost": reduced_cost, "dual": dual, "side": side},
-        edges={"coefficient": coefficient, "weight": weight * is_edge, "mask": is_edge},
-        senders=jnp.where(is_edge, jnp.concatenate(senders), spare),
-        receivers=jnp.where(is_edge, jnp.concatenate(receivers), spare),
-        globals=None,
-        n_node=jnp.array([spare + 1], jnp.int32),
-        n_edge=jnp.array([len(is_edge)], jnp.int32),
-    )
+    chex.assert_rank(values, 1)
+    return of_candidates(values, graph).astype(jnp.float32)

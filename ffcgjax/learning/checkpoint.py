@@ -1,4 +1,4 @@
-"""Trained weights, with all that a selector needs to use them."""
+"""Trained weights, with all that a method needs to use them."""
 
 import math
 from collections.abc import Mapping
@@ -29,9 +29,10 @@ class Checkpoint:
     method: str
     width: int
     depth: int
-    stop_offset: float  # this, `forced_picks` and `stop_rise` are the parts of a `Stop`
     training: dict[str, Any]  # command, settings, budget and validation scores
     weights: Mapping[str, np.ndarray] = field(repr=False)
+    # Only selectors use the next five.
+    stop_offset: float = 0.0  # this, `forced_picks` and `stop_rise` are the parts of a `Stop`
     forced_picks: int = 1
     scorings: int = 0  # these two as in `Policy`
     least_rows: int = 0

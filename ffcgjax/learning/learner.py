@@ -12,7 +12,7 @@ import optax
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
-from ffcgjax.colgen.state import Selector, State
+from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import prefixed, under
 from ffcgjax.learning.settings import Settings
@@ -20,7 +20,7 @@ from ffcgjax.learning.validation import Ratios, Validation
 from ffcgjax.learning.weights import Weights
 
 FAST_ROUNDS = 40
-"""Of an episode under `fast`. Later rounds have small pools, and their pricing is slow."""
+"""The most iterations of an episode under `fast`. Later ones have small pools and price slowly."""
 # One flat vector compiles and runs quicker than a kernel for each small array.
 _OPTIMISER = optax.flatten(optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam()))
 
@@ -49,40 +49,43 @@ def gradient_step(
 
 
 class Learner(ABC):
+    """Learns from the instances that the trainer gives it, and can be saved between any two."""
+
     slots = 1  # the most instances that it plays at once
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
-        self.settings, self.rng = settings, np.random.default_rng(settings.seed)
+        self.settings = settings
+        self.rng = np.random.default_rng(settings.seed)
         weights = jax.device_put(weights)
         self.state = TrainState(weights, jax.jit(_OPTIMISER.init)(weights))
-        self.steps = self.updates = 0
-        self.stop_offset = 0.0
+        self.steps = 0
+        self.updates = 0
 
     @abstractmethod
     def episode(self, run: Run, rate: float) -> tuple[float, float]:
         """Play one instance to its end, and learn. Returns the reward and the mean loss."""
 
     @abstractmethod
-    def policy(self) -> Selector:
-        """With the present weights, and without exploration."""
+    def validate(self, validation: Validation, trials: int = 1) -> Ratios:
+        """Measure the present weights. `trials` is the effort to spend on calibrating first."""
 
     def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
-        """An episode for each of at most `slots` problems, at its own learning rate."""
-        (problem,), (rate,), preset = problems, rates, self.settings.preset
-        run = Run(
-            problem, Options(preset, iteration_limit=FAST_ROUNDS if preset == "fast" else None)
-        )
+        """Play an episode for each of at most `slots` problems, at its own learning rate."""
+        (problem,) = problems
+        (rate,) = rates
+        preset = self.settings.preset
+        limit = FAST_ROUNDS if preset == "fast" else None
+        run = Run(problem, Options(preset, iteration_limit=limit))
         reward, loss = self.episode(run, rate)
         return [Episode(run.iterations, run.columns_added, reward, loss, self.updates)]
 
     def mean_loss(self, losses: Sequence[jax.Array]) -> float:
-        """Of the latest updates; NaN without one. Raises an InputError if training has diverged."""
+        """The mean of these losses, or NaN of none. Raises an InputError if training diverged."""
         if not losses:
             return math.nan
         mean = float(np.mean(jax.device_get(losses)))
-        if not (
-            math.isfinite(mean) and all(np.isfinite(w).all() for w in self.host_weights().values())
-        ):
+        are_finite = all(np.isfinite(array).all() for array in self.host_weights().values())
+        if not (math.isfinite(mean) and are_finite):
             raise InputError(
                 f"the loss or its gradient is not finite by update {self.updates}: lower the "
                 "learning rate, or look in the network for a division by 0, a root or a logarithm"
@@ -93,27 +96,31 @@ class Learner(ABC):
         """What `validate` needs of each state that greedy-m meets."""
         return None
 
-    def validate(self, validation: Validation, trials: int = 1) -> Ratios:
-        """Measure the present policy. `trials` is the effort to spend on tuning it first."""
-        return validation.ratios(self.policy())
-
     def score(self, ratios: Ratios) -> float:
-        """By which weights are kept: the lower the better."""
+        """The number by which the trainer keeps the best weights. The lower is the better."""
         return ratios.iterations
+
+    def calibrated(self) -> dict[str, Any]:
+        """The fields of the `Checkpoint` that `validate` has set. The metrics show them too."""
+        return {}
+
+    def set_weights(self, weights: Weights) -> None:
+        self.state = self.state._replace(weights=jax.device_put(weights))
 
     def host_weights(self) -> dict[str, np.ndarray]:
         return {path: np.asarray(array) for path, array in self.state.weights.items()}
 
     def snapshot(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """JSON values and arrays from which `restore` continues exactly."""
-        values = {"steps": self.steps, "updates": self.updates, "stop_offset": self.stop_offset}
+        values = {"steps": self.steps, "updates": self.updates, **self.calibrated()}
         leaves = {str(index): leaf for index, leaf in enumerate(jax.tree.leaves(self.state))}
         return {**values, "rng": self.rng.bit_generator.state}, prefixed("optimised", leaves)
 
     def restore(self, values: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
-        self.steps, self.updates = values["steps"], values["updates"]
-        self.stop_offset = values["stop_offset"]
+        self.steps = values["steps"]
+        self.updates = values["updates"]
         self.rng.bit_generator.state = values["rng"]
-        structure, leaves = jax.tree.structure(self.state), under("optimised", arrays)
+        structure = jax.tree.structure(self.state)
+        leaves = under("optimised", arrays)
         ordered = [leaves[str(index)] for index in range(len(leaves))]
         self.state = jax.device_put(jax.tree.unflatten(structure, ordered))

@@ -4,13 +4,15 @@ import math
 import sys
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from ffcgjax import atomic
@@ -25,19 +27,10 @@ from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
 STATE_VERSION, METRICS_VERSION = 3, 1
-"""States before version 3 lack a `network`, and the digest of their instances' `content`."""
+"""States before version 3 lack a `network`, and the digest of their instances' `content`. Those of
+release 0.4.0 lack the digest of their `pricing`."""
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
-_IN_CHECKPOINT = (
-    "method",
-    "width",
-    "depth",
-    "network",
-    "forced_picks",
-    "scorings",
-    "least_rows",
-    "stop_rise",
-)
 METRICS = (
     *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
     *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),
@@ -49,40 +42,80 @@ def side_file(checkpoint: Path, ending: str) -> Path:
     return checkpoint.with_name(f"{checkpoint.name.removesuffix('.npz')}.{ending}")
 
 
+@contextmanager
+def _locked(checkpoint: Path) -> Iterator[None]:
+    """Keep a second run away from this checkpoint. The lock's file goes when the block ends."""
+    path = side_file(checkpoint, "lock")
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(path, timeout=0))
+        except Timeout:
+            raise InputError("another training run is writing here", checkpoint) from None
+        except (OSError, NotImplementedError):
+            pass  # not every file system has locks, and a write will name an unwritable folder
+        else:
+            held.callback(_remove, path)  # while it is held, so that it is never another run's
+        yield
+
+
+def _remove(lock: Path) -> None:
+    with suppress(OSError):  # Windows keeps an open file, and there filelock removes it
+        lock.unlink()
+
+
 class Trainer:
+    """One run of training, which writes the checkpoint `out` and its side files."""
+
     def __init__(
         self, method: Method, curriculum: Curriculum, settings: Settings, out: Path, command: str
     ) -> None:
-        self.curriculum, self.settings, self.out = curriculum, settings, checkpoint_path(out)
+        self.curriculum = curriculum
+        self.settings = settings
+        self.out = checkpoint_path(out)
         self.metrics: list[dict[str, Any]] = []  # one line for each episode so far
         self._state_path = side_file(self.out, "state.npz")
-        self._method, self._command = method, command
+        self._method = method
+        self._command = command
         self._identity: dict[str, Any] = method.stored(settings) | {
             "instances": curriculum.fingerprint(),
             "content": curriculum.content_digest(settings.preset),
+            "pricing": curriculum.pricing_digest(settings.preset),
         }
 
     def run(self, resume: bool = False, progress: bool = True) -> Checkpoint:
-        """Train, or with `resume` continue from the last saved episode; the result is the same."""
-        if finished := self._prepare(resume):
-            return finished
-        episodes = list(self.curriculum.training) * self.settings.passes
-        checks = np.linspace(0, len(episodes), self.settings.validations + 1)[1:].round()
+        """Train, or with `resume` continue from the last saved episode. The result is the same."""
+        with _locked(self.out):
+            if finished := self._prepare(resume):
+                return finished
+            checkpoint = self._train(progress)
+            if self.out.exists():
+                with atomic.replacing(side_file(self.out, "previous.npz")) as file:
+                    file.write(self.out.read_bytes())
+            checkpoint.save(self.out)
+            self._state_path.unlink(missing_ok=True)
+            return checkpoint
+
+    def _train(self, progress: bool) -> Checkpoint:
+        """Play the episodes that are left, with a validation and a saved state at intervals."""
+        settings = self.settings
+        episodes = list(self.curriculum.training) * settings.passes
+        checks = np.linspace(0, len(episodes), settings.validations + 1)[1:].round()
         saved = time.perf_counter()
         began = saved - (self.metrics[-1]["seconds"] if self.metrics else 0.0)
         with tqdm(
-            desc=f"training {self.settings.method}",
+            desc=f"training {settings.method}",
             total=len(episodes),
             initial=len(self.metrics),
             unit="instance",
             disable=not progress,
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
-            preset, observe = self.settings.preset, self._learner.observe
-            validation = Validation(self.curriculum.validation, preset, observe)
+            observe = self._learner.observe
+            validation = Validation(self.curriculum.validation, settings.preset, observe)
             while (done := len(self.metrics)) < len(episodes):
                 lines = self._play(episodes, done, int(checks[checks > done][0]))
-                if validates := done + len(lines) in checks:
+                validates = done + len(lines) in checks
+                if validates:
                     lines[-1] |= self._validate(validation)
                     bar.set_postfix_str(
                         "over greedy-m: iterations {validation_iterations:.2f}, "
@@ -94,13 +127,7 @@ class Trainer:
                     self._save_state()
                     saved = time.perf_counter()
                 bar.update(len(lines))
-            checkpoint = self._best_checkpoint(validation)
-        if self.out.exists():
-            with atomic.replacing(side_file(self.out, "previous.npz")) as file:
-                file.write(self.out.read_bytes())
-        checkpoint.save(self.out)
-        self._state_path.unlink(missing_ok=True)
-        return checkpoint
+            return self._best_checkpoint(validation)
 
     def _prepare(self, resume: bool) -> Checkpoint | None:
         """Spare foreign files and unfinished runs. Returns the checkpoint of a finished one."""
@@ -132,11 +159,12 @@ class Trainer:
         settings = replace(self.settings, rollouts=rollouts)
         self._learner = self._method.learner(settings, self.curriculum.training)
         self._identity["rollouts"] = rollouts
-        self._best_weights, self._best_score = self._learner.host_weights(), math.inf
+        self._best_weights = self._learner.host_weights()
+        self._best_score = math.inf
         return None
 
     def _play(self, problems: list[Problem], done: int, check: int) -> list[dict[str, Any]]:
-        """The metrics of as many instances as the learner plays at once, up to `check`."""
+        """Play as many instances as the learner takes at once, up to `check`. Returns metrics."""
         places = range(done, min(done + self._learner.slots, check))
         rates = [self._rate(place / len(problems)) for place in places]
         episodes = self._learner.play(problems[done : places.stop], rates)
@@ -147,21 +175,23 @@ class Trainer:
         ]
 
     def _rate(self, progress: float) -> float:
+        """The learning rate, which falls to a twentieth along a cosine."""
         return self.settings.learning_rate * (0.05 + 0.475 * (1 + math.cos(math.pi * progress)))
 
     def _validate(self, validation: Validation) -> dict[str, float]:
         ratios = self._learner.validate(validation)
         if (score := self._learner.score(ratios)) <= self._best_score:
-            self._best_weights, self._best_score = self._learner.host_weights(), score
+            self._best_weights = self._learner.host_weights()
+            self._best_score = score
         return {
             "validation_iterations": ratios.iterations,
             "validation_columns": ratios.columns,
-            "stop_offset": self._learner.stop_offset,
+            **self._learner.calibrated(),
         }
 
     def _best_checkpoint(self, validation: Validation) -> Checkpoint:
         learner = self._learner
-        learner.state = learner.state._replace(weights=jax.device_put(self._best_weights))
+        learner.set_weights(self._best_weights)
         ratios = learner.validate(validation, FINAL_TRIALS)
         training = {
             "command": self._command,
@@ -173,10 +203,10 @@ class Trainer:
         }
         return Checkpoint(
             problem=self.curriculum.kind,
-            stop_offset=learner.stop_offset,
             training=training,
             weights=self._best_weights,
-            **{name: self._identity[name] for name in _IN_CHECKPOINT},
+            **self._method.checkpoint_fields(self.settings),
+            **learner.calibrated(),
         )
 
     def _write_metrics(self) -> None:
@@ -201,7 +231,8 @@ class Trainer:
             self._check_same_run(header["settings"], self._state_path)
             self._choose_learner(self._identity["rollouts"])
             self._learner.restore(header["learner"], arrays)
-            self.metrics, self._best_score = header["metrics"], header["best_badness"]
+            self.metrics = header["metrics"]
+            self._best_score = header["best_badness"]
         except KeyError as error:
             raise InputError(f"the training state lacks {error}", self._state_path) from None
         self._best_weights = under("best", arrays)
@@ -211,6 +242,11 @@ class Trainer:
         if now["rollouts"] == "auto":  # a run goes on where it began
             now["rollouts"] = saved["rollouts"]
         differing = [name for name in now | saved if saved.get(name) != now.get(name)]
+        if "pricing" in differing:
+            differing.remove("pricing")
+            is_repeatable = now["pricing"] == self.curriculum.pricing_digest(now["preset"])
+            if "pricing" in saved and is_repeatable and "instances" not in differing:
+                differing.append("instances")
         if "content" in differing:
             differing.remove("content")
             is_repeatable = now["content"] == self.curriculum.content_digest(now["preset"])

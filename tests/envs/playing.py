@@ -7,7 +7,8 @@ import numpy as np
 
 import ffcgjax
 from ffcgjax.envs import Status
-from ffcgjax.ffcg.graph import NOWHERE, graph_of
+from ffcgjax.ffcg.graph import graph_of
+from ffcgjax.learning.selectors.graph import NOWHERE
 
 
 class Player:

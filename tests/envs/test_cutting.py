@@ -13,8 +13,8 @@ from ffcgjax.envs import Status
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine
 from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.network import QNetwork, q_values
-from ffcgjax.ffcg.picks import Stop
 from ffcgjax.ffcg.reward import outcome_of
+from ffcgjax.learning.selectors.picks import Stop
 from ffcgjax.registry import make_selector
 from tests.envs.playing import Player, assert_same_graph, dense, ends, on_host, steps
 from tests.support import all_patterns, full_lp, random_rolls

@@ -12,19 +12,20 @@ from experiments.controls import with_random_weights
 from ffcg_kernels.selection.layout import NEVER
 from ffcgjax import InputError
 from ffcgjax.api.training import curriculum_for
-from ffcgjax.ffcg import training
-from ffcgjax.ffcg.architecture import QArchitecture
 from ffcgjax.ffcg.backends import device_graph, device_replay, device_training
+from ffcgjax.ffcg.backends.architecture import QArchitecture
 from ffcgjax.ffcg.backends.device_training import DeviceLearner
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
-from ffcgjax.ffcg.backends.padding import padded, stacked
 from ffcgjax.ffcg.calibration import calibrate
-from ffcgjax.ffcg.graph import Sizes, graph_of
-from ffcgjax.ffcg.hindsight import HindsightActor
+from ffcgjax.ffcg.graph import graph_of
+from ffcgjax.ffcg.hindsight import HINDSIGHT_ACTOR
 from ffcgjax.ffcg.method import METHOD
-from ffcgjax.ffcg.picks import Stop
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
+from ffcgjax.learning.selectors import q_learning
+from ffcgjax.learning.selectors.graph import Sizes
+from ffcgjax.learning.selectors.padding import padded, stacked
+from ffcgjax.learning.selectors.picks import Stop
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
 from ffcgjax.learning.validation import Validation
@@ -81,7 +82,7 @@ def test_the_neighbourhood_is_the_hosts(depth):
         graph, sizes = cut(padded(graph_of(state), ROOMY), depth)
         assert tuple(sizes.tolist()) == neighbourhood(state, depth).sizes
         for part, expected in zip(
-            graph[:6], padded(neighbourhood(state, depth), ROOMY), strict=True
+            graph[:6], padded(neighbourhood(state, depth), ROOMY).parts, strict=True
         ):
             np.testing.assert_allclose(part, expected, rtol=0, atol=1e-6)
 
@@ -103,9 +104,9 @@ def test_the_memory_forgets_the_oldest_and_never_looks_past_an_episode():
 
     weights, network = shipped_checkpoint("csp", "ffcg").weights, QArchitecture()
     score = partial(network.values, weights)
-    values, wanted = jax.jit(lambda b: (score(b.graph), training.td_targets(network, weights, b)))(
-        batch
-    )
+    values, wanted = jax.jit(
+        lambda b: (score(b.graph), q_learning.td_targets(network, weights, b))
+    )(batch)
     score = jax.jit(score)
     expected = [(4, [], None), (1, [7], 3), (2, [7, 2], None), (3, [], 4)]
     for place, (own, picked, following) in enumerate(expected):
@@ -156,7 +157,7 @@ def test_hindsight_labels_say_how_soon_a_column_was_of_use(monkeypatch, in_locks
                 expected.append((0.7 ** uses.index(True) if any(uses) else 0) if held else np.nan)
     labels = np.asarray(learner.replay.steps.labels)[: len(learner.replay)].ravel()
     np.testing.assert_allclose(labels, expected, atol=1e-6)
-    assert len(set(expected)) > 5 and learner.actor.loss is HindsightActor.loss
+    assert len(set(expected)) > 5 and learner.actor.loss is HINDSIGHT_ACTOR.loss
 
 
 @pytest.fixture
@@ -179,7 +180,7 @@ def pretend(monkeypatch):
 def test_the_rollout_and_the_training_step_lower(monkeypatch, pretend, platform, problem):
     pretend(platform)
     learner = DeviceLearner(Settings(batch_size=2, reward="basis"), QArchitecture(4), [problem] * 2)
-    play, update = device_training.play_round, training.update
+    play, update = device_training.play_round, q_learning.update
     monkeypatch.setattr(device_training, "begin", device_training.begin.eval_shape)
     monkeypatch.setattr(device_training, "play_round", catch)
     with pytest.raises(Caught) as caught:

@@ -6,25 +6,34 @@ import pytest
 import ffcgjax
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
-from ffcgjax.ffcg.graph import graph_of
-from ffcgjax.ffcg.hindsight import HindsightActor
+from ffcgjax.ffcg import hindsight
+from ffcgjax.ffcg.backends.architecture import QArchitecture
 from ffcgjax.ffcg.method import METHOD
 from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.problems.vrptw.generator import generate
 from tests.support import random_rolls, totals
 
 
 def test_a_label_says_how_soon_the_column_was_basic_or_priced_in():
-    run, pools, labels, solves = Run(random_rolls(2, 60, 200), Options("paper")), [], [], []
+    pools, solves = [], []
+
+    class Watched(Run):
+        def next_state(self):
+            state, solution = super().next_state(), self.master.solution
+            rows = len(solution.duals)
+            if pools:
+                basis = self.master.columns.to_dense(rows)[solution.basic]
+                solves.append((solution.duals, set(map(tuple, basis))))
+            if state is not None:
+                pools.append(state.candidates.to_dense(rows))
+            return state
+
+    run = Watched(random_rolls(2, 60, 200), Options("paper"))
     settings = METHOD.settings(reward="hindsight", epsilon=1.0)
-    actor, state = HindsightActor(settings, np.random.default_rng(0), None, run), run.next_state()
-    while state is not None:
-        rows = len(state.duals)
-        pools.append(state.candidates.to_dense(rows))
-        transition, _, state = actor.play(state, graph_of(state))
-        labels.append(transition.labels)
-        basis = run.master.columns.to_dense(rows)[run.master.solution.basic]
-        solves.append((run.master.solution.duals, set(map(tuple, basis))))
+    policy = Policy(QArchitecture(), weights=None)  # it always explores
+    transitions, _ = hindsight.play(run, policy, settings, np.random.default_rng(0))
+    labels = [transition.labels for transition in transitions]
     for now, (pool, given) in enumerate(zip(pools, labels, strict=True)):
         for pattern, label in zip(pool, given, strict=True):
             uses = [tuple(pattern) in basis or pattern @ y > 1 + 1e-9 for y, basis in solves[now:]]

@@ -20,14 +20,17 @@ from ffcgjax import InputError, envs
 from ffcgjax.colgen.compiled import Static
 from ffcgjax.evaluation.store import read_results
 from ffcgjax.ffcg.backends import device_graph
-from ffcgjax.ffcg.backends.minibatch import padder_for
-from ffcgjax.ffcg.backends.padding import padded
-from ffcgjax.ffcg.graph import FullGraph, Sizes, graph_of
-from ffcgjax.ffcg.network import q_values, to_jraph
-from ffcgjax.ffcg.own_network import FlaxArchitecture, architecture_of
-from ffcgjax.ffcg.policy import Policy
-from ffcgjax.ffcg.training import td_targets
+from ffcgjax.ffcg.backends.architecture import architecture_of
+from ffcgjax.ffcg.graph import graph_of
+from ffcgjax.ffcg.network import q_values
+from ffcgjax.ffcg.reference import FlaxArchitecture
 from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.selectors.graph import Sizes
+from ffcgjax.learning.selectors.jraph_graph import to_jraph
+from ffcgjax.learning.selectors.minibatch import padder_for
+from ffcgjax.learning.selectors.padding import padded
+from ffcgjax.learning.selectors.policy import Policy
+from ffcgjax.learning.selectors.q_learning import td_targets
 from ffcgjax.learning.trainer import Trainer
 from tests.support import ROLLS, ROOT, full_lp, random_rolls, states_of
 
@@ -150,7 +153,9 @@ def test_targets_add_each_share_of_the_next_graphs_best_value(model):
     graphs = graphs[0], graphs[-1], graphs[1]
     ones = [np.ones(len(graph.candidates), np.float32) for graph in graphs[:2]]
     examples = list(zip(graphs, ones, strict=False))
-    batch = padder_for(FullGraph, 2).minibatch(examples, graphs[1:], ones, 0.5)
+    batch = padder_for(reads_whole_graph=True, batch_size=2).minibatch(
+        examples, graphs[1:], ones, 0.5
+    )
     targets = td_targets(architecture_of(Pooling()), weights, batch).reshape(2, -1)
     for line, own, following in zip(np.asarray(targets), ones, graphs[1:], strict=True):
         best = q_values(Pooling(), weights, following).max()

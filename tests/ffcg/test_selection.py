@@ -14,16 +14,18 @@ from ffcg_kernels.selection import layout as features
 from ffcg_kernels.selection import rounds
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.ffcg import selection
-from ffcgjax.ffcg.architecture import QArchitecture
-from ffcgjax.ffcg.backends import jax_engine
+from ffcgjax.ffcg.backends.architecture import QArchitecture
 from ffcgjax.ffcg.backends.local import is_crowded
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
-from ffcgjax.ffcg.backends.padding import joined, padded, stacked
-from ffcgjax.ffcg.graph import Sizes, graph_of
-from ffcgjax.ffcg.network import QNetwork, q_values, to_jraph
-from ffcgjax.ffcg.picks import Picks, Stop
-from ffcgjax.ffcg.policy import Policy, Selection
+from ffcgjax.ffcg.graph import graph_of
+from ffcgjax.ffcg.network import QNetwork, q_values
 from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.selectors import jax_engine
+from ffcgjax.learning.selectors.graph import Sizes
+from ffcgjax.learning.selectors.jraph_graph import to_jraph
+from ffcgjax.learning.selectors.padding import joined, padded, stacked
+from ffcgjax.learning.selectors.picks import Picks, Stop
+from ffcgjax.learning.selectors.policy import Policy, Selection
 from ffcgjax.learning.weights import shapes_of
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
 from tests.support import random_rolls, states_of

@@ -12,18 +12,18 @@ from ffcgjax.api import training
 from ffcgjax.api.training import curriculum_for
 from ffcgjax.baselines import rlmcs
 from ffcgjax.cli.train import train as train_command
-from ffcgjax.ffcg.architecture import QArchitecture
-from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
+from ffcgjax.ffcg.backends.architecture import QArchitecture
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
-from ffcgjax.ffcg.backends.padding import joined
 from ffcgjax.ffcg.calibration import calibrate
-from ffcgjax.ffcg.picks import Stop
-from ffcgjax.ffcg.policy import Policy
-from ffcgjax.ffcg.training import td_targets
 from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.learner import Learner
-from ffcgjax.learning.replay import Replay, Transition
+from ffcgjax.learning.selectors.minibatch import Minibatch, NextStates
+from ffcgjax.learning.selectors.padding import joined
+from ffcgjax.learning.selectors.picks import Stop
+from ffcgjax.learning.selectors.policy import Policy
+from ffcgjax.learning.selectors.q_learning import td_targets
+from ffcgjax.learning.selectors.replay import Replay, Transition
 from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
 from ffcgjax.learning.validation import Validation
@@ -106,7 +106,7 @@ def test_targets_add_each_share_of_the_next_best_value():
 
 
 def test_replay_forgets_the_oldest_and_never_looks_past_an_episode():
-    replay, one = Replay(4, str), np.ones(1)
+    replay, one = Replay(4), np.ones(1)
     for episode in ("abc", "de"):
         replay.add_episode([Transition(name, one, one, one) for name in episode])
     sample = replay.sample(np.random.default_rng(0), 50)

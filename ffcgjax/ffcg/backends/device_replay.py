@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,9 +13,9 @@ from jax import Array
 from ffcg_kernels.selection.layout import NEVER
 from ffcgjax.colgen.compiled import bucket
 from ffcgjax.ffcg.backends.device_graph import joined
-from ffcgjax.ffcg.backends.minibatch import Minibatch, NextStates
-from ffcgjax.ffcg.backends.padding import AXES, empty_graph
-from ffcgjax.ffcg.graph import NOWHERE, AnyGraph, Graph, Sizes
+from ffcgjax.learning.selectors.graph import NOWHERE, Graph, Sizes
+from ffcgjax.learning.selectors.minibatch import Minibatch, NextStates
+from ffcgjax.learning.selectors.padding import AXES, empty_graph
 
 _LEAST_PLACES = 2048
 
@@ -22,7 +23,7 @@ _LEAST_PLACES = 2048
 class Step(NamedTuple):
     """A `Transition` of static shape."""
 
-    graph: AnyGraph
+    graph: Graph
     turns: Any  # int32 [P]: when each candidate was picked, or NEVER
     labels: Any  # float32 [P]; NaN where there is no candidate
     shares: Any  # float32 [P] of the next state's value, if there is one
@@ -31,13 +32,13 @@ class Step(NamedTuple):
 class DeviceReplay:
     """A ring of steps, which grows to what they need. The host keeps only the index to them."""
 
-    def __init__(self, capacity: int, pool: int, graph_type: Any = Graph) -> None:
-        self._names = *graph_type._fields, *Step._fields[1:]
+    def __init__(self, capacity: int, pool: int, has_raw_values: bool = False) -> None:
         self.added = 0  # in all
         self.lengths = np.zeros((capacity, len(Sizes._fields)), np.int32)  # of each graph
         self.following = np.zeros(capacity, np.int32)  # its own place in an episode's last step
         nothing = np.zeros((0, pool), np.float32)
-        graph = empty_graph(Sizes(0, 0, pool, 0, 0), (0,), graph_type)
+        graph = empty_graph(Sizes(0, 0, pool, 0, 0), (0,), has_raw_values)
+        self._names = *Graph._fields[: len(graph.parts)], *Step._fields[1:]
         self.steps = Step(graph, nothing.astype(np.int32), nothing, nothing)
 
     def __len__(self) -> int:
@@ -48,11 +49,14 @@ class DeviceReplay:
 
         `last` [S] is the number of the slot's previous step, or -1.
         """
-        capacity, serials = len(self.following), self.added + kept.cumsum() - 1
+        capacity = len(self.following)
+        serials = self.added + kept.cumsum() - 1
         self.added += int(kept.sum())
         oldest = max(self.added - capacity, 0)
-        kept, places = kept & (serials >= oldest), (serials % capacity).astype(np.int32)
-        self.lengths[places[kept]], self.following[places[kept]] = lengths[kept], places[kept]
+        kept = kept & (serials >= oldest)
+        places = (serials % capacity).astype(np.int32)
+        self.lengths[places[kept]] = lengths[kept]
+        self.following[places[kept]] = places[kept]
         is_linked = kept & (last >= oldest)
         self.following[last[is_linked] % capacity] = places[is_linked]
         self._make_room()
@@ -60,7 +64,7 @@ class DeviceReplay:
         return serials
 
     def raise_labels(self, serials: np.ndarray, labels: Array) -> None:
-        """To at least these, [..., P], for the steps of those numbers that are still here."""
+        """Raise the labels of the steps with these numbers to at least `labels`, [..., P]."""
         is_here = serials >= max(self.added - len(self.following), 0)
         places = np.where(is_here, serials % len(self.following), NOWHERE).astype(np.int32)
         self.steps = self.steps._replace(labels=_raised(self.steps.labels, places, labels))
@@ -69,11 +73,11 @@ class DeviceReplay:
         return Sizes(*self.lengths[places].sum(axis=0).tolist())
 
     def minibatch(
-        self, places: np.ndarray, cuts: np.ndarray, sizes: Sizes, discount: float
+        self, places: np.ndarray, progress: np.ndarray, sizes: Sizes, discount: float
     ) -> Minibatch:
-        """Each step after a share `cuts` [B] of its picks, with every open candidate labelled."""
+        """The steps at these `places` [B], each after a share `progress` [B] of its picks."""
         lines = np.stack([places, self.following[places]]).astype(np.int32)
-        given = lines, self.lengths[lines], cuts.astype(np.float32)
+        given = lines, self.lengths[lines], progress.astype(np.float32)
         return gather(self.steps, *given, sizes=sizes, discount=discount)  # type: ignore[no-any-return]
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -89,7 +93,7 @@ class DeviceReplay:
         self.steps = jax.tree.unflatten(jax.tree.structure(self.steps), parts)
 
     def _make_room(self) -> None:
-        """By doubling, as each growth compiles."""
+        """Grow the arrays to hold every step. They double, as each growth compiles."""
         count = min(bucket(len(self), _LEAST_PLACES), len(self.following))
         sizes = Sizes(*(bucket(size, 128) for size in self.lengths.max(axis=0).tolist()))
         sizes = sizes._replace(candidates=self.steps.turns.shape[1])
@@ -98,8 +102,7 @@ class DeviceReplay:
             more = count - part.shape[0], max(sizes[axis] - part.shape[1], 0), 0
             return jnp.pad(part, [(0, size) for size in more[: part.ndim]]) if any(more) else part
 
-        kind = type(self.steps.graph)
-        axes = Step(kind(*AXES[: len(kind._fields)]), *[AXES.candidates] * 3)
+        axes = Step(Graph(*AXES[: len(self.steps.graph.parts)]), *[AXES.candidates] * 3)
         self.steps = jax.tree.map(grown, self.steps, axes)
 
 
@@ -121,29 +124,35 @@ def _raised(labels: Array, places: Array, least: Array) -> Array:
 
 @partial(jax.jit, static_argnames=("sizes", "discount"))
 def gather(
-    memory: Step, lines: Array, lengths: Array, cuts: Array, *, sizes: Sizes, discount: float
+    memory: Step, lines: Array, lengths: Array, progress: Array, *, sizes: Sizes, discount: float
 ) -> Minibatch:
-    """`lines` [2, B] and `lengths` [2, B, 5] are of the steps, and of those that follow them."""
+    """Make a minibatch of the steps at `lines[0]`, which those at `lines[1]` follow.
 
-    are_joined = isinstance(memory.graph, Graph)  # or stacked, at the sizes of the memory
+    `lengths` holds their graphs' sizes. Each step is taken after a share `progress` of its picks,
+    with every candidate that is still open labelled.
+    """
+    chex.assert_shape(lines, (2, len(progress)))
+    chex.assert_shape(lengths, (2, len(progress), len(sizes)))
+    are_joined = not memory.graph.has_raw_values  # or stacked, at the sizes of the memory
 
     def flat(values: Array, padding: float) -> Array:
         spare = sizes.candidates - values.size if are_joined else 0
         return jnp.pad(values.ravel(), (0, spare), constant_values=padding)
 
-    def graphs(side: int) -> AnyGraph:
+    def graphs(side: int) -> Graph:
         if are_joined:
             return joined(memory.graph, lines[side], lengths[side], sizes)
         return jax.tree.map(lambda part: part[lines[side]], memory.graph)
 
     turns, labels, shares = (part[lines[0]] for part in memory[1:])
-    is_picked = turns + 1 <= (cuts * ((turns != NEVER).sum(axis=1) + 1))[:, None]
+    is_picked = turns + 1 <= (progress * ((turns != NEVER).sum(axis=1) + 1))[:, None]
     is_picked &= turns != NEVER
     graph = graphs(0).after_picking(flat(is_picked, False) if are_joined else is_picked)
     labels = flat(jnp.where(is_picked, jnp.nan, labels), jnp.nan)
     if not discount:
         return Minibatch(graph, labels, None)
-    following, transitions = graphs(1), flat(jnp.indices(turns.shape, jnp.int32)[0], NOWHERE)
+    following = graphs(1)
+    transitions = flat(jnp.indices(turns.shape, jnp.int32)[0], NOWHERE)
     owners = jnp.where(following.is_open.ravel(), transitions, NOWHERE)
     discounts = flat(jnp.where((lines[0] != lines[1])[:, None], discount * shares, 0), 0)
     return Minibatch(graph, labels, NextStates(following, owners, transitions, discounts))

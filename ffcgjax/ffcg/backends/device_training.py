@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,19 +22,18 @@ from ffcgjax.colgen.device.types import State, Status
 from ffcgjax.colgen.devices import find_devices
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
-from ffcgjax.ffcg.architecture import Architecture
 from ffcgjax.ffcg.backends.device_graph import neighbourhood, observe
 from ffcgjax.ffcg.backends.device_hindsight import Waiting
 from ffcgjax.ffcg.backends.device_replay import DeviceReplay, Step
 from ffcgjax.ffcg.backends.device_reward import MarginalReward
-from ffcgjax.ffcg.backends.minibatch import Minibatch
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.hindsight import HORIZON, HindsightActor
-from ffcgjax.ffcg.policy import Selection
+from ffcgjax.ffcg.hindsight import HINDSIGHT_ACTOR, HORIZON
 from ffcgjax.ffcg.reward import Outcome, check_labels, labels_of
-from ffcgjax.ffcg.training import FfcgActor, FfcgLearner
+from ffcgjax.ffcg.training import PAPER_ACTOR, FfcgLearner
 from ffcgjax.learning.identity import Snapshot
 from ffcgjax.learning.learner import Episode
+from ffcgjax.learning.selectors.architecture import ValueArchitecture
+from ffcgjax.learning.selectors.minibatch import Minibatch
+from ffcgjax.learning.selectors.policy import Selection
 from ffcgjax.learning.settings import Settings
 
 WAVE = 20
@@ -70,7 +70,10 @@ class DeviceActor:
         `chance`, [P + 2], is uniform from 0 to 1. With hindsight it also returns the credits that
         this solve gives to the earlier pools, [H, P].
         """
-        env, waiting, credits = self.env, slot.waiting, None
+        env = self.env
+        chex.assert_shape(chance, (env.pool + 2,))
+        waiting = slot.waiting
+        credits = None
         state = env.price(env.solve_master(slot.state))
         held = state.candidates.held
         whole = self.selection.graph_in(env.observe(state))
@@ -138,11 +141,11 @@ def _at_random(held: Array, chance: Array) -> Array:
 
 class DeviceLearner(FfcgLearner):
     def __init__(
-        self, settings: Settings, architecture: Architecture, problems: Sequence[Problem]
+        self, settings: Settings, architecture: ValueArchitecture, problems: Sequence[Problem]
     ) -> None:
         """Raises an InputError if the environment cannot hold the problems."""
         has_hindsight = settings.recipe == "hindsight"
-        super().__init__(settings, architecture, HindsightActor if has_hindsight else FfcgActor)
+        super().__init__(settings, architecture, HINDSIGHT_ACTOR if has_hindsight else PAPER_ACTOR)
         device = find_devices(None)[0]
         self._dtype = np.dtype(np.float32 if device.platform == "tpu" else np.float64)
         self.slots = min(WAVE, len(problems))
@@ -153,24 +156,34 @@ class DeviceLearner(FfcgLearner):
             sizing.check_fits(env, self.slots, self._dtype, device)
         except InputError as error:
             raise InputError(f"these rollouts must stay on the host: {error.cause}") from None
-        rules = Snapshot(settings.reward), settings.beta, settings.epsilon, device.platform != "cpu"
-        self._actor = DeviceActor(env, self.policy().on_device()[0], *rules)
-        self.replay = DeviceReplay(settings.replay_capacity, env.pool, architecture.graph_type)
-        flags, values = jnp.zeros(env.pool, bool), jnp.zeros(env.pool)
+        self._actor = DeviceActor(
+            env,
+            selection=self.policy().on_device()[0],
+            reward=Snapshot(settings.reward),
+            beta=settings.beta,
+            epsilon=settings.epsilon,
+            in_lockstep=device.platform != "cpu",
+        )
+        self.replay = DeviceReplay(
+            settings.replay_capacity, env.pool, has_raw_values=architecture.reads_whole_graph
+        )
+        flags = jnp.zeros(env.pool, bool)
+        values = jnp.zeros(env.pool)
         example = Outcome(flags, flags, flags, values, 0.0, 0.0, 0.0, values, values, 0.0)
         if not has_hindsight:
             jax.eval_shape(self._actor.labels, example)  # so that `auto` can still take the host
 
     def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
-        """All the instances at once, and then the updates that each has earned."""
+        """Play all the instances at once, and then make the updates that each has earned."""
         return [
             Episode(int(rounds), int(picks), reward, self.learn(int(rounds), rate), self.updates)
             for rate, (rounds, picks, reward) in zip(rates, self._wave(problems), strict=False)
         ]
 
     def _wave(self, problems: Sequence[Problem]) -> list[list[float]]:
-        """The rounds, picks and reward of each slot."""
-        env, slots = self._actor.env, range(self.slots)
+        """Play the instances to their ends. Returns the rounds, picks and reward of each slot."""
+        env = self._actor.env
+        slots = range(self.slots)
         instances = env.form.stack([problems[i % len(problems)] for i in slots], self._dtype)
         parameters = self.state.weights, self.policy().stop.as_arrays()
         totals = np.zeros((self.slots, 3))
@@ -193,11 +206,13 @@ class DeviceLearner(FfcgLearner):
             recent = np.column_stack([np.where(is_played, serials, -1), recent[:, :-1]])
 
     def minibatch(self) -> Minibatch:
-        replay, count, discount = self.replay, self.settings.batch_size, self.settings.discount
+        replay = self.replay
+        count = self.settings.batch_size
+        discount = self.settings.discount
         places = self.rng.integers(len(replay), size=count)
-        if self.architecture.graph_type is Graph:  # others keep the sizes of the memory
+        if not self.architecture.reads_whole_graph:  # whole graphs keep the sizes of the memory
             self.padder.make_room(replay.needs(places))
             if discount:
                 self.padder.make_room(replay.needs(replay.following[places]))
-        cuts = self.rng.random(count, np.float32)
-        return replay.minibatch(places, cuts, self.padder.sizes, discount)
+        progress = self.rng.random(count, np.float32)
+        return replay.minibatch(places, progress, self.padder.sizes, discount)

@@ -5,25 +5,30 @@ Axes as in `graph`, and W for the width.
 
 from typing import NamedTuple
 
+import chex
 import flax.linen as nn
 import jraph
 from jax import Array
 
 from ffcgjax.ffcg import selection
-from ffcgjax.ffcg.graph import Graph
 from ffcgjax.ffcg.network import MessageRound, QNetwork
-from ffcgjax.ffcg.picks import Picks, Stop
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.jraph_graph import assert_shapes
+from ffcgjax.learning.selectors.picks import Picks, Stop
 from ffcgjax.learning.weights import Weights, apply
 
 
 class Summary(NamedTuple):
+    """What no pick changes."""
+
     rows: Array  # [R, W] embeddings
     columns: Array  # [N, W] embeddings
     inflow: Array  # [R, W] the master's first messages, summed
 
 
 def messages(layer: MessageRound, rows: Array, columns: Array, edges: Array) -> Array:
-    """One for each edge. Applied before the gather, the halves cost per node and not per edge."""
+    """One message for each edge. The halves come before the gather, and so cost per node."""
+    chex.assert_shape(edges, (None, 2))
     pairs = layer.from_row(rows)[edges[:, 0]] + layer.from_column(columns)[edges[:, 1]]
     return layer.of_pairs(pairs)
 
@@ -40,17 +45,23 @@ def _next_columns(layer: MessageRound, rows: Array, columns: Array, edges: Array
 
 
 class Network(QNetwork):
+    """The layers of `QNetwork`, applied to the parts of a `Graph` and not to Jraph's nodes."""
+
     def embed(self, columns: Array) -> Array:
         return nn.relu(self.column_embedding(columns))
 
     def summarise(self, graph: Graph) -> Summary:
-        rows, columns = nn.relu(self.row_embedding(graph.rows)), self.embed(graph.columns)
+        assert_shapes(graph)
+        rows = nn.relu(self.row_embedding(graph.rows))
+        columns = self.embed(graph.columns)
         return Summary(rows, columns, _master_inflow(self.rounds[0], rows, columns, graph))
 
-    def encode(self, graph: Graph, summary: Summary | None = None) -> Array:
-        """[P, W] the candidates after the last round. At depth one it reads no master column."""
+    def encode_candidates(self, graph: Graph, summary: Summary | None = None) -> Array:
+        """The candidates after the last round, [P, W]. At depth one it reads no master column."""
         rows, columns, inflow = summary or self.summarise(graph)
-        candidates, edges = self.embed(graph.candidates), graph.candidate_edges
+        chex.assert_shape([rows, inflow], (len(graph.rows), self.width))
+        candidates = self.embed(graph.candidates)
+        edges = graph.candidate_edges
         for index, layer in enumerate(self.rounds):
             sent = messages(layer, rows, candidates, edges)
             rows = layer.next_rows(inflow + jraph.segment_sum(sent, edges[:, 0], len(rows)), rows)
@@ -61,7 +72,7 @@ class Network(QNetwork):
         return candidates
 
     def score(self, graph: Graph, summary: Summary | None = None) -> Array:
-        return self.head(self.encode(graph, summary))
+        return self.head(self.encode_candidates(graph, summary))
 
 
 def q_values(

@@ -12,8 +12,8 @@ from jax import Array, lax
 from ffcgjax.ffcg import selection
 from ffcgjax.ffcg.backends import incremental
 from ffcgjax.ffcg.backends.incremental import Network, messages
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.picks import Picks, Stop
+from ffcgjax.learning.selectors.graph import Graph
+from ffcgjax.learning.selectors.picks import Picks, Stop
 from ffcgjax.learning.weights import Weights, apply
 
 LARGE_POOL = 200  # below this, local updates would not repay their longer compilation

@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from ffcgjax.ffcg import selection
 from ffcgjax.ffcg.backends.incremental import Network, Summary, q_values
-from ffcgjax.ffcg.graph import NOWHERE, Graph
-from ffcgjax.ffcg.picks import Picks, Stop
+from ffcgjax.learning.selectors.graph import NOWHERE, Graph
+from ffcgjax.learning.selectors.picks import Picks, Stop
 from ffcgjax.learning.weights import Weights, apply
 
 _EDGES_AT_ONCE = 96  # C

@@ -10,8 +10,8 @@ import numpy as np
 from ffcg_kernels.selection import host, rounds
 from ffcg_kernels.vectors import LANES
 from ffcgjax.colgen.state import State
-from ffcgjax.ffcg.graph import Graph
-from ffcgjax.ffcg.picks import Picks, Stop, picks_per_step
+from ffcgjax.learning.selectors.graph import FEATURE_PARTS, Graph
+from ffcgjax.learning.selectors.picks import Picks, Stop, picks_per_step
 
 
 def neighbourhood(state: State, depth: int) -> Graph:
@@ -20,18 +20,24 @@ def neighbourhood(state: State, depth: int) -> Graph:
 
 
 class NumbaEngine:
+    """Algorithm 1 for fixed weights of the paper's network."""
+
     def __init__(self, weights: Mapping[str, np.ndarray], depth: int) -> None:
         self._weights = _stacked(weights, depth)
+        self._depth = depth
         self._select = rounds.select_shallow if depth == 1 else rounds.select_deep
 
     def __call__(
         self, graph: Graph, stop: Stop, scorings: int = 0, deadline: float = math.inf
     ) -> Picks:
         rules = _rules(*map(float, stop), len(graph.candidates), scorings)
-        return Picks(*self._select(graph[:6], self._weights, rules, float(deadline))[:2])
+        step, value, _ = self._select(graph[:FEATURE_PARTS], self._weights, rules, float(deadline))
+        return Picks(step, value)
 
     def choose(self, state: State, stop: Stop, scorings: int) -> np.ndarray:
-        """At depth one: the picks for a round, without a graph in Python."""
+        """The positions to add, the first pick first. At depth one this is one call of a kernel."""
+        if self._depth > 1:
+            return self(neighbourhood(state, self._depth), stop, scorings, state.deadline).order
         rules = _rules(*map(float, stop), len(state.reduced_costs), scorings)
         return rounds.choose(*_arrays(state), self._weights, rules, float(state.deadline))  # type: ignore[no-any-return]
 
@@ -49,7 +55,7 @@ def _rules(value: float, rise: float, forced: float, pool: int, scorings: int) -
 
 
 def _stacked(weights: Mapping[str, np.ndarray], depth: int) -> np.ndarray:
-    """As `layers` takes them, and aligned to the CPU's cache lines."""
+    """The weights as the one array that the kernels take, aligned to the CPU's cache lines."""
     parts = (
         "from_row",
         "from_column",

@@ -1,21 +1,29 @@
-"""What a selector in JAX sees of a round. P is the pool."""
+"""What a selector in JAX sees of an iteration. P is the pool."""
 
 from typing import Any, NamedTuple, Self
 
 import jax
 import jraph
-import numpy as np
 from jax import Array
 from jax.tree_util import GetAttrKey
 
-from ffcgjax.colgen.state import State
-from ffcgjax.ffcg.backends.padding import bucket_sizes, padded
-from ffcgjax.ffcg.graph import FullGraph, Graph, graph_of
-from ffcgjax.ffcg.network import to_jraph
+from ffcgjax.learning.selectors.graph import FEATURE_PARTS, Graph
+from ffcgjax.learning.selectors.jraph_graph import to_jraph
+
+
+class _Features(NamedTuple):
+    """The first parts of a `Graph`. Released programs may unpack exactly these six."""
+
+    rows: Array
+    columns: Array
+    candidates: Array
+    master_edges: Array
+    master_weights: Array
+    candidate_edges: Array
 
 
 class _Fields(NamedTuple):
-    graph: Graph
+    graph: _Features
     action_mask: Array
     reduced_costs: Array
 
@@ -31,9 +39,9 @@ class Observation(_Fields):
         reduced_costs: `[P]`, and 0 where there is no candidate.
     """
 
-    raw: Any  # the rest of a `FullGraph`; no field, since programs unpack the three
+    raw: Any  # the rest of the `Graph`; no field, since programs unpack the three
 
-    def __new__(cls, graph: Graph, action_mask: Any, reduced_costs: Any, raw: Any = ()) -> Self:
+    def __new__(cls, graph: Any, action_mask: Any, reduced_costs: Any, raw: Any = ()) -> Self:
         observation = super().__new__(cls, graph, action_mask, reduced_costs)
         observation.raw = raw
         return observation
@@ -46,8 +54,8 @@ class Observation(_Fields):
         return type(self)(**self._asdict() | {"raw": self.raw} | changes)
 
     @property
-    def full_graph(self) -> FullGraph:
-        return FullGraph(*self.graph, *self.raw)
+    def full_graph(self) -> Graph:
+        return Graph(*self.graph, *self.raw)
 
     def to_jraph(self) -> jraph.GraphsTuple:
         """The graph that a network gets. A batch of observations gives a batch of graphs."""
@@ -56,14 +64,10 @@ class Observation(_Fields):
         return to_jraph(self.full_graph)
 
 
-def observation_of(state: State, pool: int) -> Observation:
-    """Of a round on the host, which has at most `pool` candidates."""
-    graph = graph_of(state)
-    sizes = bucket_sizes([graph])._replace(candidates=pool)
-    full = padded(graph, sizes)
-    return Observation(
-        Graph(*full[:6]), full.is_open, np.array(full.raw_candidates[:, 3]), full[6:]
-    )
+def observation_of(graph: Graph, action_mask: Any, reduced_costs: Any) -> Observation:
+    """The observation of a padded graph that has its raw values."""
+    features = _Features(*graph[:FEATURE_PARTS])
+    return Observation(features, action_mask, reduced_costs, raw=graph[FEATURE_PARTS:])
 
 
 jax.tree_util.register_pytree_with_keys(

@@ -1,4 +1,4 @@
-"""What Algorithm 1 takes and returns. Importing this does not start JAX. P is the pool."""
+"""What a selection takes and returns. Importing this does not start JAX. P is the pool."""
 
 import math
 from typing import Any, NamedTuple
@@ -17,7 +17,10 @@ class Stop(NamedTuple):
     forced: Any = 1  # steps before it competes
 
     def for_pool(self, xp: Any, pool: Any, stride: Any) -> "Stop":
-        """The rise suits ten steps. More steps share it, or a wide pool would yield ten picks."""
+        """This STOP for a pool that is picked `stride` at a time.
+
+        The rise suits ten steps. More steps share it, or a wide pool would yield ten picks.
+        """
         steps = xp.maximum(-(-pool // stride), PAPER_POOL)
         return Stop(self.value, self.rise * (PAPER_POOL / steps), self.forced)
 
@@ -26,11 +29,13 @@ class Stop(NamedTuple):
 
 
 def picks_per_step(pool: Any, scorings: int) -> Any:
-    """For at most so many `scorings` of a pool. With 0 it is scored again after each pick."""
+    """The picks in each step, if a pool is scored at most `scorings` times. 0 sets no limit."""
     return (pool - 1) // scorings + 1 if scorings else 1
 
 
 class Picks(NamedTuple):
+    """The result of a selection."""
+
     step: Any  # int32 [P]: when each candidate was picked, or NEVER
     value: Any  # float32 [P]: its value at that step
 
