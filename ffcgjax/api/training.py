@@ -114,7 +114,8 @@ def train(
 
     Raises:
         InputError: for a bad option, a network or reward of the wrong shape, a loss that is not
-            finite, or a run to resume that had other settings or instances.
+            finite, a run to resume that had other settings or instances, or an `out` that another
+            run is writing.
     """
     given = {name: value for name, value in locals().items() if name in Settings.__annotations__}
     held_out = None if validation is None else list(validation)

@@ -1,6 +1,8 @@
 import csv
 import inspect
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +30,7 @@ from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.trainer import Trainer
 from ffcgjax.learning.validation import Validation
 from ffcgjax.registry import method_named
-from tests.support import ROLLS, random_rolls, states_of, totals
+from tests.support import ROLLS, Listed, random_rolls, states_of, totals
 
 TINY = Curriculum([random_rolls(seed, 20) for seed in range(8)], [random_rolls(9, 20)])
 NARROW = ffcgjax.QNetwork(16)
@@ -64,6 +66,61 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes
     assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
     trained(out, settings, resume=True)
     assert len(played) == 10 and not (tmp_path / "killed.state.npz").exists()
+
+
+def test_a_second_run_is_kept_from_a_checkpoint_that_is_being_trained(tmp_path, monkeypatch):
+    out, play, refusals = tmp_path / "model.npz", Learner.play, []
+
+    def play_and_try_another(self, problems, rates):
+        for path in out, tmp_path:
+            with pytest.raises(InputError, match="another training run is writing") as refusal:
+                trained(path, replace(SETTINGS, seed=1), resume=True)
+            refusals.append(refusal)
+        return play(self, problems, rates)
+
+    monkeypatch.setattr(Learner, "play", play_and_try_another)
+    assert trained(out).training["settings"]["seed"] == 0 and len(refusals) == 16
+    assert {file.name for file in tmp_path.iterdir()} == {"model.npz", "model.metrics.csv"}
+
+
+def test_the_lock_holds_across_processes_and_ends_with_a_killed_one(tmp_path):
+    holder = "import filelock, sys; (lock := filelock.FileLock(sys.argv[1])).acquire(); input('.')"
+    command = sys.executable, "-c", holder, tmp_path / "model.lock"
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        assert other.stdout.read(1) == b"."
+        with pytest.raises(InputError, match="another training run is writing"):
+            trained(tmp_path)
+        other.kill()
+    assert trained(tmp_path).training["episodes"] == 8 and not (tmp_path / "model.lock").exists()
+
+
+def covering(seed, unit, start_cost):
+    """Six rows, whose single columns start the master at that cost, or not at all."""
+    rng = np.random.default_rng(0)
+    matrix = np.vstack([np.eye(6), rng.random((20, 6)) < 0.4])
+    costs = unit * np.random.default_rng(seed).uniform(1, 2, 26)
+    costs[:6] = start_cost or 3 * unit
+    return Listed(matrix, costs, [1] * 6, [np.inf] * 6, known=6 if start_cost else 0)
+
+
+@pytest.mark.parametrize(("unit", "start_cost"), [(50, None), (1e6, None), (1e-3, 1e9)])
+def test_the_digest_sees_costs_far_from_those_of_the_starting_columns(unit, start_cost):
+    def digests(seed):
+        curriculum = Curriculum([covering(0, unit, start_cost)], [covering(seed, unit, start_cost)])
+        return curriculum.fingerprint(), curriculum.pricing_digest("paper")
+
+    first, again, other = digests(1), digests(1), digests(2)
+    assert first == again and first[0] == other[0] and first[1] != other[1]
+
+
+def test_resuming_refuses_other_instances_that_have_no_starting_columns(tmp_path):
+    def resumed(seed):
+        curriculum = Curriculum([covering(seed, 50, None)], [covering(9, 50, None)])
+        return trained(tmp_path, replace(SETTINGS, validations=1), True, curriculum).training
+
+    assert resumed(0) == resumed(0)
+    with pytest.raises(InputError, match="differs in instances"):
+        resumed(1)
 
 
 def test_a_replaced_checkpoint_is_kept(tmp_path):
