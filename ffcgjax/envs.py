@@ -5,9 +5,8 @@ state, timestep = jax.vmap(env.reset)(instances)
 state, timestep = jax.vmap(env.step)(state, timestep.observation.action_mask)
 """
 
-from ffcgjax.api.environments import make, make_random
+from ffcgjax.api.environments import Environment, make, make_random
 from ffcgjax.colgen.device.auto_reset import AutoReset
-from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.types import (
     Columns,
     DeviceForm,

@@ -2,15 +2,15 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from ffcgjax.colgen.device import sizing
-from ffcgjax.colgen.device.environment import Environment
-from ffcgjax.colgen.device.types import DeviceForm
+from ffcgjax.colgen.device import environment, sizing
+from ffcgjax.colgen.device.masters import Master
+from ffcgjax.colgen.device.types import DeviceForm, State
 from ffcgjax.colgen.devices import find_devices
 from ffcgjax.colgen.options import check_choice, check_count
 from ffcgjax.colgen.problem import Problem
@@ -21,6 +21,44 @@ from ffcgjax.problems.cutting_stock.device_form import RandomCutting
 from ffcgjax.problems.cutting_stock.generator import width_range
 
 _MAX_ITEMS = 1_000_000  # of a random instance: each is drawn before equal ones merge
+
+
+class Environment(environment.Environment):
+    """Column generation as two pure functions. `make` and `make_random` build one.
+
+    `reset` and `step` take one instance, and leave `jit` and `vmap` to the caller. The specs are
+    pytrees of `jax.ShapeDtypeStruct`. The other methods are not public.
+    """
+
+    def __init__(
+        self,
+        form: DeviceForm | None = None,
+        master: Master | None = None,
+        reward: environment.Reward | None = None,
+        pool: int | None = None,
+        columns: int | None = None,
+        max_rounds: int | None = None,
+        observe: Callable[[State], Any] = observe,
+        *,
+        family: DeviceForm | None = None,
+    ) -> None:
+        # `family` wins, since `dataclasses.replace(env, family=...)` passes the old `form` too.
+        parts: dict[str, Any] = {
+            "form": form if family is None else family,
+            "master": master,
+            "reward": reward,
+            "pool": pool,
+            "columns": columns,
+            "max_rounds": max_rounds,
+        }
+        if missing := [name for name, part in parts.items() if part is None]:
+            raise TypeError(f"Environment() lacks {', '.join(missing)}; `envs.make` builds one")
+        super().__init__(**parts, observe=observe)
+
+    @property
+    def family(self) -> DeviceForm:
+        """The name that `form` had in release 0.3.0."""
+        return self.form
 
 
 def make(problems: Iterable[Problem], **settings: Any) -> tuple[Environment, Any]:
@@ -80,13 +118,20 @@ def make_random(
 
 
 def _environment(
-    form: DeviceForm, count: int, /, *, reward: str = "decrease", alpha: float = 2000.0,
-    beta: float = 0.3, **settings: Any,
-) -> Environment:  # fmt: skip
+    form: DeviceForm,
+    count: int,
+    /,
+    *,
+    reward: str = "decrease",
+    alpha: float = 2000.0,
+    beta: float = 0.3,
+    **settings: Any,
+) -> Environment:
+    """An environment for this form, once it is known that `count` instances fit the device."""
     check_choice("reward", reward, ("decrease", "fall", "marginal"))
     if not all(isinstance(w, numbers.Real) and 0 <= float(w) < math.inf for w in (alpha, beta)):
         raise InputError(f"alpha and beta must be finite and 0 or more, not {alpha!r} and {beta!r}")
     marginal = MarginalReward(alpha, beta) if reward == "marginal" else None
     env = sizing.environment(form, observe, marginal, **settings)
     sizing.check_fits(env, count, jnp.result_type(float), find_devices(None)[0])
-    return env
+    return Environment(**vars(env))

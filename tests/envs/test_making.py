@@ -1,5 +1,6 @@
 """What `make` refuses, random instances, and whole rollouts as one programme."""
 
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -44,6 +45,27 @@ def test_random_rollouts_in_float32_reach_the_optimum_with_one_trace():
             assert objective == pytest.approx(full_lp(problem), rel=1e-3)
             seen |= set(problem.widths.tolist())
     assert seen == set(range(4, 25)) and len(traces) == 1
+
+
+def test_an_environment_is_built_from_its_parts_as_in_release_0_3():
+    env, other = envs.make([ROLLS])[0], envs.make([random_rolls(0, 20, 60)])[0]
+    parts = {name: getattr(env, name) for name in ("master", "reward", "pool", "columns")}
+    by_name = envs.Environment(family=env.family, **parts, max_rounds=env.max_rounds)
+    by_place = envs.Environment(env.family, *parts.values(), env.max_rounds)
+    assert by_name == by_place == env and hash(by_name) == hash(env)
+    assert replace(env, family=other.family).form == other.form != env.form
+    assert replace(env, max_rounds=3).max_rounds == 3
+    with pytest.raises(TypeError, match="lacks form, max_rounds"):
+        envs.Environment(**parts)
+
+
+def test_an_observation_unpacks_as_it_did_in_every_release():
+    env = envs.make([ROLLS], pool=7)[0]
+    graph, mask, reduced_costs = env.observation_spec
+    rows, columns, candidates, master_edges, master_weights, candidate_edges = graph
+    assert mask.shape == reduced_costs.shape == (7,) and candidates.shape == (7, 9)
+    assert (rows.shape, columns.shape) == ((env.form.rows, 2), (env.columns, 9))
+    assert master_edges.shape == (*master_weights.shape, 2) and candidate_edges.shape[1] == 2
 
 
 @pytest.mark.parametrize(

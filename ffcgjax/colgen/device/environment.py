@@ -51,11 +51,7 @@ class ObjectiveDecrease:
 
 @dataclass(frozen=True)
 class Environment:
-    """Column generation as two pure functions. `make` and `make_random` build one.
-
-    `reset` and `step` take one instance, and leave `jit` and `vmap` to the caller. The specs are
-    pytrees of `jax.ShapeDtypeStruct`. The other methods are not public.
-    """
+    """Column generation as two pure functions, with the observation that `observe` makes."""
 
     form: DeviceForm
     master: Master
@@ -64,11 +60,6 @@ class Environment:
     columns: int  # N
     max_rounds: int
     observe: Callable[[State], Any]
-
-    @property
-    def family(self) -> DeviceForm:
-        """An older name of `form`."""
-        return self.form
 
     @property
     def observation_spec(self) -> Any:
