@@ -2,7 +2,7 @@
 
 One axis moves at a time, on whatever device JAX finds. Every call picks the whole pool.
 A larger pool crowds the same rows; a larger sparse pool gets a row for each candidate.
-It ends with the environment's steps a second.
+It ends with the environment's steps a second, and with what each quick form saves in real solves.
 """
 
 import sys
@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 from tqdm import tqdm
 
-from experiments import harness
+from experiments import harness, quick_forms
 from experiments.common import Line
 from experiments.inference import VARIANTS, median_seconds, prepare, synthetic_state
 from experiments.stepping import stepping
@@ -174,7 +174,7 @@ def selection(
     help="Your Flax module, beside ours; may be repeated.",
 )
 @click.option("--quick", is_flag=True, help="The base point alone.")
-@harness.parts_option(*AXES, "environment")
+@harness.parts_option(*AXES, "environment", "forms")
 @harness.out_option("selector-scaling")
 def main(
     device: str | None,
@@ -196,6 +196,8 @@ def main(
                 table = csv_lines([lines[0], *map(dict.values, lines)])
                 atomic.write_text(out / "environment.csv", table)
             harness.report(out, "environment", lines)
+        if "forms" in parts and not quick:
+            harness.report(out, "forms", list(quick_forms.lines()))
 
 
 if __name__ == "__main__":
