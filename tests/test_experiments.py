@@ -30,7 +30,7 @@ from ffcgjax.colgen.options import TECHNIQUES, Options
 from ffcgjax.ffcg.backends.incremental import Network
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.learning.checkpoint import load_checkpoint, shipped_checkpoint
-from tests.support import DELIVERIES, ROOT, full_lp, random_rolls
+from tests.support import DELIVERIES, ROOT, full_lp, random_rolls, totals
 
 
 @pytest.fixture
@@ -52,13 +52,26 @@ def is_picture(path):
     return path.read_bytes().startswith(b"\x89PNG")
 
 
+def assert_ratios_are_those_of_plain_solves(folder):
+    problems = [ffcgjax.read(file) for file in (folder / "instances/test-50").iterdir()]
+    greedy = totals(problems, "greedy-m")
+    expected = {name: totals(problems, name) / greedy for name in ("greedy-s", "top-6", "rlcg")}
+    expected["ffcg"] = totals(problems, "ffcg", model=controls.AS_PUBLISHED["csp"]) / greedy
+    shown = {line["selector"]: line["test-50"] for line in table(folder, "ratios")}
+    for name, (iterations, columns) in expected.items():
+        assert shown[name].startswith(f"{iterations:.2f} / {columns:.2f} / "), name
+    assert shown["ffcg, the paper's"] == "1.00 / 0.66 / 0.97"
+    line = table(folder, "top-k")[0]
+    assert [line["ffcg"], line["columns"]] == pytest.approx(expected["ffcg"])
+    assert line["columns"] < 0.9 and line["ffcg"] < expected["greedy-s"][0] / 2
+
+
 def test_reproduce(script, tmp_path):
     assert script("reproduce", "--quick", "--workers", 1) == 0
     means = table(tmp_path, "means")
     assert len(means) == 18 and {line["optimal"] for line in means} == {"2/2"}
     assert len({(line["set"], line["objective"]) for line in means}) == 2
-    ratios = {line["selector"]: line["test-50"] for line in table(tmp_path, "ratios")}
-    assert ratios["ffcg, the paper's"] == "1.00 / 0.66 / 0.97"
+    assert_ratios_are_those_of_plain_solves(tmp_path)
     assert all(is_picture(tmp_path / f"{n}.png") for n in ("convergence", "columns", "trade-off"))
 
 
@@ -66,6 +79,7 @@ def test_sweep_resumes(script, tmp_path):
     assert script("sweep", "--quick", "--every", 8) == 0
     first = table(tmp_path, "sweep")
     assert [(line["α"], line["β"]) for line in first] == [(100, "0.5"), (100, "0.9")]
+    assert all(0.4 < line["calibrated: columns"] < 0.9 for line in first)
     assert script("sweep", "--quick", "--every", 8) == 0 and table(tmp_path, "sweep") == first
     assert script("sweep", "--quick", "--every", 9) == 2
 
@@ -109,7 +123,9 @@ def test_the_benchmark_fails_on_a_wrong_reference(script, tmp_path, error, statu
 def test_the_fast_benchmarks_tables():
     sets = {"large": [random_rolls(0, 60, 700)]}
     (line,) = fast_benchmark.selectors(sets)
-    assert line["ffcg: columns"] < 1 and line["foresight, not timed"] > 0
+    ours, greedy = (totals(sets["large"], name, "fast") for name in ("ffcg", "greedy-m"))
+    assert [line["ffcg: iterations"], line["ffcg: columns"]] == pytest.approx(ours / greedy)
+    assert line["ffcg: columns"] < 1 and "foresight, not timed" in line
     assert len(list(fast_benchmark.ablation(sets))) == len(TECHNIQUES) + 4
 
 
@@ -151,10 +167,20 @@ def test_a_routing_bound_above_the_best_known_plan_fails(script, tmp_path, best,
     assert script("fast_benchmark", "--data", tmp_path, "--only", "homberger") == status
 
 
-def test_the_time_and_block_benchmarks(script, tmp_path):
-    synthetic_data._write_assignment(tmp_path / "assignment")
-    parts = "--only", "assignment", "--only", "plans"
-    assert script("block_benchmark", "--quick", "--data", tmp_path, *parts) == 0
+def test_the_block_benchmark_fails_on_a_wrong_reference(script, tmp_path):
+    synthetic_data._write_assignment(folder := tmp_path / "assignment")
+    flags = "--quick", "--data", tmp_path, "--only", "assignment"
+    assert script("block_benchmark", *flags, "--only", "plans") == 0
+    (plans,) = table(tmp_path, "plans")
+    assert all(-1e-6 < plans[f"type {kind}, % above the LP"] < 20 for kind in "CDE")
+    bound = float(table(tmp_path, "assignment")[0]["bound"])
+    for lp_bound, best_known in (1.001 * bound, math.inf), (math.nan, bound - 1):
+        line = f"one.txt,{lp_bound},{best_known}"
+        (folder / "reference.csv").write_text(f"file,lp_bound,best_known\n{line}\n")
+        assert script("block_benchmark", *flags) == 1
+
+
+def test_the_time_benchmark():
     (line,) = time_benchmark.timed({"test-50": [random_rolls(0), random_rolls(1)]}, "highs", 1)
     assert line["wrong"] == 0 < line["a selection, µs"]
     assert time_benchmark.ratio(np.array([[1.0, 1.0], [3.0, 1.0]])) == "2.00 (1.00 to 3.00)"

@@ -41,11 +41,11 @@ def test_a_label_says_how_soon_the_column_was_basic_or_priced_in():
     assert len(set(np.concatenate(labels))) > 5
 
 
-def test_quick_training_learns_with_stop_in_charge(cli, tmp_path):
-    assert cli("train", "csp", "--quick", "--reward", "hindsight", "--out", tmp_path)[0] == 0
-    checkpoint, problems = load_checkpoint(tmp_path), [random_rolls(seed) for seed in range(20)]
+def test_quick_training_learns_with_stop_in_charge(quickly_trained, tmp_path):
+    model = quickly_trained("csp", "--reward", "hindsight").model
+    checkpoint, problems = load_checkpoint(model), [random_rolls(seed) for seed in range(20)]
     assert checkpoint.forced_picks == 1 and checkpoint.stop_rise > 0
-    assert (totals(problems, "ffcg", model=tmp_path) < totals(problems, "top-5")).all()
+    assert (totals(problems, "ffcg", model=model) < totals(problems, "top-5")).all()
     replace(checkpoint, stop_offset=1e9).save(tmp_path / "eager.npz")
     result = ffcgjax.solve(problems[0], "ffcg", "paper", model=tmp_path / "eager.npz")
     assert result.columns_added == result.iterations

@@ -136,12 +136,11 @@ def test_training_never_overwrites_a_foreign_file(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
-def test_quick_training_learns_and_its_model_solves(cli, tmp_path):
-    out = tmp_path / "model.npz"
-    status, printed, progress = cli("train", "csp", "--quick", "--out", out)
-    assert status == 0 and str(out) in printed and "48/48" in progress
-    assert (tmp_path / "model.curve.png").read_bytes().startswith(b"\x89PNG")
-    with (tmp_path / "model.metrics.csv").open() as file:
+def test_quick_training_learns_and_its_model_solves(cli, quickly_trained):
+    out, printed, progress = quickly_trained("csp")
+    assert str(out) in printed and "48/48" in progress
+    assert out.with_name("model.curve.png").read_bytes().startswith(b"\x89PNG")
+    with out.with_name("model.metrics.csv").open() as file:
         assert len(list(csv.DictReader(file))) == 48
     result = json.loads(cli("solve", ROLLS, "--model", out, "--json")[1])
     assert result["objective"] == pytest.approx(ffcgjax.solve(ffcgjax.read(ROLLS)).objective)

@@ -1,12 +1,14 @@
 """The two relaxations for long routes, against enumeration and against each other's absence."""
 
 import math
-from itertools import permutations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 import ffcgjax
 from ffcg_kernels.bucket_labelling import BucketLabeller, Neighbourhoods, Task
@@ -94,7 +96,7 @@ def test_no_route_violates_the_arc_flows_duals(seed, capacity, vehicles, is_metr
 
 
 def held_karp(lengths):
-    """The shortest tour, by dynamic programming over sets."""
+    """[2^N] the shortest tour through each set of customers, by dynamic programming."""
     count = len(lengths) - 1
     best = np.full((1 << count, count), np.inf)
     best[1 << np.arange(count), np.arange(count)] = lengths[0, 1:]
@@ -104,7 +106,7 @@ def held_karp(lengths):
         for last in range(count):
             own = layer[layer >> last & 1 == 1]
             best[own, last] = (best[own ^ 1 << last] + lengths[1:, last + 1]).min(axis=1)
-    return (best[-1] + lengths[1:, 0]).min()
+    return (best + lengths[1:, 0]).min(axis=1)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_one_vans_plan_is_the_shortest_tour(monkeypatch, seed, unit, vehicle_cos
     distances = unit * scattered(seed, 16).distances
     instance = scattered(seed, 16, distances=distances, vehicle_cost=vehicle_cost)
     plan = ffcgjax.solve(instance, integer=True).plan
-    assert plan.optimal and plan.distance == pytest.approx(held_karp(distances), rel=1e-12)
+    assert plan.optimal and plan.distance == pytest.approx(held_karp(distances)[-1], rel=1e-12)
 
 
 def test_an_optimum_that_the_arc_flow_proves_comes_with_its_duals(monkeypatch):
@@ -123,13 +125,52 @@ def test_an_optimum_that_the_arc_flow_proves_comes_with_its_duals(monkeypatch):
     instance = scattered(1, 15)
     result = ffcgjax.solve(instance)
     assert result.status == "optimal" and result.duals.sum() == pytest.approx(result.objective)
-    request = ffcgjax.PricingRequest(result.duals, 1.0, 1e-5, math.inf)
-    assert not instance.pricer(ffcgjax.PricerSettings("paper", 1))(request).columns
+    members = np.arange(1 << 15)[:, None] >> np.arange(15) & 1
+    assert (members @ result.duals <= held_karp(instance.distances) + 1e-5).all()
+    assert_covers(instance, result)
 
 
-def test_forty_stops_are_bounded_closely():
-    result = ffcgjax.solve(scattered(5, 40), gap=0.02)
-    assert result.lower_bound >= 0.98 * result.objective
+def assert_covers(instance, result):
+    """The result's routes serve everyone at its objective, so no optimum is above that."""
+    visits, cost = np.zeros(instance.customers + 1), 0
+    for column in result.columns:
+        visits[column["route"]] += column["value"]
+        arcs = pairwise([0, *column["route"], 0])
+        cost += column["value"] * sum(instance.distances[arc] for arc in arcs)
+    assert visits[1:].min() >= 1 - 1e-7 and cost == pytest.approx(result.objective)
+
+
+def shortest_tour(lengths):
+    """For symmetric lengths, by a MILP that forbids each subtour which it meets."""
+    count = len(lengths)
+    edges = np.array(list(combinations(range(count), 2)))
+    degrees = (edges == np.arange(count)[:, None, None]).any(axis=2)
+    subtours = [np.arange(count) < 2]
+    while True:
+        found = linprog(
+            lengths[*edges.T],
+            A_ub=[nodes[edges].all(axis=1) for nodes in subtours],
+            b_ub=[nodes.sum() - 1 for nodes in subtours],
+            A_eq=degrees,
+            b_eq=np.full(count, 2),
+            bounds=(0, 1),
+            integrality=1,
+        )
+        is_used = np.zeros((count, count), bool)
+        is_used[*edges[found.x > 0.5].T] = True
+        parts, labels = connected_components(is_used, directed=False)
+        if parts == 1:
+            return found.fun
+        subtours += [labels == part for part in range(parts)]
+
+
+def test_forty_stops_are_bounded_closely_and_never_above_the_shortest_tour():
+    instance = scattered(5, 40)
+    result = ffcgjax.solve(instance, gap=0.02)
+    assert_covers(instance, result)
+    ceiling = min(shortest_tour(instance.distances), result.objective)
+    assert 0.98 * result.objective <= result.lower_bound <= ceiling + 1e-6
+    assert max(entry.lower_bound for entry in result.history) <= ceiling + 1e-6
 
 
 @pytest.fixture(scope="module")
