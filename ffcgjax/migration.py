@@ -19,6 +19,24 @@ EVALUATION_DEFAULTS: dict[str, Any] = {
 }
 """How a release evaluated that did not store the setting. These stay when a default changes."""
 
+TRAINING_DEFAULTS: dict[str, Any] = {
+    "preset": "paper",
+    "tuned": False,
+    "scorings": 0,
+    "least_rows": 0,
+    "rollouts": "host",
+    "stop_rise": 0.0,
+    "network": None,
+}
+"""How a release trained that did not store the setting. These stay when a default changes."""
+
+_CHECKPOINT_DEFAULTS = {
+    "scorings": 0,  # since format 2
+    "least_rows": 0,  # since format 2
+    "stop_rise": 0.0,  # since format 3
+    "network": None,  # since format 4
+}
+_LATER_DIGESTS = "content", "pricing"  # of a training's instances: since 0.4.0, and after it
 _RETIRED_TECHNIQUES = "smoothing", "early stop", "reserve"  # every run is now without them
 _OLD_LEAST_ROWS = {"csp": 800, "vrptw": 500}  # of `ffcg` under `fast`, before 0.4.0
 _FIRST_SHIPPED: dict[tuple[str, ...], str] = {
@@ -32,6 +50,22 @@ _FIRST_SHIPPED: dict[tuple[str, ...], str] = {
     ("rlmcs", "csp"): "15256e34cfc83db5887d3bfe1ae1b6c1432641edf044740dc1913641ab9c8063",
     ("rlcg", "vrptw"): "20ab136a7ff02645419da38db1cfc194e9006012bb3c40a0f8eeb3688c0b6b32",
 }
+
+
+def checkpoint_header(header: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's header with every field of today's format."""
+    return {**_CHECKPOINT_DEFAULTS, **header}
+
+
+def training_identity(
+    saved: Mapping[str, Any], asked: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[str]]:
+    """Return a saved training's settings and digests in today's form, and which were assumed.
+
+    A digest that the release did not store is assumed to be that of the run which is `asked` for.
+    """
+    assumed = {name: asked[name] for name in _LATER_DIGESTS if name not in saved}
+    return {**TRAINING_DEFAULTS, **assumed, **saved}, set(assumed)
 
 
 def first_shipped_digest(method: str, kind: str, preset: str) -> str | None:

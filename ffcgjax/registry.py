@@ -96,7 +96,7 @@ def _has_stop(method: str) -> bool:
 
 @cache
 def _shipped(problem: str, method: str, preset: str) -> Any:
-    """The shipped policy, which always scores. Its file's `least_rows` serves older evaluations."""
+    """Return the shipped policy. It always scores, whatever `least_rows` its file holds."""
     policy = method_named(method).policy(shipped_checkpoint(problem, method, preset))
     return replace(policy, least_rows=0)
 

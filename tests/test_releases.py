@@ -20,10 +20,10 @@ from ffcgjax.evaluation.evaluate import Execution
 from ffcgjax.evaluation.settings import settings_of
 from ffcgjax.evaluation.store import Folder, read_histories, read_results
 from ffcgjax.formats.bpplib import to_text
-from ffcgjax.learning import settings as training_settings
 from ffcgjax.learning.archive import read_archive
 from ffcgjax.learning.checkpoint import load_checkpoint
-from ffcgjax.migration import EVALUATION_DEFAULTS
+from ffcgjax.learning.settings import Settings
+from ffcgjax.migration import EVALUATION_DEFAULTS, TRAINING_DEFAULTS
 from tests.support import DELIVERIES, ROLLS, ROOT, random_rolls
 
 STORED = Path(__file__).parent / "stored"
@@ -133,8 +133,8 @@ def test_weights_that_0_4_0_adopted_for_old_rows_stay_the_only_ones(tmp_path):
 
 def test_every_training_setting_states_what_its_absence_means():
     header, _ = read_archive(FIRST / "model.state.npz", "training state", 1)
-    added = vars(training_settings.Settings()).keys() - header["settings"].keys()
-    assert added == training_settings.WHEN_ABSENT.keys()
+    added = vars(Settings()).keys() - header["settings"].keys()
+    assert added == TRAINING_DEFAULTS.keys()
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])

@@ -9,16 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ffcgjax import migration
 from ffcgjax.colgen.options import MAX_POOL
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import read_archive, write_archive
 from ffcgjax.learning.settings import MAX_DEPTH, MAX_WIDTH
 
 FORMAT_VERSION = 4
-"""Version 3 lacks `network`, 2 also `stop_rise`, and 1 also `scorings` and `least_rows`.
-
-What is absent means the default.
-"""
 SHIPPED = Path(__file__).parents[1] / "models"
 NAME_IN_FOLDER = "model.npz"
 
@@ -76,7 +73,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
     path = checkpoint_path(path)
     header, weights = read_archive(path, "checkpoint", FORMAT_VERSION)
     try:
-        checkpoint = Checkpoint(**header, weights=weights)
+        checkpoint = Checkpoint(**migration.checkpoint_header(header), weights=weights)
         sound = (
             isinstance(checkpoint.problem, str)
             and isinstance(checkpoint.training, dict)

@@ -9,16 +9,6 @@ from ffcgjax.colgen.options import PRESETS, check_choice, check_count
 from ffcgjax.errors import InputError
 
 MAX_WIDTH, MAX_DEPTH = 1024, 8
-WHEN_ABSENT: dict[str, Any] = {
-    "preset": "paper",
-    "tuned": False,
-    "scorings": 0,
-    "least_rows": 0,
-    "rollouts": "host",
-    "stop_rise": 0.0,
-    "network": None,
-}
-"""How a release trained that did not store the setting. These stay when a default changes."""
 ROLLOUTS = ("auto", "host", "device")
 
 

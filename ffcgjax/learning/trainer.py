@@ -15,20 +15,18 @@ import numpy as np
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-from ffcgjax import atomic
+from ffcgjax import atomic, migration
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import prefixed, read_archive, under, write_archive
 from ffcgjax.learning.checkpoint import Checkpoint, checkpoint_path, load_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
 from ffcgjax.learning.method import Method
-from ffcgjax.learning.settings import WHEN_ABSENT, Settings
+from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
 STATE_VERSION, METRICS_VERSION = 3, 1
-"""States before version 3 lack a `network`, and the digest of their instances' `content`. Those of
-release 0.4.0 lack the digest of their `pricing`."""
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
 METRICS = (
@@ -238,22 +236,26 @@ class Trainer:
         self._best_weights = under("best", arrays)
 
     def _check_same_run(self, saved: dict[str, Any], path: Path) -> None:
-        saved, now = WHEN_ABSENT | saved, self._identity
+        """Refuse a saved run whose settings or instances are not this one's."""
+        now = self._identity
+        saved, assumed = migration.training_identity(saved, now)
         if now["rollouts"] == "auto":  # a run goes on where it began
             now["rollouts"] = saved["rollouts"]
         differing = [name for name in now | saved if saved.get(name) != now.get(name)]
-        if "pricing" in differing:
-            differing.remove("pricing")
-            is_repeatable = now["pricing"] == self.curriculum.pricing_digest(now["preset"])
-            if "pricing" in saved and is_repeatable and "instances" not in differing:
-                differing.append("instances")
-        if "content" in differing:
-            differing.remove("content")
-            is_repeatable = now["content"] == self.curriculum.content_digest(now["preset"])
-            if "content" in saved and is_repeatable:
-                differing += ["instances"] * ("instances" not in differing)
-            elif not differing and not hasattr(self.curriculum.training[0], "content_digest"):
-                cause = "only the rows and starting columns of its instances can be compared"
-                warnings.warn(f"{path}: {cause}; assuming that these are the same", stacklevel=1)
+        probes = {
+            "content": self.curriculum.content_digest,
+            "pricing": self.curriculum.pricing_digest,
+        }
+        for name, digest in probes.items():
+            if name in differing:
+                differing.remove(name)
+                if digest(now["preset"]) != now[name]:  # a random pricer tells nothing
+                    assumed.add(name)
+                elif "instances" not in differing:
+                    differing.append("instances")
+        has_own_digest = hasattr(self.curriculum.training[0], "content_digest")
+        if "content" in assumed and not differing and not has_own_digest:
+            cause = "only the rows and starting columns of its instances can be compared"
+            warnings.warn(f"{path}: {cause}; assuming that these are the same", stacklevel=1)
         if differing:
             raise InputError(f"cannot resume: that run differs in {', '.join(differing)}", path)
