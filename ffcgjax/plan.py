@@ -1,12 +1,16 @@
-"""A plan in whole numbers, as a result shows it."""
+"""A plan in whole numbers, as a result shows it.
 
-from dataclasses import dataclass, field
+This is the one record that lists the fields of every kind of plan. Problems fill them, and formats
+show them. The core reads and writes only `objective`, `lower_bound` and `columns`.
+"""
+
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A solution in whole numbers that has passed a check of its own.
+    """A solution in whole numbers that has passed a check apart from its search.
 
     Fields that belong to another kind of problem are None.
 
@@ -49,14 +53,18 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """How much of the objective the best plan could save at most, as a share."""
-        return (
-            0.0
-            if self.optimal
-            else (self.objective - self.lower_bound) / (abs(self.objective) or 1)
-        )
+        """The share of the objective that the best plan could save at most."""
+        if self.optimal:
+            return 0.0
+        return (self.objective - self.lower_bound) / (abs(self.objective) or 1)
 
     @property
     def optimal(self) -> bool:
-        """True only if the bound proves it."""
+        """Whether the bound proves that no plan is cheaper."""
         return self.objective - self.lower_bound <= min(1e-9 * abs(self.objective), 1e-4)
+
+
+def plan_fields(plan: Plan) -> dict[str, Any]:
+    """Return what a result's JSON shows of a plan: its figures, and the fields that are set."""
+    names = ["objective", "lower_bound", "gap", "optimal", *(item.name for item in fields(plan))]
+    return {name: value for name in names if (value := getattr(plan, name)) is not None}

@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
-from typing import Any
+from typing import IO
 
 
-def started(module: str, stdin: Any, stdout: Any) -> "subprocess.Popen[bytes]":
+def started(
+    module: str, stdin: IO[bytes] | int, stdout: IO[bytes] | int
+) -> "subprocess.Popen[bytes]":
+    """Start a module of ours as a child process that finds the same packages as this one."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module],
         stdin=stdin,
@@ -17,4 +20,7 @@ def started(module: str, stdin: Any, stdout: Any) -> "subprocess.Popen[bytes]":
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores on which this process may run."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -23,6 +23,8 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Rows
 from ffcgjax.colgen.status import Status
 from ffcgjax.integer import mip
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip_model import Mip
 from ffcgjax.problems.cutting_stock import device_pricing
 from ffcgjax.registry import make_selector
 
@@ -167,12 +169,8 @@ def large_cover():
 
 
 def test_a_large_integer_master_answers_from_its_own_process(monkeypatch, large_cover):
-    monkeypatch.delattr(mip, "_search")
-    assert mip.solve_integer_master(*large_cover, 600, 0).values.tolist() == [
-        1,
-        1,
-        0,
-    ]
+    monkeypatch.delattr(mip, "run_highs")
+    assert mip.solve_mip(Mip(*large_cover), Budget.of(600)).values.tolist() == [1, 1, 0]
 
 
 def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking):
@@ -183,14 +181,14 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    assert mip.solve_integer_master(*large_cover, 0.5, 0).values is None
+    assert mip.solve_mip(Mip(*large_cover), Budget.of(0.5)).values is None
     assert started[0].returncode not in (None, 0)
 
 
 def test_a_hard_integer_master_moves_to_a_process_that_can_be_ended(monkeypatch, large_cover):
     monkeypatch.setattr(mip, "_LARGE_ROWS", math.inf)
     monkeypatch.setattr(mip, "_BRIEF", 0.0)
-    found = mip.solve_integer_master(*large_cover, math.inf, 0)
+    found = mip.solve_mip(Mip(*large_cover), Budget.of(math.inf))
     assert (found.values.tolist(), found.bound) == ([1, 1, 0], 2)
 
 
@@ -222,4 +220,4 @@ def test_an_integer_master_stays_here_where_no_process_can_start(monkeypatch, la
         raise OSError("no processes")
 
     monkeypatch.setattr(mip, "started", refuse)
-    assert mip.solve_integer_master(*large_cover, math.inf, 0).values.tolist() == [1, 1, 0]
+    assert mip.solve_mip(Mip(*large_cover), Budget.of(math.inf)).values.tolist() == [1, 1, 0]

@@ -9,11 +9,20 @@ from ffcgjax.colgen.problem import Pricer
 
 
 class Relaxation(NamedTuple):
-    """What the LP leaves, finished or not. K is the number of columns in use."""
+    """The LP's solution, finished or not, as `PlanRequest.solve_lp` returns it.
+
+    Attributes:
+        in_use: the K columns that have a positive value.
+        values: float64 `[K]`.
+        known: all the columns of the master.
+        lower_bound: with the pricing tolerance taken off, so that it is safe to round up.
+        duals: float64 `[R]`; empty without a feasible master.
+        pricer: the solve's own, for what it has built.
+    """
 
     in_use: Columns
-    values: np.ndarray  # float64 [K]
-    known: Columns  # all of the master's
-    lower_bound: float  # with the pricing tolerance taken off, so that it may be rounded up
-    duals: np.ndarray  # float64 [R]; empty without a feasible master
-    pricer: Pricer | None = None  # the run's, for what it has built
+    values: np.ndarray
+    known: Columns
+    lower_bound: float
+    duals: np.ndarray
+    pricer: Pricer | None = None

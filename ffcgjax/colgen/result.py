@@ -10,7 +10,7 @@ from ffcgjax.colgen.clock import Seconds
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.status import Status
-from ffcgjax.plan import Plan
+from ffcgjax.plan import Plan, plan_fields
 
 FORMAT_VERSION = 1
 
@@ -114,9 +114,7 @@ def _entries(rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
 
 
 def _plan_as_dict(plan: Plan) -> dict[str, Any]:
-    first, second, *parts = (item.name for item in fields(plan))
-    names = first, second, "gap", "optimal", *parts
-    return {name: _finite(value) for name in names if (value := getattr(plan, name)) is not None}
+    return {name: _finite(value) for name, value in plan_fields(plan).items()}
 
 
 def _finite(value: Any) -> Any:

@@ -1,6 +1,18 @@
-"""Plans in whole numbers for any problem.
+"""From the LP to a plan in whole numbers. It names no problem.
 
-`request`   Runs a problem's own search, or else ours.
-`diving`    Ours: dives with backtracking, and then HiGHS on the columns that they met.
-`residual`  What is left of a problem once some columns are fixed.
+What every search for a plan shares:
+
+`request`      Runs a problem's own search, or else ours, and completes the result.
+`budget`       The time that a search has.
+`incumbent`    The best plan so far, and a bound that is rounded up to a cost that a plan can have.
+`mip`          HiGHS over known columns, within a deadline. `mip_model` is the model that it runs.
+`enumeration`  Closes a gap over all columns whose reduced cost is within it.
+`check`        Holds a plan against the rows, apart from the search.
+`units`        The size of each row's entries, to which tolerances are fitted.
+
+Our search, for a problem without one:
+
+`diving`       Dives with backtracking.
+`residual`     What is left of a problem once some columns are fixed.
+`pool`         The columns that the dives have met, and the best plan that HiGHS makes of them.
 """

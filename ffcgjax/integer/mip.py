@@ -1,7 +1,8 @@
-"""HiGHS on the columns found, with whole values. K is the number of columns.
+"""The MIP over known columns, solved within a time limit. Axes: K columns.
 
 On a large or hard model HiGHS can go for seconds without a look at its clock or its callbacks. For
-those, this module runs as a process of its own, which a time limit or Ctrl-C can end.
+those, this module runs as a child process, which a time limit or Ctrl-C can end. The child reads a
+pickled question, and writes a record for each better solution and one at its end.
 """
 
 import math
@@ -12,129 +13,96 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from typing import IO
 
-import highspy
 import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
-from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.highs_model import model_with, run
-from ffcgjax.colgen.problem import Rows
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip_model import Mip, MipSolution, run_highs, whole
 from ffcgjax.processes import started
 
-FEASIBLE = 2  # HiGHS's code for a solution that meets the constraints
-_LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500
+_LARGE_ENTRIES, _LARGE_ROWS = 20_000, 500  # a larger model goes to a child at once
 _BRIEF = 1.5  # seconds for a small model in this process
-_GRACE = 0.25  # seconds, for the process to start
+_GRACE = 0.25  # seconds for the child to start
+_HEADER = 2  # float64 before a record's K values: whether it has a solution, and the bound
 
 
-class IntegerSolution(NamedTuple):
-    values: np.ndarray | None = None  # int64 [K], the best found
-    bound: float = -math.inf  # on any solution over these columns; inf if there is none
-
-
-def solve_integer_master(
-    rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None = None,
-    *, nodes: int | None = None,
-) -> IntegerSolution:  # fmt: skip
-    """It stops at an objective of `enough`, or after so many `nodes` of its tree."""
-    if seconds <= 0 or not columns:
-        return IntegerSolution()
-    task = rows, columns, seconds, enough, start, nodes
-    deadline, here = time.perf_counter() + seconds, IntegerSolution()
-    if len(columns.rows) <= _LARGE_ENTRIES and len(rows.lower) <= _LARGE_ROWS:
-        brief = seconds if seconds < 3 * _BRIEF else _BRIEF
-        began, here = time.perf_counter(), _search(rows, columns, brief, enough, start, nodes)
-        if brief == seconds or time.perf_counter() - began < brief or has_passed(deadline):
+def solve_mip(mip: Mip, budget: Budget) -> MipSolution:
+    """Return the best solution that HiGHS finds within the budget, and its bound."""
+    seconds = budget.left
+    if not seconds or not mip.columns:
+        return MipSolution()
+    here = MipSolution()
+    if len(mip.columns.rows) <= _LARGE_ENTRIES and len(mip.rows.lower) <= _LARGE_ROWS:
+        if seconds < 3 * _BRIEF:  # too short to be worth a second start
+            return run_highs(mip, seconds)
+        brief = budget.at_most(_BRIEF)
+        here = run_highs(mip, _BRIEF)
+        if brief.left or not budget.left:
             return here
     # From the start again, so that without a time limit the answer does not depend on the clock.
     try:
-        apart = _search_apart(task, len(columns), deadline + _GRACE)
+        apart = _solve_in_child(mip, budget)
     except OSError:  # where no process can start
-        apart = _search(rows, columns, max(deadline - time.perf_counter(), 0), enough, start, nodes)
-    costs = [math.inf if s.values is None else s.values @ columns.costs for s in (apart, here)]
-    best = here if costs[1] < costs[0] else apart
-    return best._replace(bound=max(here.bound, apart.bound))
+        apart = run_highs(mip, budget.left)
+    best = min(apart, here, key=lambda found: _cost(mip, found))
+    return MipSolution(best.values, max(here.bound, apart.bound))
 
 
-def _search(
-    rows: Rows, columns: Columns, seconds: float, enough: float, start: np.ndarray | None,
-    nodes: int | None, report: Callable[[IntegerSolution], None] | None = None,
-) -> IntegerSolution:  # fmt: skip
-    count = len(columns)
-    model, every = model_with(rows, columns), np.arange(count, dtype=np.int32)
-    model.changeColsIntegrality(count, every, np.ones(count, np.uint8))
-    for name, value in {
-        "time_limit": seconds,
-        "objective_target": enough,
-        "mip_rel_gap": 0,
-    }.items():
-        model.setOptionValue(name, float(value))
-    if nodes is not None:
-        model.setOptionValue("mip_max_nodes", nodes)
-    if start is not None:
-        model.setSolution(count, every, start.astype(np.float64))
-
-    on_solution = (lambda values: report(IntegerSolution(_whole(values)))) if report else None
-    run(model, is_mip=True, on_solution=on_solution)
-    info = model.getInfo()
-    if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return IntegerSolution(None, math.inf if start is None else -math.inf)
-    if info.primal_solution_status != FEASIBLE:
-        return IntegerSolution()
-    bound = min(info.mip_dual_bound, info.objective_function_value)
-    return IntegerSolution(_whole(model.getSolution().col_value), bound)
+def _cost(mip: Mip, found: MipSolution) -> float:
+    return math.inf if found.values is None else float(found.values @ mip.columns.costs)
 
 
-def _whole(values: Any) -> np.ndarray:
-    return np.rint(np.asarray(values)).astype(np.int64)
-
-
-def _search_apart(task: tuple[Any, ...], count: int, deadline: float) -> IntegerSolution:
-    """The last answer that the process has written in full by the deadline."""
+def _solve_in_child(mip: Mip, budget: Budget) -> MipSolution:
+    """Return the last solution that a child process has written in full by the deadline."""
     with TemporaryFile() as question, TemporaryFile() as answers:
-        pickle.dump(task, question)
+        pickle.dump((mip, budget.left), question)
         question.seek(0)
         with started(__name__, question, answers) as process:
             try:
-                while process.poll() is None and not has_passed(deadline):
+                while process.poll() is None and not has_passed(budget.deadline + _GRACE):
                     with suppress(subprocess.TimeoutExpired):
                         process.wait(0.02)
-                if process.returncode:
-                    warnings.warn(
-                        f"HiGHS's process ended with the code {process.returncode}", stacklevel=1
-                    )
+                if code := process.returncode:
+                    warnings.warn(f"HiGHS's process ended with the code {code}", stacklevel=1)
             finally:
                 process.kill()
-        size = 8 * (count + 2)
-        if not (written := answers.seek(0, os.SEEK_END) // size):
-            return IntegerSolution()
-        answers.seek((written - 1) * size)
-        record = np.frombuffer(answers.read(size))
-        return IntegerSolution(_whole(record[2:]) if record[0] else None, float(record[1]))
+        return _last_record(answers, len(mip.columns))
 
 
-def _answer() -> None:
-    task, parent = pickle.load(sys.stdin.buffer), os.getppid()
+def _last_record(answers: IO[bytes], count: int) -> MipSolution:
+    size = np.dtype(np.float64).itemsize * (_HEADER + count)
+    written = answers.seek(0, os.SEEK_END) // size
+    if not written:
+        return MipSolution()
+    answers.seek((written - 1) * size)
+    record = np.frombuffer(answers.read(size))
+    has_solution, bound = record[:_HEADER].tolist()
+    return MipSolution(whole(record[_HEADER:]) if has_solution else None, bound)
 
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(0)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+def _serve() -> None:
+    """Answer one question, as the child process."""
+    mip, seconds = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
 
-    def write(found: IntegerSolution) -> None:
-        values = np.zeros(len(task[1])) if found.values is None else found.values
-        sys.stdout.buffer.write(np.r_[found.values is not None, found.bound, values].tobytes())
+    def write(found: MipSolution) -> None:
+        values = np.zeros(len(mip.columns)) if found.values is None else found.values
+        header = [float(found.values is not None), found.bound]
+        sys.stdout.buffer.write(np.append(header, values).tobytes())
         sys.stdout.buffer.flush()
 
-    write(_search(*task, report=write))  # type: ignore[misc]
+    write(run_highs(mip, seconds, on_better=write))
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(0)
 
 
 if __name__ == "__main__":
-    _answer()
+    _serve()

@@ -1,40 +1,45 @@
 """What is left of a problem once some columns are fixed. Axes: R rows, K columns."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest, Rows
+from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest, Problem, Rows
+from ffcgjax.integer.pool import ColumnPool, Multiset
+from ffcgjax.integer.units import side_sizes
 
-_NOISE = 1e-9
+_NOISE = 1e-9  # of a row's side and terms: so small a rest counts as 0
+_ENTRY_SHARE = 1e-4  # of a row's smallest entry: a larger rest never does
+_FLOAT_ERROR = 1e-13  # of a row's side and terms: a smaller rest always does
 _PROHIBITIVE = 100.0  # times all that a column could gain
 
 
 class Residual:
-    """It has the problem's rows, less the fixed activity. The pricer needs to know nothing of that:
-    a row that is full gets a dual that keeps columns out of it."""
+    """A problem whose sides are another's, less the activity of the fixed columns.
 
-    def __init__(
-        self,
-        problem: Any,
-        activity: np.ndarray,
-        only_rises: np.ndarray,
-        start: Columns,
-        cost: float,
-    ) -> None:
-        """`only_rises`, bool [R], marks the rows without a negative entry. `cost` is a column's."""
-        self.name, self.kind, self._problem, self._cost = problem.name, problem.kind, problem, cost
+    The pricer needs to know nothing of that: a row that is full gets a dual that keeps columns out
+    of it, and any that still come are dropped. That suits a heuristic, and proves nothing.
+    """
+
+    def __init__(self, problem: Problem, start: Columns, fixed: Multiset, pool: ColumnPool) -> None:
+        """`start` holds the problem's initial columns."""
+        self.name = problem.name
+        self.kind = problem.kind
         self.common_column_cost = getattr(problem, "common_column_cost", 0.0)
-        whole = problem.rows()
-        noise = _NOISE * (np.abs(whole.sides) + np.abs(activity))
-        lower, upper = (
-            np.where(np.abs(side - activity) <= noise, 0.0, side - activity) for side in whole[:2]
-        )
-        self.is_full = only_rises & (upper <= 0)  # bool [R]
-        self.is_met = only_rises & (lower <= 0) & (upper == np.inf)
-        self._room = np.where(only_rises, upper + noise, np.inf)
-        self._rows = Rows(np.where(self.is_full, -np.inf, lower), upper)
+        self._problem = problem
+        self._typical_cost = pool.typical_cost
+        self._units = pool.sizes.units()
+
+        activity = fixed.columns.activity(fixed.counts, len(pool.rows.lower))
+        noise = _noise(fixed, pool)
+        lower = _zero_within(noise, pool.rows.lower - activity)
+        upper = _zero_within(noise, pool.rows.upper - activity)
+        self._is_full = pool.only_rises & (upper <= 0)  # [R]: no column may enter
+        self._is_covered = pool.only_rises & (lower <= 0)  # [R]: the lower side is met for good
+        self._room = np.where(pool.only_rises, upper + noise, np.inf)  # [R]
+        self._rows = Rows(np.where(self._is_full, -np.inf, lower), upper)
         self._start = self.usable(start)
 
     def rows(self) -> Rows:
@@ -44,29 +49,49 @@ class Residual:
         return self._start
 
     def blocks(self) -> Any:
-        return self._problem.blocks() if callable(getattr(self._problem, "blocks", None)) else None
+        blocks = getattr(self._problem, "blocks", None)
+        return blocks() if callable(blocks) else None
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         own = self._problem.pricer(settings)
 
         def price(request: PricingRequest) -> Pricing:
-            gain = np.abs(request.duals).sum() + self._cost
-            duals = np.where(self.is_full, -_PROHIBITIVE * gain, request.duals)
+            gain = (np.abs(request.duals) * self._units).sum() + self._typical_cost
+            duals = np.where(self._is_full, -_PROHIBITIVE * gain / self._units, request.duals)
             pricing = own(request._replace(duals=duals))
             return Pricing(self.usable(pricing.columns), limit=pricing.limit)
 
         return price
 
+    def inherited(self, duals: np.ndarray) -> np.ndarray:
+        """Return a parent's duals, [R], with 0 for each side that can no longer bind."""
+        is_idle = self._is_full | (self._is_covered & (duals > 0))
+        return np.where(is_idle, 0.0, duals)
+
     def usable(self, columns: Columns) -> Columns:
-        """Those without an entry in a row that is full."""
-        is_out = self.is_full[columns.rows] & (columns.values > 0)
-        if not is_out.any():
+        """Return the columns that have no positive entry in a full row."""
+        is_blocked = self._is_full[columns.rows] & (columns.values > 0)
+        if not is_blocked.any():
             return columns
-        return columns.take(np.flatnonzero(np.bincount(columns.owners, is_out, len(columns)) == 0))
+        blocked_entries = np.bincount(columns.owners, is_blocked, len(columns))
+        return columns.take(np.flatnonzero(blocked_entries == 0))
 
     def most_copies(self, columns: Columns) -> np.ndarray:
-        """[K] how often each column fits into the rows that only rise."""
-        most, is_entry = np.full(len(columns), np.inf), columns.values > 0
-        shares = self._room[columns.rows[is_entry]] / columns.values[is_entry]
-        np.minimum.at(most, columns.owners[is_entry], np.floor(shares))
+        """Return [K] how often each column fits into the rows that only rise; inf for no limit."""
+        most = np.full(len(columns), np.inf)
+        is_positive = columns.values > 0
+        copies = self._room[columns.rows[is_positive]] / columns.values[is_positive]
+        np.minimum.at(most, columns.owners[is_positive], np.floor(copies))
         return most
+
+
+def _noise(fixed: Multiset, pool: ColumnPool) -> np.ndarray:
+    """Return [R] how far from 0 rounding errors may leave the rest of a side that is met."""
+    terms = replace(fixed.columns, values=np.abs(fixed.columns.values))
+    size = side_sizes(pool.rows) + terms.activity(fixed.counts, len(pool.rows.lower))
+    noise = np.minimum(_NOISE * size, _ENTRY_SHARE * pool.sizes.smallest)
+    return np.asarray(np.maximum(noise, _FLOAT_ERROR * size))
+
+
+def _zero_within(noise: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(sides) <= noise, 0.0, sides)

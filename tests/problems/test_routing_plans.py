@@ -20,7 +20,7 @@ from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.problems.vrptw.plans import guidance, partitioning, search, workers
 from ffcgjax.problems.vrptw.plans.enumeration import RouteEnumerator
 from ffcgjax.problems.vrptw.plans.integer_instance import to_integers
-from ffcgjax.problems.vrptw.plans.jobs import Job
+from ffcgjax.problems.vrptw.plans.jobs import AnnealingJob
 from ffcgjax.problems.vrptw.pricing.network import build_network
 from ffcgjax.problems.vrptw.schedule import Schedule
 from tests.support import DELIVERIES
@@ -101,10 +101,10 @@ def test_an_enumeration_holds_every_route_below_its_reach_at_any_duals(seed, mos
     duals = rng.uniform(0, typical / 2, len(problem.rows().lower))
     duals[problem.customers :] *= -1
     enumerator = RouteEnumerator(problem.arrays, build_network(problem.arrays), duals, budget)
-    enumeration = enumerator.up_to(enumerator.value + typical / 2, most, budget)
-    columns = problem.arrays.columns_of(enumeration.routes) if enumeration.routes else None
+    enumeration = enumerator.up_to(enumerator.dual_value + typical / 2, most, budget)
+    columns = problem.arrays.columns_of(enumeration.columns) if enumeration.columns else None
     listed = dict(
-        zip(map(frozenset, enumeration.routes), columns.costs if columns else (), strict=True)
+        zip(map(frozenset, enumeration.columns), columns.costs if columns else (), strict=True)
     )
     assert listed == pytest.approx({own: routes[own] for own in listed}) and len(listed) <= most
     fleet = duals[problem.customers :].sum()
@@ -180,7 +180,7 @@ def test_the_search_is_as_good_in_awkward_units(shared, changes):
     costs = []
     for problem in scattered(39, **shared), scattered(39, **shared, **changes):
         worker = workers.LocalWorker(to_integers(problem))
-        routes = worker.run(Job([], 39, 0, 1000, math.inf, 0.5), math.inf).best
+        routes = worker.run(AnnealingJob([], 39, 0, 1000, math.inf, 0.5), math.inf).best
         assert all(map(Schedule(problem).is_feasible, routes))
         assert sorted(chain(*routes)) == list(range(1, 40))
         costs.append(sum(map(Schedule(problem).length, routes)))
@@ -218,7 +218,10 @@ def test_a_seed_gives_the_same_plan_on_two_cores_or_one(forty, monkeypatch):
 
 
 def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
-    worker, job = workers.ProcessWorker(to_integers(forty)), Job([], 40, 0, 20, math.inf, 0.5)
+    worker, job = (
+        workers.ProcessWorker(to_integers(forty)),
+        AnnealingJob([], 40, 0, 20, math.inf, 0.5),
+    )
     worker.begin(job)
     first = worker.end(math.inf)
     worker._process.kill()

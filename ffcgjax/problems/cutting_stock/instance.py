@@ -94,8 +94,8 @@ class CuttingStock(CuttingModel):
 
     def describe(self, rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
         lengths = [self._lengths[row] for row in rows.tolist()]
-        cuts = sorted(zip(lengths, values.tolist(), strict=True), reverse=True)
-        return {"widths": [width for width, _ in cuts], "copies": [int(n) for _, n in cuts]}
+        pieces = sorted(zip(lengths, values.tolist(), strict=True), reverse=True)
+        return {"widths": [width for width, _ in pieces], "copies": [int(n) for _, n in pieces]}
 
     def details(self) -> dict[str, Any]:
         return {
@@ -107,8 +107,7 @@ class CuttingStock(CuttingModel):
     def integer_plan(self, request: "PlanRequest") -> Plan:
         from ffcgjax.problems.cutting_stock.plans.planner import cutting_plan
 
-        lp = request.solve_lp()
-        return cutting_plan(self.inventory, self.order, lp, request.budget(), self.is_for_a_saw)
+        return cutting_plan(self.inventory, self.order, request, is_for_a_saw=self.is_for_a_saw)
 
     @staticmethod
     def device_form(problems: Sequence["CuttingStock"]) -> "DeviceForm":

@@ -22,7 +22,7 @@ Pattern = tuple[tuple[int, int], ...]
 """(row, copies), by row."""
 Bar = tuple[int, Pattern]
 """A stock, and what is cut from it."""
-Cuts = Counter[Bar]
+Packing = Counter[Bar]
 """An integer solution: how many of each bar to cut."""
 ANY = -1
 """The material of a stock that serves all."""
@@ -170,26 +170,32 @@ class Inventory:
         return [(s, tuple(sorted(entries[start : end - own]))) for s, (start, end), own in spans]
 
     def length_of(self, bar: Bar) -> int:
-        """That its pieces take."""
+        """Return the length that a bar's pieces take."""
         return sum(self.widths.item(row) * copies for row, copies in bar[1])
 
-    def price_of(self, cuts: Cuts) -> int:
-        return sum(self.prices[stock] * count for (stock, _), count in cuts.items())
+    def material_of(self, bar: Bar) -> int:
+        """Return the material of a bar's pieces."""
+        return int(self.materials.item(bar[1][0][0]))
 
-    def stock_left(self, cuts: Cuts) -> np.ndarray:
+    def price_of(self, packing: Packing) -> int:
+        return sum(self.prices[stock] * count for (stock, _), count in packing.items())
+
+    def stock_left(self, packing: Packing) -> np.ndarray:
         """float64 [S]: the counts, less these bars."""
         counts = self.counts.copy()
-        for (stock, _), count in cuts.items() if len(self.limited) else ():
+        for (stock, _), count in packing.items() if len(self.limited) else ():
             counts[stock] -= count
         return counts
 
-    def on_cheapest(self, cuts: Cuts) -> Cuts:
+    def on_cheapest(self, packing: Packing) -> Packing:
         """With each bar moved to the cheapest unlimited stock, unless its own is cheaper."""
         if not self.has_several_stocks:
-            return cuts
-        lengths, moved = np.array(list(map(self.length_of, cuts))), Cuts()
-        others = self.cheapest(self.materials[[pattern[0][0] for _, pattern in cuts]], lengths)
-        for ((stock, pattern), count), other in zip(cuts.items(), others.tolist(), strict=True):
+            return packing
+        lengths = np.array(list(map(self.length_of, packing)))
+        materials = self.materials[[pattern[0][0] for _, pattern in packing]]
+        others = self.cheapest(materials, lengths)
+        moved = Packing()
+        for ((stock, pattern), count), other in zip(packing.items(), others.tolist(), strict=True):
             is_better = other >= 0 and self.prices[other] < self.prices[stock]
             moved[other if is_better else stock, pattern] += count
         return moved
@@ -260,10 +266,10 @@ class Part:
         """Whether its rows and stocks keep their numbers."""
         return self.rows[-1] < len(self.rows) and self.stocks == list(range(len(self.stocks)))
 
-    def cuts_to_parent(self, cuts: Cuts) -> Cuts:
+    def packing_to_parent(self, packing: Packing) -> Packing:
         if self.is_whole:
-            return cuts
-        return Cuts({self.to_parent(bar): count for bar, count in cuts.items()})
+            return packing
+        return Packing({self.to_parent(bar): count for bar, count in packing.items()})
 
     def from_parent(self, bar: Bar) -> Bar | None:
         """With no more of a piece than is wanted here; None if that leaves nothing."""

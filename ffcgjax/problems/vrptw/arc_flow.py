@@ -17,7 +17,9 @@ from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.highs_model import model_with, run_until
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.integer.mip import IntegerSolution, solve_integer_master
+from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.mip import solve_mip
+from ffcgjax.integer.mip_model import Mip, MipSolution
 from ffcgjax.problems.vrptw.arrays import RoutingArrays
 
 _TYPICAL_COST = 1000.0  # of an arc, as HiGHS sees it
@@ -51,7 +53,7 @@ class ArcFlow:
         self.add_cuts(np.vstack([np.eye(nodes, dtype=bool)[1:], np.arange(nodes) > 0]))
 
     def cover_exactly(self) -> None:
-        """As a plan does."""
+        """Require exactly one visit to each customer, in place of at least one."""
         for row in range(len(self.shares), 2 * len(self.shares) - 1):
             self._model.changeRowBounds(row, 1, 1)
 
@@ -82,7 +84,7 @@ class ArcFlow:
                 break
         return found
 
-    def solve_whole(self, arcs: np.ndarray, seconds: float, nodes: int) -> IntegerSolution:
+    def solve_whole(self, arcs: np.ndarray, budget: Budget, nodes: int) -> MipSolution:
         """The best flow in whole numbers on these arcs, within so many `nodes` of HiGHS's tree."""
         self._model.ensureColwise()
         lp = self._model.getLp()
@@ -90,7 +92,7 @@ class ArcFlow:
         starts, rows = np.array(matrix.start_, np.int32), np.array(matrix.index_, np.int32)
         columns = Columns(starts, rows, np.array(matrix.value_), costs, costs)
         limits = Rows(np.array(lp.row_lower_), np.array(lp.row_upper_))
-        found = solve_integer_master(limits, columns.take(arcs), seconds, -math.inf, nodes=nodes)
+        found = solve_mip(Mip(limits, columns.take(arcs), nodes=nodes), budget)
         vehicles = max(math.ceil(self.shares.sum() - 1e-9), 1)
         return found._replace(bound=self._cost(found.bound, vehicles))
 

@@ -1,4 +1,4 @@
-"""Pattern enumeration, and the integer master over given patterns. R is the kinds of piece."""
+"""Pattern enumeration, and the MIP over given bars. Axes: R kinds of piece, S stocks, K bars."""
 
 import math
 from collections.abc import Sequence
@@ -10,83 +10,121 @@ from ffcg_kernels.knapsack.enumeration import all_patterns
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.integer.budget import Budget
-from ffcgjax.integer.mip import IntegerSolution, solve_integer_master
-from ffcgjax.problems.cutting_stock.inventory import Bar, Cuts, Inventory
+from ffcgjax.integer.mip import solve_mip
+from ffcgjax.integer.mip_model import Mip, MipSolution
+from ffcgjax.problems.cutting_stock.inventory import Bar, Inventory, Packing
 
 _STEPS_PER_PATTERN = 5_000
 
 
 def enumerate_patterns(
-    inventory: Inventory, profits: np.ndarray, least: np.ndarray, most: int, budget: Budget,
-    *, is_full: bool,
-) -> list[Bar] | None:  # fmt: skip
-    """All bars within the demands whose value at `profits`, [R], reaches their stock's `least`.
+    inventory: Inventory,
+    budget: Budget,
+    *,
+    profits: np.ndarray,
+    least_values: np.ndarray,
+    most: int,
+    only_full: bool,
+) -> list[Bar] | None:
+    """Return all bars within the demands that are worth enough, or None if there are over `most`.
 
-    If a bar `is_full`, no wanted piece could join it. None if there are more than `most`.
+    Args:
+        profits: [R] the value of each piece.
+        least_values: [S] what a bar of each stock must be worth.
+        only_full: leave out the bars that another wanted piece could join.
     """
-    bars, widths, capacities = list[Bar](), inventory.widths, inventory.capacities
+    bars: list[Bar] = []
     for rows, stocks in inventory.groups:
-        order = (-profits[rows] / widths[rows]).argsort(kind="stable")
-        narrowest, rows = order.argsort()[: len(rows) * is_full], rows[order]
-        items = widths[rows], profits[rows], inventory.demands[rows], inventory.most_pieces
+        order = (-profits[rows] / inventory.widths[rows]).argsort(kind="stable")
+        narrowest = order.argsort() if only_full else order[:0]
+        rows = rows[order]
+        items = inventory.widths[rows], profits[rows], inventory.demands[rows]
         for stock in stocks.tolist():
-            limits = most - len(bars), most * _STEPS_PER_PATTERN, budget.deadline
-            found = all_patterns(capacities[stock], *items, least[stock], narrowest, *limits)
+            found = all_patterns(
+                inventory.capacities[stock],
+                *items,
+                inventory.most_pieces,
+                least_values[stock],
+                narrowest,
+                most - len(bars),
+                most * _STEPS_PER_PATTERN,
+                budget.deadline,
+            )
             if found is None or not budget.left:
                 return None
-            entries = list(zip(rows[found[1]].tolist(), found[2].tolist(), strict=True))
-            bars += [(stock, tuple(sorted(entries[a:b]))) for a, b in pairwise(found[0].tolist())]
+            starts, places, copies = found
+            entries = list(zip(rows[places].tolist(), copies.tolist(), strict=True))
+            for start, end in pairwise(starts.tolist()):
+                bars.append((stock, tuple(sorted(entries[start:end]))))
     return bars
 
 
 def cheapest(
-    inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, enough: float, budget: Budget
-) -> IntegerSolution:
-    """How many of each bar cover the demands, and a bound on their price."""
-    return _solve_mip(inventory, bars, start, np.zeros(len(bars)), None, enough, budget)
+    inventory: Inventory, bars: Sequence[Bar], start: Packing | None, target: float, budget: Budget
+) -> MipSolution:
+    """Return [K] counts of the bars that cover the demands, and a bound on their price."""
+    costs = np.append(np.zeros(len(bars)), np.array(inventory.prices, np.float64))
+    rows = _rows(inventory, most_pieces=np.full(len(inventory.widths), np.inf), most_price=np.inf)
+    mip = Mip(rows, _columns(inventory, bars, costs), _values(inventory, bars, start), target)
+    values, bound = solve_mip(mip, budget)
+    return MipSolution(None if values is None else values[: len(bars)], bound)
 
 
 def best_at_the_price(
-    inventory: Inventory, bars: Sequence[Bar], start: Cuts, costs: np.ndarray, budget: Budget
-) -> Cuts:
-    """Exactly the demands at the least of these other `costs`, for no more than `start`'s price."""
+    inventory: Inventory, bars: Sequence[Bar], start: Packing, costs: np.ndarray, budget: Budget
+) -> Packing:
+    """Cut exactly the demands at the least of other `costs`, [K], within the start's price."""
     price = inventory.price_of(start)
-    values, _ = _solve_mip(inventory, bars, start, costs, price, -math.inf, budget)
+    rows = _rows(inventory, most_pieces=inventory.demands, most_price=price)
+    columns = _columns(inventory, bars, np.append(costs, np.zeros(len(inventory.prices))))
+    values = solve_mip(Mip(rows, columns, _values(inventory, bars, start)), budget).values
     if values is None:
         return start
-    cuts = +Cuts(dict(zip(bars, values.tolist(), strict=True)))
-    cut = np.zeros(len(inventory.demands), np.int64)
-    for (_, pattern), count in cuts.items():
+    packing = +Packing(dict(zip(bars, values[: len(bars)].tolist(), strict=True)))
+    pieces = np.zeros(len(inventory.demands), np.int64)
+    for (_, pattern), count in packing.items():
         for row, copies in pattern:
-            cut[row] += count * copies
-    is_sound = (cut == inventory.demands).all() and (inventory.stock_left(cuts) >= 0).all()
-    return cuts if is_sound and inventory.price_of(cuts) <= price else start  # HiGHS has tolerances
+            pieces[row] += count * copies
+    is_sound = (  # HiGHS has tolerances
+        (pieces == inventory.demands).all()
+        and (inventory.stock_left(packing) >= 0).all()
+        and inventory.price_of(packing) <= price
+    )
+    return packing if is_sound else start
 
 
-def _solve_mip(
-    inventory: Inventory, bars: Sequence[Bar], start: Cuts | None, costs: np.ndarray,
-    price: int | None, enough: float, budget: Budget,
-) -> IntegerSolution:  # fmt: skip
-    """The bars bought of each stock are variables too, since branching on them proves the most."""
-    prices = np.array(inventory.prices, np.float64)
-    kinds, stocks = len(inventory.widths), len(prices)
-    lines = [(*pattern, (kinds + stock, 1)) for stock, pattern in bars]
-    lines += [
-        ((kinds + s, -1), (kinds + stocks + s, 1), (kinds + 2 * stocks, prices[s]))
-        for s in range(stocks)
-    ]
-    entries = np.array(list(chain.from_iterable(lines)), np.float64)
-    starts = np.cumsum([0, *map(len, lines)], dtype=np.int32)
-    costs = np.append(costs, prices * (price is None))
-    columns = Columns(starts, entries[:, 0].astype(np.int32), entries[:, 1].copy(), costs, costs)
+def lowered(bound: float) -> float:
+    """Return a bound from HiGHS less its rounding errors, which makes it safe to round up."""
+    return bound - 1e-9 * abs(bound) if math.isfinite(bound) else bound
+
+
+def _rows(inventory: Inventory, *, most_pieces: np.ndarray, most_price: float) -> Rows:
+    """Return R rows of demand, S that buy the bars cut, S of the stock at hand, and the price's."""
+    stocks = len(inventory.prices)
     lower = np.concatenate((inventory.demands, np.full(2 * stocks + 1, -np.inf)))
-    most = np.full(kinds, np.inf) if price is None else inventory.demands
-    dearest = np.inf if price is None else price
-    upper = np.concatenate((most, np.zeros(stocks), inventory.counts, [dearest]))
-    first = None
-    if start is not None:
-        bought = np.bincount([stock for stock, _ in start], list(start.values()), stocks)
-        first = np.append([start[bar] for bar in bars], bought)
-    rows = Rows(lower, upper)
-    found = solve_integer_master(rows, columns, budget.left, enough, first)
-    return found if found.values is None else found._replace(values=found.values[: len(bars)])
+    upper = np.concatenate((most_pieces, np.zeros(stocks), inventory.counts, [most_price]))
+    return Rows(lower, upper)
+
+
+def _columns(inventory: Inventory, bars: Sequence[Bar], costs: np.ndarray) -> Columns:
+    """Return K columns of bars cut, and S of bars bought, since branching on those proves most."""
+    buying_rows = len(inventory.widths)
+    stock_rows = buying_rows + len(inventory.prices)
+    price_row = stock_rows + len(inventory.prices)
+    columns = [(*pattern, (buying_rows + stock, 1)) for stock, pattern in bars]
+    for stock, price in enumerate(inventory.prices):
+        columns.append(((buying_rows + stock, -1), (stock_rows + stock, 1), (price_row, price)))
+    rows, values = np.array(list(chain.from_iterable(columns)), np.float64).T
+    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    return Columns(starts, rows.astype(np.int32), values.copy(), costs, features=costs)
+
+
+def _values(
+    inventory: Inventory, bars: Sequence[Bar], packing: Packing | None
+) -> np.ndarray | None:
+    """Return [K + S] the values that a packing gives those columns."""
+    if packing is None:
+        return None
+    stocks = [stock for stock, _ in packing]
+    bought = np.bincount(stocks, list(packing.values()), len(inventory.prices))
+    return np.append([packing[bar] for bar in bars], bought)

@@ -11,20 +11,23 @@ from ffcgjax.problems.cutting_stock.inventory_pricing import InventoryPricer
 from ffcgjax.problems.cutting_stock.model import CuttingModel
 
 
-class ResidualProblem(CuttingModel):
+class ResidualOrder(CuttingModel):
+    """The LP of a part, in which no pattern has more copies of a piece than are wanted."""
+
     def __init__(self, part: Part, start: Iterable[Bar]) -> None:
-        """`start` are bars of the whole inventory."""
-        self.inventory, self.name = part.inventory, ""
+        """The master also starts from the bars of `start`, which are the whole inventory's."""
+        self.name = ""
+        self.inventory = part.inventory
         self._pricer = InventoryPricer(part.inventory, is_capped=True)
         inherited = dict.fromkeys(filter(None, map(part.from_parent, start)))
         self._inherited = part.inventory.columns_of(list(inherited))
 
     def shortcuts(self) -> Shortcuts:
         usual = super().shortcuts()
-        assert usual.start is not None
-        caps = self.rows().sides[usual.start.rows]
-        np.minimum(usual.start.values, caps, out=usual.start.values)
         start = usual.start
+        assert start is not None
+        caps = self.rows().sides[start.rows]
+        np.minimum(start.values, caps, out=start.values)
         if self.inventory.has_several_stocks:  # a capped pattern may fit a cheaper stock
             start = self.inventory.columns_of(self.inventory.bars_in(start))
         usual = usual._replace(start=start.followed_by(self._inherited))

@@ -1,61 +1,77 @@
-"""Counted stock first: pieces move from bought bars to those on the shelf, at no higher price."""
+"""Counted stock first: pieces move from bought bars to those on the shelf, at no higher price.
+
+S is the number of stocks.
+"""
 
 import numpy as np
 
 from ffcgjax.integer.budget import Budget
-from ffcgjax.problems.cutting_stock.inventory import ANY, Bar, Cuts, Inventory
+from ffcgjax.problems.cutting_stock.inventory import ANY, Bar, Inventory, Packing
 
 
-def with_shelf_first(inventory: Inventory, cuts: Cuts, budget: Budget) -> Cuts:
-    """Free offcuts take what fits. Priced ones take a whole bar's pieces, or none."""
-    left, cuts = inventory.stock_left(cuts), cuts.copy()
-    bought = [bar for bar in cuts if left[bar[0]] == np.inf or inventory.prices[bar[0]]]
+def with_shelf_first(inventory: Inventory, packing: Packing, budget: Budget) -> Packing:
+    """Move pieces to the shelf. Free bars take what fits, and priced ones a whole bar's pieces."""
+    packing = packing.copy()
+    left = inventory.stock_left(packing)
+    bought = [bar for bar in packing if left[bar[0]] == np.inf or inventory.prices[bar[0]]]
     waiting = sorted(bought, key=inventory.length_of, reverse=True)
     while waiting and left[inventory.limited].any() and budget.left:
-        if not cuts[bar := waiting.pop()] or not (moved := _moved(inventory, bar, left)):
+        bar = waiting.pop()
+        stand_ins = _stand_ins(inventory, bar, left) if packing[bar] else []
+        if not stand_ins:
             continue
-        taken = np.bincount([stock for stock, _ in moved], minlength=len(left))
+        taken = np.bincount([stock for stock, _ in stand_ins], minlength=len(left))
         taken[bar[0]] -= 1
-        times = int(min(cuts[bar], (left[taken > 0] // taken[taken > 0]).min()))
+        times = int(min(packing[bar], (left[taken > 0] // taken[taken > 0]).min()))
         left -= times * taken
-        cuts[bar] -= times
-        for other in moved:
-            cuts[other] += times
+        packing[bar] -= times
+        for other in stand_ins:
+            packing[other] += times
         waiting.append(bar)
-    return +cuts
+    return +packing
 
 
-def _moved(inventory: Inventory, bar: Bar, left: np.ndarray) -> list[Bar]:
-    """The bars that would stand for this one; none if nothing on the shelf would be used."""
-    own, material = bar[0], inventory.materials[bar[1][0][0]]
-    serves = np.isin(inventory.serves, (material, ANY)) & (left > 0) & (left < np.inf)
-    shelf = sorted(np.flatnonzero(serves).tolist(), key=lambda s: inventory.capacities[s])
-    pieces, bars = dict(sorted(bar[1], key=lambda entry: -inventory.widths[entry[0]])), list[Bar]()
-    _fill(inventory, pieces, [s for s in shelf if not inventory.prices[s]], left, bars)
+def _stand_ins(inventory: Inventory, bar: Bar, left: np.ndarray) -> list[Bar]:
+    """Return bars with this one's pieces, or none if nothing `left`, [S], would be used."""
+    own, pattern = bar
+    prices = inventory.prices
+    serves = np.isin(inventory.serves, (inventory.material_of(bar), ANY))
+    on_shelf = np.flatnonzero(serves & (left > 0) & (left < np.inf)).tolist()
+    on_shelf.sort(key=lambda stock: inventory.capacities[stock])
+    pieces = dict(sorted(pattern, key=lambda entry: -inventory.widths[entry[0]]))
+    free_stocks = [stock for stock in on_shelf if not prices[stock]]
+    free_bars, rest = _first_fit_decreasing(inventory, pieces, free_stocks, left)
     if left[own] == np.inf:
-        rest, more = pieces.copy(), bars.copy()
-        priced = [s for s in shelf if 0 < inventory.prices[s] <= inventory.prices[own]]
-        _fill(inventory, rest, priced, left, more)
-        if not rest and sum(inventory.prices[stock] for stock, _ in more) <= inventory.prices[own]:
-            return more
-    return [*bars, (own, tuple(sorted(pieces.items())))] if bars and pieces else bars
+        priced_stocks = [stock for stock in on_shelf if 0 < prices[stock] <= prices[own]]
+        priced_bars, unplaced = _first_fit_decreasing(inventory, rest, priced_stocks, left)
+        if not unplaced and sum(prices[stock] for stock, _ in priced_bars) <= prices[own]:
+            return free_bars + priced_bars
+    if free_bars and rest:
+        return [*free_bars, (own, tuple(sorted(rest.items())))]
+    return free_bars
 
 
-def _fill(
-    inventory: Inventory, pieces: dict[int, int], stocks: list[int], left: np.ndarray,
-    bars: list[Bar],
-) -> None:  # fmt: skip
-    """First fit decreasing: takes from the copies of `pieces`, and adds to `bars`."""
+def _first_fit_decreasing(
+    inventory: Inventory, pieces: dict[int, int], stocks: list[int], left: np.ndarray
+) -> tuple[list[Bar], dict[int, int]]:
+    """Return bars of these stocks for the `pieces`, copies by row, and the pieces left over."""
+    pieces = pieces.copy()
+    bars: list[Bar] = []
     for stock in stocks:
         for _ in range(int(left[stock])):
-            room, places, pattern = int(inventory.capacities[stock]), inventory.most_pieces, []
+            room = int(inventory.capacities[stock])
+            places = inventory.most_pieces
+            pattern = []
             for row, wanted in list(pieces.items()):
-                if copies := min(wanted, room // inventory.widths.item(row), places):
-                    room, places = room - copies * inventory.widths.item(row), places - copies
+                width = inventory.widths.item(row)
+                if copies := min(wanted, room // width, places):
                     pattern.append((row, copies))
+                    room -= copies * width
+                    places -= copies
                     pieces[row] -= copies
                     if not pieces[row]:
                         del pieces[row]
             if not pattern:
                 break
             bars.append((stock, tuple(sorted(pattern))))
+    return bars, pieces

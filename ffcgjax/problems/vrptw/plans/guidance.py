@@ -16,37 +16,53 @@ _NEW_SHARE = 0.7  # of a route's customers, for a rounding to take it
 
 
 class Guidance:
+    """The LP's solution in the search's terms.
+
+    Attributes:
+        duals: [R]; zeros if the LP has no point.
+        vehicles: how many the LP uses, in fractions.
+    """
+
     def __init__(self, instance: RoutingModel, lp: Relaxation) -> None:
-        self._arrays, self._lp = instance.arrays, lp
-        self._in_use, self.vehicles = self._routes_in(lp.in_use), float(lp.values.sum())
-        self.duals = lp.duals if len(lp.duals) else np.zeros(len(instance.rows().lower))  # [R]
+        self._arrays = instance.arrays
+        self._lp = lp
+        self._in_use = self._routes_in(lp.in_use)
+        self.duals = lp.duals if len(lp.duals) else np.zeros(len(instance.rows().lower))
+        self.vehicles = float(lp.values.sum())
 
     def rounded(self, rng: np.random.Generator) -> list[Route]:
-        """The routes that the LP uses most, give or take. They may miss customers."""
+        """Return the routes that the LP uses most, give or take. They may miss customers."""
         weights = self._lp.values * rng.uniform(0.7, 1, len(self._in_use))
-        kept, served = [], set[int]()
-        for route in map(self._in_use.__getitem__, (-weights).argsort()):
-            if len(rest := tuple(c for c in route if c not in served)) >= _NEW_SHARE * len(route):
+        kept = []
+        served: set[int] = set()
+        for place in (-weights).argsort():
+            route = self._in_use[place]
+            rest = tuple(customer for customer in route if customer not in served)
+            if len(rest) >= _NEW_SHARE * len(route):
                 kept.append(rest)
                 served.update(rest)
         return kept
 
     @cached_property
     def routes(self) -> list[Route]:
-        """The master's, by rising reduced cost."""
+        """The master's routes, by rising reduced cost."""
         known = self._lp.known
-        return self._routes_in(known.take((known.reduced_costs(self.duals)).argsort()))
+        return self._routes_in(known.take(known.reduced_costs(self.duals).argsort()))
 
     def lp_neighbours(self) -> list[list[int]] | None:
-        """For each customer, those next to it in the best routes. None if the LP has no point."""
-        lp_neighbours: list[dict[int, None]] = [{} for _ in range(self._arrays.customers)]
+        """List for each customer those next to it in the best routes. None without an LP point."""
+        if not self._in_use:
+            return None
+        neighbours: list[dict[int, None]] = [{} for _ in range(self._arrays.customers)]
         for first, second in chain.from_iterable(map(pairwise, self.routes)):
-            lp_neighbours[first - 1][second] = lp_neighbours[second - 1][first] = None
-        return [list(own)[:_LP_NEIGHBOURS] for own in lp_neighbours] if self._in_use else None
+            neighbours[first - 1][second] = None
+            neighbours[second - 1][first] = None
+        return [list(own)[:_LP_NEIGHBOURS] for own in neighbours]
 
     def network(self) -> Network:
-        """The pricer's, unless a subclass has brought a pricer without one."""
+        """Return the pricer's network, or a new one if a subclass has brought its own pricer."""
         return getattr(self._lp.pricer, "network", None) or build_network(self._arrays)
 
     def _routes_in(self, columns: Columns) -> list[Route]:
-        return [tuple(filter(None, line)) for line in self._arrays.padded_routes(columns).tolist()]
+        padded = self._arrays.padded_routes(columns)
+        return [tuple(filter(None, route)) for route in padded.tolist()]

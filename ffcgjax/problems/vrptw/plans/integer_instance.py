@@ -21,6 +21,8 @@ _NOISE = 1e-4
 
 
 class IntegerInstance(NamedTuple):
+    """An instance whose costs, times and loads are each scaled to whole numbers."""
+
     costs: np.ndarray  # int64 [N, N]
     times: np.ndarray  # int64 [N, N]
     demands: np.ndarray  # int64 [N]
@@ -35,12 +37,16 @@ class IntegerInstance(NamedTuple):
 
 
 def to_integers(instance: RoutingModel) -> IntegerInstance:
-    near_cost, near_time = _near(instance.distances), _near(instance.travel_times)
-    cost_scale, load_scale = _scale(near_cost, 1e3), _scale(instance.capacity, 1e6)
+    """Scale and round an instance, so that a plan of the result is feasible in the original."""
+    near_cost = _near(instance.distances)
+    near_time = _near(instance.travel_times)
+    cost_scale = _scale(near_cost, 1e3)
+    load_scale = _scale(instance.capacity, 1e6)
     load_scale = _exact(load_scale, instance.demands, np.array([instance.capacity]))
     ready, due = _windows(instance)
     time_scale = _scale(max(near_time, float(np.median(instance.service))), 1e4)
-    time_scale = min(time_scale, _scale(ready.max(), MOST / 100)) if ready.any() else time_scale
+    if ready.any():
+        time_scale = min(time_scale, _scale(ready.max(), MOST / 100))
     time_scale = _exact(time_scale, ready, instance.service, instance.travel_times[:_NEAR])
 
     def up(values: np.ndarray, scale: float, most: int = MOST) -> np.ndarray:
@@ -48,7 +54,8 @@ def to_integers(instance: RoutingModel) -> IntegerInstance:
 
     latest = np.floor(np.clip(due * time_scale, 0, MOST - 1) + _NOISE).astype(np.int64)
     earliest = np.minimum(up(ready, time_scale), latest)
-    times, service = up(instance.travel_times, time_scale), up(instance.service, time_scale)
+    service = up(instance.service, time_scale)
+    times = up(instance.travel_times, time_scale)
     times[np.isinf(instance.distances)] = MOST
     capacity = math.floor(instance.capacity * load_scale + _NOISE)
     # If rounding spoiled a round trip that just fits, the search might see no plan as feasible.
@@ -58,30 +65,32 @@ def to_integers(instance: RoutingModel) -> IntegerInstance:
     times[alone, 0] = np.minimum(times[alone, 0], np.maximum(latest[0] - leaving[alone], 0))
     vehicle_cost = min(instance.vehicle_cost, _DEAREST_VEHICLE * near_cost)
     return IntegerInstance(
-        np.rint(np.minimum(instance.distances * cost_scale, MOST)).astype(np.int64),
-        times,
-        up(instance.demands, load_scale, capacity),
-        earliest,
-        latest,
-        service,
-        capacity,
-        round(vehicle_cost * cost_scale),
-        near_cost * cost_scale,
-        max(near_time * time_scale, 1.0),
-        vehicle_cost < instance.vehicle_cost,
+        costs=np.rint(np.minimum(instance.distances * cost_scale, MOST)).astype(np.int64),
+        times=times,
+        demands=up(instance.demands, load_scale, capacity),
+        ready=earliest,
+        due=latest,
+        service=service,
+        capacity=capacity,
+        vehicle_cost=round(vehicle_cost * cost_scale),
+        near_cost=near_cost * cost_scale,
+        near_time=max(near_time * time_scale, 1.0),
+        vehicles_come_first=vehicle_cost < instance.vehicle_cost,
     )
 
 
 def _windows(instance: RoutingModel) -> np.ndarray:
-    """[2, N] ready and due times since the depot opens, with long idle stretches cut short.
+    """Return [2, N] ready and due times since the depot opens, with idle stretches shortened.
 
     Beyond what any route can drive and serve, the length of a stretch changes nothing. Left as it
     is, as before the first of some timestamps, it would take all the digits.
     """
     windows = np.maximum([instance.ready, instance.due], instance.ready[0])
-    times, some = instance.travel_times, instance.travel_times[:: len(instance.ready) // _NEAR + 1]
-    if len(some := some[(some > 0) & np.isfinite(some)]):
-        times = np.where(times > _FORBIDDING * np.median(some), np.inf, times)
+    times = instance.travel_times
+    sample = times[:: len(times) // _NEAR + 1]
+    sample = sample[(sample > 0) & np.isfinite(sample)]
+    if len(sample):
+        times = np.where(times > _FORBIDDING * np.median(sample), np.inf, times)
     busy = longest_legs(times).sum() + instance.service.sum()
     is_finite = np.isfinite(windows)
     moments, places = np.unique(windows[is_finite], return_inverse=True)
@@ -92,7 +101,7 @@ def _windows(instance: RoutingModel) -> np.ndarray:
 
 
 def _exact(scale: float, *parts: np.ndarray) -> float:
-    """A scale near this one that makes the values whole: rounding would spoil every exact fit."""
+    """Return a nearby scale that makes the values whole, if any: rounding spoils exact fits."""
     values = np.concatenate([part[np.isfinite(part)] for part in parts])
     for nearby in scale, 0.9 * scale, 0.7 * scale:
         if np.allclose(values * nearby, np.rint(values * nearby), rtol=0, atol=_NOISE):
@@ -101,15 +110,15 @@ def _exact(scale: float, *parts: np.ndarray) -> float:
 
 
 def _near(matrix: np.ndarray) -> float:
-    """A typical short arc: the median, so that forbidden ones do not count."""
-    lines = np.sort(matrix[:: len(matrix) // 200 + 1], axis=1)
+    """Return a typical short arc of an [N, N] matrix: a median, which forbidden ones leave be."""
+    ascending = np.sort(matrix[:: len(matrix) // 200 + 1], axis=1)
     count = min(_NEAR, len(matrix) // 4 + 1)
-    for part in (lines[:, 1 : count + 1], lines):
+    for part in (ascending[:, 1 : count + 1], ascending):
         if len(usable := part[(part > 0) & np.isfinite(part)]):
             return float(np.median(usable))
     return 1.0
 
 
 def _scale(value: float, least: float) -> float:
-    """The power of ten that lifts the value to `least`, or to under ten times that."""
+    """Return the power of ten that lifts the value to `least`, or to under ten times that."""
     return float(10.0 ** min(math.ceil(math.log10(least / value)), 200))

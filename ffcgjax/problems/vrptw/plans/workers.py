@@ -13,41 +13,46 @@ import sys
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import IO, Any
 
 from ffcg_kernels.deadlines import has_passed
+from ffcgjax.colgen.clock import compiling
 from ffcgjax.colgen.threads import Threads
 from ffcgjax.problems.vrptw.plans.integer_instance import IntegerInstance
-from ffcgjax.problems.vrptw.plans.jobs import Job, JobResult
+from ffcgjax.problems.vrptw.plans.jobs import AnnealingJob, JobResult
 from ffcgjax.processes import started
 
 _GRACE = 0.3  # seconds for a stopped job to answer
 
 
 class LocalWorker:
-    """A job that is begun runs when its end is asked for."""
+    """Runs jobs in this process. A job that is begun runs when its end is asked for."""
 
     def __init__(self, instance: IntegerInstance) -> None:
-        self._instance, self._job = instance, Job([], 0, 0, 0, 0, 0)
+        self._instance = instance
+        self._job: AnnealingJob | None = None
 
-    def begin(self, job: Job) -> None:
+    def begin(self, job: AnnealingJob) -> None:
+        """Take the next job."""
         self._job = job
 
     def end(self, deadline: float) -> JobResult | None:
+        """Finish the job that was begun, by the deadline, and return what it found."""
+        assert self._job is not None
         return self.run(self._job._replace(repeats=False), deadline)
 
-    def run(self, job: Job, deadline: float) -> JobResult:
-        return self._annealer(job, lambda: has_passed(deadline))  # type: ignore[no-any-return]
+    def run(self, job: AnnealingJob, deadline: float) -> JobResult:
+        """Run a job here and now."""
+        return self._annealer(job, lambda: has_passed(deadline))
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Release what the worker holds, which here is nothing."""
 
     @cached_property
-    def _annealer(self) -> Any:
-        from ffcgjax.colgen.clock import compiling
-
+    def _annealer(self) -> Callable[[AnnealingJob, Callable[[], bool]], JobResult]:
         with compiling():
             from ffcgjax.problems.vrptw.plans.annealing import Annealer  # loads PyVRP
 
@@ -55,13 +60,14 @@ class LocalWorker:
 
 
 class ProcessWorker(LocalWorker):
-    """If its process fails, it goes on in this one."""
+    """Runs jobs in a child process, from when they are begun. If that fails, it goes on here."""
 
     def __init__(self, instance: IntegerInstance) -> None:
         super().__init__(instance)
         self._process = started(__name__, subprocess.PIPE, subprocess.PIPE)
-        self._answers: queue.Queue[Any] = queue.Queue()
-        self._pipes, self._owed = Threads(1), 0
+        self._answers: queue.Queue[object] = queue.Queue()
+        self._pipes = Threads(1)
+        self._owed = 0  # answers; only the last job's counts
         self._reader = threading.Thread(
             target=_forward, args=(self._process.stdout, self._answers), daemon=True
         )
@@ -74,28 +80,31 @@ class ProcessWorker(LocalWorker):
         self._has_failed = False
         self._send(instance)
 
-    def begin(self, job: Job) -> None:
+    def begin(self, job: AnnealingJob) -> None:
         super().begin(job)
         self._owed += 1
         self._send(job)
 
     def end(self, deadline: float) -> JobResult | None:
-        """None if the job does not answer in time."""
+        """Wait for the job until the deadline, and then stop it. Return None without an answer."""
+        assert self._job is not None
         last_call = math.inf
         while not self._has_failed and time.perf_counter() < last_call:
             if last_call == math.inf and (self._job.repeats or has_passed(deadline)):
                 self._send(None)
                 last_call = time.perf_counter() + _GRACE
             with suppress(queue.Empty):
-                answer, self._owed = self._answers.get(timeout=0.02), self._owed - 1
-                if answer is EOFError:
+                answer = self._answers.get(timeout=0.02)
+                self._owed -= 1
+                if not isinstance(answer, JobResult):
                     warnings.warn("PyVRP's process has ended; one core goes on", stacklevel=1)
                     self._has_failed = True
                 elif not self._owed:
-                    return answer  # type: ignore[no-any-return]
+                    return answer
         return super().end(deadline) if self._has_failed and not has_passed(deadline) else None
 
     def close(self) -> None:
+        """End the child process."""
         self._process.kill()
         self._pipes.__exit__()
         self._reader.join()
@@ -106,12 +115,13 @@ class ProcessWorker(LocalWorker):
         self._pipes.submit(_write, self._process.stdin, message)  # a full pipe would block
 
 
-def _write(stream: Any, message: object) -> None:
+def _write(stream: IO[bytes], message: object) -> None:
     pickle.dump(message, stream)
     stream.flush()
 
 
 def _forward(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
+    """Put each pickled message of a stream into the queue, and at its end `EOFError`."""
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             messages.put(pickle.load(stream))
@@ -119,6 +129,7 @@ def _forward(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
 
 
 def _serve() -> None:
+    """Answer jobs, as the child process."""
     from ffcgjax.problems.vrptw.plans.annealing import Annealer
 
     messages: queue.Queue[Any] = queue.Queue()
