@@ -181,7 +181,8 @@ def test_that_process_is_ended_at_the_deadline(monkeypatch, large_cover, ticking
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    assert mip.solve_mip(Mip(*large_cover), Budget.of(0.5)).values is None
+    budget = Budget.of(3.5)  # the looks at the clock that start the process
+    assert mip.solve_mip(Mip(*large_cover), budget).values is None
     assert started[0].returncode not in (None, 0)
 
 
