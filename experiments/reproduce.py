@@ -17,7 +17,7 @@ from ffcgjax.errors import RunError
 from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
-from ffcgjax.evaluation.jobs import Row
+from ffcgjax.evaluation.rows import Row
 from ffcgjax.evaluation.store import read_histories
 from ffcgjax.evaluation.summary import grouped, summarise
 from ffcgjax.plotting.style import save_figure

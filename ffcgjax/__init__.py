@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ffcgjax.api.selectors import load as load
     from ffcgjax.api.solving import solve as solve
     from ffcgjax.api.training import train as train
+    from ffcgjax.colgen.clock import Seconds as Seconds
     from ffcgjax.colgen.columns import Columns as Columns
     from ffcgjax.colgen.problem import Pricer as Pricer
     from ffcgjax.colgen.problem import PricerSettings as PricerSettings
@@ -24,15 +25,20 @@ if TYPE_CHECKING:
     from ffcgjax.colgen.problem import PricingRequest as PricingRequest
     from ffcgjax.colgen.problem import Problem as Problem
     from ffcgjax.colgen.problem import Rows as Rows
+    from ffcgjax.colgen.relaxation import Relaxation as Relaxation
     from ffcgjax.colgen.result import Result as Result
+    from ffcgjax.colgen.result import Round as Round
     from ffcgjax.colgen.shortcuts import Shortcuts as Shortcuts
     from ffcgjax.colgen.state import State as State
     from ffcgjax.colgen.status import Status as Status
     from ffcgjax.errors import InputError as InputError
+    from ffcgjax.evaluation.rows import EvaluationRow as EvaluationRow
     from ffcgjax.ffcg.network import QNetwork as QNetwork
     from ffcgjax.ffcg.reward import Outcome as Outcome
     from ffcgjax.formats.reading import read as read
+    from ffcgjax.integer.budget import Budget as Budget
     from ffcgjax.integer.request import PlanRequest as PlanRequest
+    from ffcgjax.learning.selectors.policy import Policy as Policy
     from ffcgjax.plan import Plan as Plan
     from ffcgjax.problems.cutting_stock.cut_list import CutList as CutList
     from ffcgjax.problems.cutting_stock.instance import CuttingStock as CuttingStock
@@ -50,18 +56,23 @@ _MODULES = {
     "api.selectors": ["device_selector", "load"],
     "api.solving": ["solve"],
     "api.training": ["train"],
+    "colgen.clock": ["Seconds"],
     "colgen.columns": ["Columns"],
-    "plan": ["Plan"],
-    "integer.request": ["PlanRequest"],
     "colgen.problem": ["Pricer", "PricerSettings", "Pricing", "PricingRequest", "Problem", "Rows"],
-    "colgen.result": ["Result"],
+    "colgen.relaxation": ["Relaxation"],
+    "colgen.result": ["Result", "Round"],
     "colgen.shortcuts": ["Shortcuts"],
     "colgen.state": ["State"],
     "colgen.status": ["Status"],
     "errors": ["InputError"],
+    "evaluation.rows": ["EvaluationRow"],
     "ffcg.network": ["QNetwork"],
     "ffcg.reward": ["Outcome"],
     "formats.reading": ["read"],
+    "integer.budget": ["Budget"],
+    "integer.request": ["PlanRequest"],
+    "learning.selectors.policy": ["Policy"],
+    "plan": ["Plan"],
     "problems.cutting_stock.cut_list": ["CutList"],
     "problems.cutting_stock.instance": ["CuttingStock"],
     "problems.cutting_stock.order": ["Stock"],

@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and its names exist."""
 
 import ast
+import inspect
 import re
 import shlex
 import shutil
@@ -8,6 +9,7 @@ import tomllib
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, get_args, get_type_hints
 
 import pytest
 import yaml
@@ -15,7 +17,7 @@ import yaml
 import ffcgjax
 from ffcgjax.cli.evaluate import evaluate
 from ffcgjax.cli.train import train
-from ffcgjax.learning.checkpoint import load_checkpoint
+from ffcgjax.learning.checkpoint import SHIPPED, load_checkpoint
 from tests.support import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -149,6 +151,24 @@ def test_the_reference_lists_and_documents_every_public_name():
         public = set(module.__all__) - {"envs"}
         assert set(re.findall(r"`(\w+)`", table.partition("\n")[2])) == public
         assert set(re.findall(rf"^::: {module.__name__}\.(\w+)$", text, re.MULTILINE)) == public
+
+
+def classes_in(hint):
+    inner = hint if isinstance(hint, list) else get_args(hint)
+    return {hint} if isinstance(hint, type) and not inner else set().union(*map(classes_in, inner))
+
+
+def test_every_type_that_a_public_call_returns_is_public():
+    public = [getattr(ffcgjax, name) for name in ffcgjax.__all__]
+    calls = [each for each in public if inspect.isfunction(each)]
+    calls += [ffcgjax.PlanRequest.solve_lp, ffcgjax.PlanRequest.budget]
+    hints = [get_type_hints(call)["return"] for call in calls]
+    assert len(hints) > 8 and Any not in hints
+    for returned in ffcgjax.Result, ffcgjax.Relaxation, ffcgjax.Budget:
+        hints += get_type_hints(returned).values()
+    ours = {each for each in classes_in(hints) if each.__module__.startswith("ffcgjax")}
+    assert ours - set(public) == set()
+    assert type(ffcgjax.load(SHIPPED / "csp-ffcg.npz")) is ffcgjax.Policy
 
 
 def test_one_version():

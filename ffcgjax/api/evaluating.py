@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
@@ -14,6 +14,7 @@ from ffcgjax.colgen.state import Selector
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
+from ffcgjax.evaluation.rows import EvaluationRow
 from ffcgjax.formats.folders import instance_files
 from ffcgjax.registry import name_of
 
@@ -38,7 +39,7 @@ def evaluate(
     device: str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
-) -> list[dict[str, Any]]:
+) -> list[EvaluationRow]:
     """Solve each problem with each selector, as `ffcgjax evaluate` does.
 
     Arguments that are not listed here are those of `solve`.
@@ -68,7 +69,8 @@ def evaluate(
     execution = Execution(engine, batch, device, workers, scheduler)
     entries, sources = _entries(selectors), _sources(problems)
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        return Evaluation(entries, options, Path(folder), execution).run(sources)
+        rows = Evaluation(entries, options, Path(folder), execution).run(sources)
+    return cast(list[EvaluationRow], rows)
 
 
 def _entries(selectors: Any) -> list[Entry]:

@@ -1,14 +1,16 @@
 """`load` and `device_selector`: selectors as objects that work wherever one is wanted."""
 
+from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
 from ffcgjax.errors import InputError
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.registry import ModelPath, load_policy, make_selector
 
 
-def load(path: ModelPath, network: Any = None) -> Any:
-    """The selector that `train` stored. No code is imported or unpickled.
+def load(path: ModelPath, network: Any = None) -> Policy:
+    """Return the selector that `train` stored. No code is imported or unpickled.
 
     It serves `solve`, `solve_batch` and `evaluate`. Called on an environment's observation, in
     `jit` or not, it gives the picks as bool `[pool]`.
@@ -34,8 +36,8 @@ def device_selector(
     *,
     model: ModelPath | None = None,
     stop_offset: float | None = None,
-) -> Any:
-    """A selector for `ffcgjax.envs`: a pure function from one observation to its picks.
+) -> Callable[[Any], Any]:
+    """Return a selector for `ffcgjax.envs`: a pure function from one observation to its picks.
 
     It also serves `solve`, `solve_batch` and `evaluate`.
 

@@ -11,7 +11,15 @@ from numba.core import event
 
 @dataclass
 class Seconds:
-    """`compile` covers compiling and loading kernels and networks; `total` covers everything."""
+    """The time that a solve took, by phase.
+
+    Attributes:
+        total: of the whole solve, with every phase below and any search for a plan.
+        master: spent on the master's LPs.
+        pricing: spent in the pricer.
+        selection: spent in the selector.
+        compile: spent on compiling and loading kernels and networks. No other phase counts it.
+    """
 
     total: float = 0.0
     master: float = 0.0

@@ -16,13 +16,21 @@ FORMAT_VERSION = 1
 
 
 class Round(NamedTuple):
-    """One master solve and what followed it."""
+    """One solve of the master and the pricing after it, as an entry of `Result.history`.
 
-    objective: float  # inf while the master is infeasible
-    lower_bound: float  # the best so far
+    Attributes:
+        objective: the master's; inf while it is infeasible.
+        lower_bound: the best on the LP's optimum so far.
+        candidates: the number of improving columns that the selector was offered.
+        columns_added: the number of those that it chose.
+        seconds: since the solve began, without compiling.
+    """
+
+    objective: float
+    lower_bound: float
     candidates: int
     columns_added: int
-    seconds: float  # since the start, compilation left out
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,8 @@ from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import gpu_memory, tables
 from ffcgjax.evaluation.entries import Entry, Prepared
 from ffcgjax.evaluation.instances import Instance, instances
-from ffcgjax.evaluation.jobs import Job, Record, Row, failed
+from ffcgjax.evaluation.jobs import Job, Record, failed
+from ffcgjax.evaluation.rows import Row
 from ffcgjax.evaluation.settings import settings_of
 from ffcgjax.evaluation.store import Folder, locked
 from ffcgjax.evaluation.summary import disagreements, summarise

@@ -11,9 +11,8 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
+from ffcgjax.evaluation.rows import Row
 from ffcgjax.registry import Named
-
-Row = dict[str, Any]
 
 
 class Record(NamedTuple):

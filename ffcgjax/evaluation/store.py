@@ -14,18 +14,12 @@ from filelock import FileLock, Timeout
 from ffcgjax import atomic, migration
 from ffcgjax.errors import InputError
 from ffcgjax.evaluation.environment import environment
-from ffcgjax.evaluation.jobs import Record, Row
+from ffcgjax.evaluation.jobs import Record
+from ffcgjax.evaluation.rows import FIELDS, Row
 from ffcgjax.evaluation.settings import differences
 from ffcgjax.spreadsheet import csv_lines, from_text
 
 FORMAT_VERSION = 2
-_PHASES = "master", "pricing", "selection", "compile"
-FIELDS: dict[str, type] = {
-    **{"instance": str, "selector": str, "status": str, "objective": float},
-    **{"iterations": int, "columns_added": int, "seconds": float, "lower_bound": float},
-    **{f"{phase}_seconds": float for phase in _PHASES},
-    **{"set": str, "file": str, "error": str, "fingerprint": str},
-}
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ffcgjax.evaluation.jobs import Row
+from ffcgjax.evaluation.rows import Row
 
 AGREEMENT = 1e-6  # relative
 

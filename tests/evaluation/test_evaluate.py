@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from ffcgjax.evaluation import jobs, tables
-from ffcgjax.evaluation.store import FIELDS, csv_lines, locked, read_histories, read_results
+from ffcgjax.evaluation.rows import FIELDS
+from ffcgjax.evaluation.store import csv_lines, locked, read_histories, read_results
 from ffcgjax.evaluation.summary import summarise
 from ffcgjax.learning.checkpoint import SHIPPED
 from tests.support import DELIVERIES, ROLLS, ROOT

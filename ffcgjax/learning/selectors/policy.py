@@ -42,26 +42,32 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A network, its weights and its STOP, as a selector on the host and in JAX.
+    """A trained network as a selector, on the host and in JAX. `load` returns one.
 
-    With the default STOP it takes only the forced first pick, as `rlcg` and `mlcg` do.
+    Pass it to `solve`, `solve_batch` or `evaluate`, or call it. The members that are not listed
+    here are private.
+
+    Attributes:
+        name: of the method that trained it, such as `ffcg`.
+        kind: of the problems that it was trained on.
     """
 
     architecture: Architecture
     weights: Any = field(repr=False)
+    # With the default STOP it takes only the forced first pick, as `rlcg` and `mlcg` do.
     stop: Stop = Stop()  # noqa: RUF009
     scorings: int = 0  # the most for one pool, in equal steps; 0 scores again after each pick
     least_rows: int = 0  # a smaller master would not repay the network, and gets every candidate
     engine: str = "numba"  # or `reference`, or `jax`, which also runs what has no Numba kernel
-    name: str = "ffcg"  # of its method
-    kind: str | None = None  # of the problems that it was trained on
+    name: str = "ffcg"
+    kind: str | None = None
 
     @property
     def __name__(self) -> str:
         return self.name
 
     def __call__(self, state: Any) -> Any:
-        """The positions to add for a `State`, or bool [P] for an environment's observation."""
+        """Return the positions to add for a `State`, or bool `[pool]` for an observation."""
         if not isinstance(state, State):
             selection, parameters = self.on_device()
             return selection(parameters, state)
