@@ -26,8 +26,8 @@ from ffcgjax.baselines.rules import add_all
 from ffcgjax.cli.options import PATH
 from ffcgjax.cli.running import run
 from ffcgjax.colgen.bound import relative_gap
+from ffcgjax.colgen.look_ahead import LookAhead
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.options import HOST_MASTERS, TECHNIQUES, Options
 from ffcgjax.colgen.state import Selector, State
 from ffcgjax.registry import make_selector

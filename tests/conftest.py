@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 
 # One pass through each layer, without the tests that train or compile whole solves in JAX.
 QUICK = (
-    "cli/", "colgen/test_loop", "colgen/test_masters", "colgen/test_fast", "formats/",
+    "cli/", "colgen/test_loop", "colgen/test_solvers", "colgen/test_fast", "formats/",
     "ffcg/test_rewards", "ffcg/test_selection", "kernels/test_simplex", "learning/test_checkpoints",
     "problems/test_vrptw_instance", "test_conformance", "test_layers", "test_planning",
 )  # fmt: skip

@@ -10,7 +10,7 @@ import pytest
 
 import ffcgjax
 from experiments.common import load_tool
-from tests.support import DELIVERIES, ROOT, random_rolls
+from tests.support import DELIVERIES, ROOT, Listed, random_rolls
 
 colouring = load_tool(ROOT / "examples/colouring.py")
 
@@ -107,7 +107,7 @@ def with_columns(**changes):
     [
         ({"kind": None}, "`kind` must be a string"),
         ({"rows": lambda: ffcgjax.Rows([1] * 14, [np.inf] * 13)}, "of one length"),
-        ({"rows": lambda: ffcgjax.Rows(np.ones(14), np.full(14, 2.0))}, "each row must be"),
+        ({"rows": lambda: ffcgjax.Rows(np.ones(14), np.zeros(14))}, "the sides of row 0"),
         (with_columns(rows=np.arange(14)), "do not fit together"),
         (with_columns(rows=np.arange(1, 15, dtype=np.int32)), "names a missing one"),
         ({"describe": lambda rows, values: {"rows": rows}}, "JSON"),
@@ -122,4 +122,56 @@ def test_a_broken_problem_is_told_what_it_breaks(members, rule):
     problem = colouring.random_graph(14, 0)
     vars(problem).update(members)
     with pytest.raises(ffcgjax.InputError, match=rule):
+        ffcgjax.check_problem(problem)
+
+
+def test_an_unbounded_lp_is_called_so():
+    problem = Listed([[1, 1], [1, 0]], [3, -2], [1, -np.inf], [np.inf, 4], known=0)
+    with pytest.raises(ffcgjax.InputError, match="the LP is unbounded"):
+        ffcgjax.check_problem(problem)
+
+
+def test_a_ray_that_the_pool_hides_is_named():
+    points = [[load, 1] for load in range(12)]
+    costs = [*np.linspace(0, 1, 12) - 50, 4]
+    problem = Listed([*points, [1, 0]], costs, [20, 1], [np.inf, 1], known=0)
+    problem.blocks = lambda: [1]
+    ffcgjax.check_problem(problem)
+
+    def best_column_alone(request):
+        columns = problem.columns()
+        return ffcgjax.Pricing(columns.take([request.reduced_costs(columns).argmin()]))
+
+    problem.pricer = lambda settings: best_column_alone
+    with pytest.raises(ffcgjax.InputError, match="an improving ray"):
+        ffcgjax.check_problem(problem)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "meant"),
+    [
+        ("block", list, "blocks"),
+        ("integerPlan", list, "integer_plan"),
+        ("short_cuts", list, "shortcuts"),
+        ("common_cost", 5.0, "common_column_cost"),
+    ],
+)
+def test_a_misspelt_member_is_named(name, value, meant):
+    problem = listing(1)
+    setattr(problem, name, value)
+    with pytest.warns(UserWarning, match=f"`{name}` is ignored.*`{meant}`"):
+        ffcgjax.check_problem(problem)
+
+
+@pytest.mark.filterwarnings("error")
+def test_ordinary_data_is_not_taken_for_a_misspelling():
+    problem = listing(1)
+    vars(problem).update(nodes=["a"], block=3, stocks=[], names=["a"], kinds=["b"])
+    ffcgjax.check_problem(problem)
+
+
+def test_a_misspelt_required_member_is_named():
+    problem = listing(1)
+    problem.initial_column = vars(problem).pop("initial_columns")
+    with pytest.raises(ffcgjax.InputError, match="is `initial_column` misspelt"):
         ffcgjax.check_problem(problem)

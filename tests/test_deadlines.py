@@ -17,10 +17,10 @@ from ffcgjax import CuttingStock, VehicleRouting
 from ffcgjax.baselines.experts import best_single
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters import highs
-from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Rows
+from ffcgjax.colgen.solvers import highs
+from ffcgjax.colgen.solvers.simplex import SimplexSolver
 from ffcgjax.colgen.status import Status
 from ffcgjax.integer import mip
 from ffcgjax.integer.budget import Budget
@@ -135,7 +135,7 @@ def test_a_master_that_is_cut_short_gives_feasible_points_and_goes_on(ticking):
     rng, size = np.random.default_rng(0), 150
     lines = np.vstack([np.eye(size), rng.random((600, size)) < 0.04])
     costs, sides = rng.uniform(1, 2, len(lines)), rng.uniform(1, 2, size)
-    whole, master = (SimplexMaster(Rows(sides, np.full(size, np.inf))) for _ in range(2))
+    whole, master = (SimplexSolver(Rows(sides, np.full(size, np.inf))) for _ in range(2))
     for each in whole, master:
         each.add(Columns.from_dense(lines, costs))
     optimum, objectives = whole.solve().objective, []
@@ -195,7 +195,7 @@ def test_a_hard_integer_master_moves_to_a_process_that_can_be_ended(monkeypatch,
 
 def test_ctrl_c_stops_highs_within_a_large_lp(monkeypatch):
     rng = np.random.default_rng(0)
-    master = highs.HighsMaster(Rows(np.ones(400), np.full(400, np.inf)))
+    master = highs.HighsSolver(Rows(np.ones(400), np.full(400, np.inf)))
     master.add(Columns.from_dense(rng.random((900, 400)) < 0.05, 1 + rng.random(900)))
     with monkeypatch.context() as patch:
         patch.setattr(deadlines.interrupted, "is_set", lambda: True)

@@ -12,8 +12,9 @@ import numpy as np
 from experiments.oracles.racing import Patch, Solve
 from ffcg_kernels.first_order import host
 from ffcg_kernels.first_order.contract import Point
-from ffcgjax.colgen.masters import restricted
-from ffcgjax.colgen.masters.removal import to_keep
+from ffcgjax.colgen import master
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.removal import to_keep
 from ffcgjax.colgen.state import State
 
 _STEPS_AHEAD = 400
@@ -44,7 +45,8 @@ class NextSolve(Solve):
             columns, (lower, upper, _) = state.columns.followed_by(state.candidates), state.rows
             start = Point(np.append(state.primal, np.zeros(len(state.candidates))), state.duals, 0)
             ahead = host.solve(columns.arrays[:4], lower, upper, start, 0, _STEPS_AHEAD).point
-            is_held, fixed = ahead.primal > 0, self.run.master.fixed
+            is_held = ahead.primal > 0
+            fixed = len(state.columns) - len(self.run.master.known)
             reduced = columns.costs - columns.worth(ahead.duals)
             is_held[fixed + reduced[fixed:].argsort()[: int(self._per_row * len(lower))]] = True
             is_held[:fixed] = True
@@ -53,10 +55,13 @@ class NextSolve(Solve):
         return taken if len(taken) else super().select(state)
 
     def patches(self) -> Sequence[Patch]:
-        return [(restricted, "to_keep", self._to_keep)]
+        return [(master, "to_keep", self._to_keep)]
 
-    def _to_keep(self, *arguments: Any) -> np.ndarray | None:
-        return to_keep(*arguments) if self._kept is None else self._kept
+    def _to_keep(self, columns: Columns, *arguments: Any) -> np.ndarray | None:
+        if self._kept is None:
+            return to_keep(columns, *arguments)
+        unseen_box = np.ones(len(columns) - len(self._kept), bool)
+        return np.append(unseen_box, self._kept)
 
 
 class CheapAtTheEnd(Solve):

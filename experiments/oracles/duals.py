@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from experiments.oracles.racing import Patch, Solve
-from ffcgjax.colgen import loop
-from ffcgjax.colgen.masters import box_step
+from ffcgjax.colgen import presets
+from ffcgjax.colgen.presets import shortcuts_for
 from ffcgjax.colgen.problem import Pricing, PricingRequest
-from ffcgjax.colgen.shortcuts import Shortcuts, shortcuts_of
+from ffcgjax.colgen.shortcuts import Shortcuts
+from ffcgjax.colgen.stabilisation import first_order
 
 _FIRST_WEIGHT, _FADING, _LEAST_WEIGHT = 0.97, 0.99, 0.05  # of the final duals in a blend
 
@@ -27,7 +28,7 @@ class Started(Solve):
         self._duals = duals
 
     def prepare(self) -> Iterator[None]:
-        self.run.master.solver.warm_start(duals=self._duals)
+        self.run.master.start_at_duals(self._duals)
         yield
 
 
@@ -55,13 +56,19 @@ class Boxed(Solve):
     """Its box starts at the duals that `guess` gives, [R], and has that `reach`."""
 
     def __init__(
-        self, problem: Any, guess: Callable[[], np.ndarray], reach: float = box_step._BOX_WIDTH
+        self,
+        problem: Any,
+        guess: Callable[[], np.ndarray],
+        reach: float = first_order._GUESSED_WIDTH,
     ) -> None:
         super().__init__(problem)
         self._guess, self._reach = guess, reach
 
     def patches(self) -> Sequence[Patch]:
-        return (loop, "shortcuts_of", self._shortcuts), (box_step, "_BOX_WIDTH", self._reach)
+        return [
+            (presets, "shortcuts_for", self._shortcuts),
+            (first_order, "_GUESSED_WIDTH", self._reach),
+        ]
 
     def _shortcuts(self, *arguments: Any) -> Shortcuts:
-        return shortcuts_of(*arguments)._replace(guess_duals=self._guess)
+        return shortcuts_for(*arguments)._replace(guess_duals=self._guess)

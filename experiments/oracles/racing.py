@@ -13,7 +13,7 @@ import numpy as np
 from ffcgjax.baselines.rules import add_all
 from ffcgjax.colgen.bound import relative_gap
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters.restricted import RestrictedMaster
+from ffcgjax.colgen.master import RestrictedMaster
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.result import Round
 from ffcgjax.colgen.state import State

@@ -3,21 +3,23 @@
 import json
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
 from ffcg_kernels.bookkeeping import is_sound
 from ffcgjax.baselines import rules
-from ffcgjax.colgen.blocks.structure import Blocks, blocks_of
+from ffcgjax.colgen.blocks import NO_BLOCK, Blocks
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.members import members_of, misspellings
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, Rows
+from ffcgjax.colgen.presets import blocks_of
+from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, Rows, checked_rows
 from ffcgjax.colgen.result import Result
+from ffcgjax.colgen.status import Status
 from ffcgjax.errors import InputError
 
-_ROUNDS = 2000
+_ITERATIONS = 2000
 _PROBES = 30
 _TYPES = np.int32, np.int32, np.float64, np.float64, np.float64
 
@@ -26,8 +28,8 @@ def check_problem(problem: Problem) -> None:
     """Solve a small instance along several paths, and hold its pricer to its own answers.
 
     It can show that a pricer is wrong, but not that it is right: a column that the pricer never
-    returns stays unknown to it. It warns if the pricer never found an improving column, and is
-    otherwise silent when all is well.
+    returns stays unknown to it. It warns if the pricer never found an improving column, and of a
+    member whose name looks misspelt. It is silent when all is well.
 
     Args:
         problem: small enough to be solved a few times.
@@ -35,26 +37,29 @@ def check_problem(problem: Problem) -> None:
     Raises:
         InputError: naming the first rule that the problem breaks.
     """
-    for member in ("name", "kind"):
-        _require(isinstance(getattr(problem, member, None), str), f"`{member}` must be a string")
-    for member in ("rows", "initial_columns", "pricer"):
-        _require(callable(getattr(problem, member, None)), f"it lacks the method `{member}`")
-    _check_rows(rows := problem.rows())
+    _check_members(problem)
+    rows = problem.rows()
+    _check_rows(rows)
     audit = _Audit(rows, problem.initial_columns())
-    blocks = blocks_of(problem, rows, problem.initial_columns())
+    blocks = blocks_of(members_of(problem), rows, problem.initial_columns())
     paths = ("paper", rules.add_all), ("paper", rules.Top(1)), ("fast", rules.random_subset)
     results = []
     for preset, selector in paths:
-        run = Run(problem, Options(preset, iteration_limit=_ROUNDS))
+        run = Run(problem, Options(preset, iteration_limit=_ITERATIONS))
         run.pricer = audit.watching(run.pricer)
         run.finish(selector)
         results.append(run.result(""))
-    audit.probe(problem.pricer(Options("paper").pricer_settings), results[0].duals)
+        _require(
+            run.status is not Status.UNBOUNDED,
+            "the LP is unbounded, since some mix of columns lowers the cost for ever and breaks no "
+            "row; look for a missing row or a wrong sign",
+        )
+    optimal_duals = results[0].duals
+    audit.probe(problem.pricer(Options("paper").pricer_settings), optimal_duals)
     audit.check_answers(min(result.objective for result in results))
     if blocks:
-        audit.check_blocks(
-            blocks, problem.pricer(Options("fast").pricer_settings), results[0].duals
-        )
+        audit.check_rays(blocks)
+        audit.check_blocks(blocks, problem.pricer(Options("fast").pricer_settings), optimal_duals)
     _check_results(results)
     _check_device_form(problem, results[0])
     if not any(result.columns_added for result in results):
@@ -62,9 +67,30 @@ def check_problem(problem: Problem) -> None:
         warnings.warn(doubt + "is cost_weight · cost − duals · column", stacklevel=2)
 
 
+def _check_members(problem: Problem) -> None:
+    """Require the five members, and warn of a name that is almost that of an optional one."""
+    lookalikes = {meant: name for name, meant in misspellings(problem)}
+
+    def hint(member: str) -> str:
+        return f"; is `{lookalikes[member]}` misspelt?" if member in lookalikes else ""
+
+    for member in ("name", "kind"):
+        is_string = isinstance(getattr(problem, member, None), str)
+        _require(is_string, f"`{member}` must be a string{hint(member)}")
+    for member in ("rows", "initial_columns", "pricer"):
+        is_method = callable(getattr(problem, member, None))
+        _require(is_method, f"it lacks the method `{member}`{hint(member)}")
+    for meant, name in lookalikes.items():
+        doubt = f"the problem's `{name}` is ignored; if it is misspelt, rename it to `{meant}`"
+        warnings.warn(doubt, stacklevel=3)
+
+
 class _Audit:
+    """Records every request and answer of a problem's pricers, and holds them to each other."""
+
     def __init__(self, rows: Rows, initial: Columns) -> None:
-        self._rows, self._seen = rows, Columns.empty()
+        self._rows = rows
+        self._seen = Columns.empty()
         self._answers: list[tuple[PricingRequest, Pricing]] = []
         self._take(initial, "initial_columns")
         self._initial = len(initial)
@@ -83,7 +109,8 @@ class _Audit:
 
     def probe(self, pricer: Pricer, duals: np.ndarray) -> None:
         """Ask near the optimal duals, where a heuristic tends to miss, and as in phase one."""
-        rng, watched = np.random.default_rng(0), self.watching(pricer)
+        rng = np.random.default_rng(0)
+        watched = self.watching(pricer)
         for probe in range(_PROBES if len(duals) else 0):
             weight = float(probe % 5 > 0)
             nearby = duals * rng.uniform(0.9, 1.1, len(duals)) * (1 if weight else 0.01)
@@ -104,6 +131,22 @@ class _Audit:
                 not request.cost_weight
                 or pricing.lower_bound <= optimum + 1e-6 * abs(optimum) + 1e-9,
                 f"the pricer's lower bound {pricing.lower_bound} is above the optimum {optimum}",
+            )
+
+    def check_rays(self, blocks: Blocks) -> None:
+        """An exact answer must show an improving ray if there is one, or its bound is false."""
+        priced = self._seen.after(self._initial)
+        rays = priced.take(np.flatnonzero(blocks.of(priced) == NO_BLOCK))
+        for request, pricing in self._answers:
+            if not rays or pricing.limit or request.is_smoothed or not request.cost_weight:
+                continue
+            is_ray = blocks.of(pricing.columns) == NO_BLOCK
+            shown = _least(pricing.columns.take(np.flatnonzero(is_ray)), request)
+            _require(
+                shown < -request.tolerance
+                or _least(rays, request) > -10 * request.tolerance - 1e-12,
+                "with `blocks`, the pricer must return an improving ray whenever there is one, "
+                "even past the pool; a ray is a priced column with no entry in a convexity row",
             )
 
     def check_blocks(self, blocks: Blocks, pricer: Pricer, duals: np.ndarray) -> None:
@@ -146,23 +189,22 @@ class _Audit:
 
 
 def _least(columns: Columns, request: PricingRequest) -> float:
-    reduced = request.cost_weight * columns.costs - columns.worth(request.duals)
-    return float(reduced.min(initial=0))
+    return float(request.reduced_costs(columns).min(initial=0))
 
 
 def _least_of_each(blocks: Blocks, columns: Columns, request: PricingRequest) -> np.ndarray:
     least = np.zeros(len(blocks.indices))
-    reduced = request.cost_weight * columns.costs - columns.worth(request.duals)
-    np.minimum.at(least, blocks.of(columns), reduced)
+    owners = blocks.of(columns)
+    is_point = owners != NO_BLOCK
+    np.minimum.at(least, owners[is_point], request.reduced_costs(columns)[is_point])
     return least
 
 
-def _check_device_form(problem: Any, on_host: Result) -> None:
+def _check_device_form(problem: Problem, on_host: Result) -> None:
     """Without `to_host`, the host takes the device's columns on trust."""
+    device_form = members_of(problem).device_form
     try:
-        if not hasattr(problem, "device_form") or hasattr(
-            problem.device_form([problem]), "to_host"
-        ):
+        if device_form is None or hasattr(device_form([problem]), "to_host"):
             return
     except InputError:  # this instance stays on the host
         return
@@ -185,18 +227,14 @@ def _check_rows(rows: Rows) -> None:
         and lower.size > 0,
         "the rows need two float64 arrays of one length, and as many names or none",
     )
-    is_one_sided = (lower == -np.inf) | (upper == np.inf) | (lower == upper)
-    _require(
-        (is_one_sided & np.isfinite(rows.sides)).all(),
-        "each row must be ≥ (upper is inf), ≤ (lower is -inf) or = (both are equal)",
-    )
+    checked_rows(rows)
 
 
 def _check_results(results: list[Result]) -> None:
     first = results[0]
     for result in results:
         _require(
-            result.status in ("optimal", "infeasible", "unbounded"),
+            result.status in ("optimal", "infeasible"),
             f"a solve ended as {result.status}, so nothing is proved; check a smaller instance",
         )
         _require(

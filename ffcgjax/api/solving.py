@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from ffcgjax.colgen.bound import relative_gap
-from ffcgjax.colgen.loop import Run, WarmStart
+from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
+from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector

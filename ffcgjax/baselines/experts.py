@@ -11,7 +11,7 @@ def best_single(state: State) -> np.ndarray:
 
     At the deadline, it is the best of those tried.
     """
-    from ffcgjax.colgen.masters.look_ahead import LookAhead  # `--help` need not load HiGHS
+    from ffcgjax.colgen.look_ahead import LookAhead  # `--help` need not load HiGHS
 
     pool = len(state.candidates)
     look, best, lowest = LookAhead(state), 0, np.inf

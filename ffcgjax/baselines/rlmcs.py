@@ -19,8 +19,8 @@ import numpy as np
 
 from ffcg_kernels.selection.layout import NEVER
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.look_ahead import LookAhead
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters.look_ahead import LookAhead
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError

@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcgjax.colgen.bound import cost_unit, pricing_tolerance
+from ffcgjax.colgen.bound import pricing_tolerance
 from ffcgjax.colgen.clock import Seconds, Stopwatch
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.device import types as device
-from ffcgjax.colgen.loop import Run, WarmStart
-from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE
+from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Problem
-from ffcgjax.colgen.result import Result, Round, described, notes_of
+from ffcgjax.colgen.result import Result, Round, described
+from ffcgjax.colgen.solvers.protocol import SOLVER_TOLERANCE
 from ffcgjax.colgen.status import Status
+from ffcgjax.colgen.units import Units
 from ffcgjax.registry import Named
 
 _QUICKEST_PROOF = PricerSettings("fast", None, "numba")
@@ -46,6 +49,7 @@ def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: O
     before = Seconds(played.seconds + watch.seconds.total + compiling, compile=compiling)
     if not is_proved:
         return _finished(problem, columns, history, before, selector, options)
+    members = members_of(problem)
     objective = float((columns.costs * levels).sum())
     history[-1] = history[-1]._replace(objective=objective, lower_bound=objective)
     return Result(
@@ -60,11 +64,13 @@ def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: O
         iterations=int(outcome.iterations),
         columns_added=int(outcome.columns_added),
         seconds=before,
-        details=getattr(problem, "details", dict)(),
-        columns=described(problem, columns, levels),
+        details=members.details(),
+        columns=described(members, columns, levels),
         duals=duals,
         history=history,
-        **notes_of(problem),
+        notes=members.notes(),
+        warnings=members.warnings(),
+        master="jax",
     )
 
 
@@ -82,16 +88,18 @@ def _to_host(
 
 
 def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.ndarray) -> bool:
-    """The rows are met, the two objectives agree, and exact pricing finds nothing."""
-    rows, objective = problem.rows(), columns.costs @ levels
-    if not rows.are_met(columns.activity(levels, len(duals)), SOLVER_TOLERANCE):
+    """Return whether the rows are met, the two objectives agree and exact pricing finds nothing."""
+    rows = problem.rows()
+    units = Units.of(rows, columns)
+    objective = columns.costs @ levels
+    activity = units.of_columns(columns).activity(levels, len(duals))
+    if not units.of_rows(rows).are_met(activity, SOLVER_TOLERANCE):
         return False
-    if not abs(objective - rows.sides @ duals) <= SOLVER_TOLERANCE * abs(objective):
+    if not abs(objective - rows.dual_value(duals)) <= SOLVER_TOLERANCE * abs(objective):
         return False
     mean_cost = abs(objective) / (levels.sum() or 1)
-    common_cost = getattr(problem, "common_column_cost", 0.0)
-    tolerance = pricing_tolerance(mean_cost, common_cost, cost_unit(columns))
-    found = problem.pricer(_QUICKEST_PROOF)(PricingRequest(duals, 1.0, tolerance, math.inf))
+    tolerance = pricing_tolerance(mean_cost, members_of(problem).common_column_cost, units.cost)
+    found = problem.pricer(_QUICKEST_PROOF)(PricingRequest(duals.copy(), 1.0, tolerance, math.inf))
     reduced_costs = found.columns.reduced_costs(duals)
     return not (reduced_costs < -tolerance).any() and found.limit is None
 
@@ -130,6 +138,7 @@ def _finished(
     own = result.seconds
     return replace(
         result,
+        master=", ".join(filter(None, ("jax", result.master))),
         iterations=len(history) + result.iterations,
         columns_added=sum(entry.columns_added for entry in history) + result.columns_added,
         seconds=replace(own, total=own.total + before.total, compile=own.compile + before.compile),

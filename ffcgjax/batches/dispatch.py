@@ -8,6 +8,7 @@ from typing import Any
 from ffcgjax.batches.device import DeviceBatch
 from ffcgjax.batches.host import HostBatch
 from ffcgjax.colgen.devices import Placement, on_device
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
@@ -63,8 +64,8 @@ def _dispatched(
 def _refusal(problem: Any) -> str | None:
     """Why a problem keeps this instance off the device, though it has a form for others."""
     try:
-        if hasattr(problem, "device_form"):
-            problem.device_form([problem])
+        if device_form := members_of(problem).device_form:
+            device_form([problem])
     except InputError as error:
         return error.cause
     return None

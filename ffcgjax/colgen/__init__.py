@@ -1,1 +1,1 @@
-"""The column generation loop and its masters. Names no problem and no selector."""
+"""The LP alone: the loop, its master and stabilisation. It names no problem and no selector."""

@@ -64,20 +64,29 @@ class Columns:
             np.full(count, features, np.float64),
         )
 
+    @classmethod
+    def of_single_entries(cls, rows: np.ndarray, values: np.ndarray, costs: np.ndarray) -> Self:
+        """Make K columns of one entry each, from their rows, coefficients and costs, all `[K]`."""
+        starts = np.arange(len(rows) + 1, dtype=np.int32)
+        return cls(starts, rows.astype(np.int32), values, costs, np.zeros(len(rows)))
+
     def __len__(self) -> int:
         return len(self.costs)
 
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The form that kernels take."""
+        """The five arrays as a tuple, which is the form that kernels take."""
         return self.starts, self.rows, self.values, self.costs, self.features
 
     def after(self, count: int) -> "Columns":
-        """All but the first `count`."""
+        """Return all columns but the first `count`."""
         first = self.starts[count]
-        entries = self.rows[first:], self.values[first:]
         return Columns(
-            self.starts[count:] - first, *entries, self.costs[count:], self.features[count:]
+            self.starts[count:] - first,
+            self.rows[first:],
+            self.values[first:],
+            self.costs[count:],
+            self.features[count:],
         )
 
     @property
@@ -116,21 +125,29 @@ class Columns:
             indices = np.fromiter(indices, np.int64)
         return Columns(*extended(self.arrays, others.arrays, indices.astype(np.int64, copy=False)))
 
+    def repriced(self, positions: np.ndarray, costs: np.ndarray) -> "Columns":
+        """Return these columns, with new costs for those at the positions."""
+        changed = self.costs.copy()
+        changed[positions] = costs
+        return Columns(self.starts, self.rows, self.values, changed, self.features)
+
     @classmethod
     def joined(cls, parts: Sequence["Columns"]) -> "Columns":
+        """Return the columns of all the parts, in order."""
         _, *others = zip(*(part.arrays for part in (NO_COLUMNS, *parts)), strict=True)
         starts = np.concatenate([[0], *(part.sizes for part in parts)]).cumsum().astype(np.int32)
         return cls(starts, *map(np.concatenate, others))
 
     def signatures(self, row_count: int) -> np.ndarray:
-        """complex [K]: equal for equal columns, and else all but surely not."""
+        """Return complex `[K]` numbers that are equal for equal columns, and else almost never."""
         return np.asarray(self.worth(_probe(row_count)) + 1j * self.costs)
 
     def distinct(self, row_count: int) -> "Columns":
+        """Return the first of each set of equal columns."""
         return self.take(np.sort(np.unique(self.signatures(row_count), return_index=True)[1]))
 
     def worth(self, duals: np.ndarray) -> np.ndarray:
-        """[K] duals · column."""
+        """Return `[K]` duals · column, each column's dual value, for `duals` of shape `[R]`."""
         return np.bincount(self.owners, self.values * duals[self.rows], len(self.costs))
 
     def reduced_costs(self, duals: np.ndarray) -> np.ndarray:

@@ -1,101 +1,96 @@
-"""The step of column generation: solve the master, price, select, grow.
+"""The loop of column generation: solve the master, price, select, grow.
 
 Solving, training and batch evaluation all drive a `Run`:
 
     while (state := run.next_state()) is not None:
         run.add(selector(state))
+
+Axes: R rows, K columns.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ffcg_kernels import bookkeeping
 from ffcg_kernels.deadlines import interrupted
-from ffcgjax.colgen.blocks.box_master import BoxMaster
-from ffcgjax.colgen.blocks.stabilisation import Stabiliser
-from ffcgjax.colgen.blocks.structure import Blocks, blocks_of
+from ffcgjax.colgen.blocks import Blocks
 from ffcgjax.colgen.bound import bound_of, meets, proved_bound, relative_gap
-from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.restricted import Feasible, RestrictedMaster
+from ffcgjax.colgen.columns import NO_COLUMNS, Columns
+from ffcgjax.colgen.master import RestrictedMaster
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem
+from ffcgjax.colgen.presets import WarmStart, setup_for, solver_named, stabilisation_for
+from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, checked_rows
 from ffcgjax.colgen.relaxation import Relaxation
-from ffcgjax.colgen.result import Result, Round, described, notes_of
-from ffcgjax.colgen.shortcuts import master_for, shortcuts_of
+from ffcgjax.colgen.result import Result, Round, described
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
 from ffcgjax.colgen.status import MESSAGES, Status
 from ffcgjax.colgen.timer import Timer
 
-
-class WarmStart(NamedTuple):
-    """What another solver has found already."""
-
-    columns: Columns
-    lower_bound: float
-    duals: np.ndarray | None = None  # good ones, [R], for a problem with blocks
+_ZERO_VALUE = 1e-9  # a column at a value up to this is not in use
 
 
 class Run:
-    """One solve in progress. `status` is None until it ends."""
+    """One solve in progress.
+
+    Attributes:
+        status: why it has ended, or None while it goes on.
+        cutoff: it ends as soon as its lower bound reaches this.
+        on_round: hears each new entry of the `history`.
+    """
 
     def __init__(
         self,
         problem: Problem,
         options: Options,
+        *,
         shares_time: bool = False,
         warm_start: WarmStart | None = None,
+        cutoff: float = math.inf,
     ) -> None:
         """With `shares_time` other runs take turns with it, so only its own phases count."""
         self.timer = Timer(options.time_limit, shares_time)
-        self.problem, self.options = problem, options
+        self.problem = problem
+        self.members = members_of(problem)
+        self.options = options
+        self.cutoff = cutoff
         self.status: Status | None = None
         self.history: list[Round] = []
-        self.iterations = self.columns_added = self._unscored_rounds = 0
-        self.on_round: Callable[[Round], object] = lambda _: None
+        self.iterations = 0
+        self.columns_added = 0
+        self.on_round: Callable[[Round], object] | None = None
+        self._unscored_rounds = 0
         self._rng = np.random.default_rng(options.seed)
-        self._candidates, self._removes = Columns.empty(), options.uses("removal")
-        rows, common_cost = problem.rows(), getattr(problem, "common_column_cost", 0.0)
+        self._candidates = NO_COLUMNS
+        self._proof: np.ndarray | None = None  # [R] duals, from the last pricing
+        self._final_columns: tuple[Columns, np.ndarray] | None = None
+
+        rows = checked_rows(problem.rows())
         with self.timer("pricing"):
-            self._shortcuts = shortcuts = shortcuts_of(problem, options)
-            self._first = columns = shortcuts.first_columns(problem)
-            self._blocks = blocks_of(problem, rows, columns)
-            settings = options.pricer_settings
-            if self._blocks and options.preset == "fast":  # the bound needs every block's best
-                settings = replace(settings, pool=None)
-            self.pricer, self._prices_each_block = problem.pricer(settings), settings.pool is None
+            self._setup = setup = setup_for(problem, self.members, rows, options)
+            self.pricer = problem.pricer(setup.pricer_settings)
         with self.timer("master"):
-            columns = columns.followed_by(warm_start.columns) if warm_start else columns
-            fixed, solver = len(shortcuts.cuts or ()), master_for(shortcuts, options)
-            guess = shortcuts.guess_duals() if shortcuts.guess_duals and not warm_start else None
-            self._plain = partial(
-                RestrictedMaster,
+            columns = setup.first_columns
+            self._bound = setup.shortcuts.lower_bound
+            if warm_start:
+                columns = columns.followed_by(warm_start.columns)
+                self._bound = max(self._bound, warm_start.lower_bound)
+            self.master = RestrictedMaster(
                 rows,
-                solver=solver,
-                removes=self._removes,
-                common_cost=common_cost,
+                columns,
+                solver_named(setup.solver),
+                exchanges=setup.exchanges,
+                common_cost=self.members.common_column_cost,
             )
-            self.master = self._plain(columns, fixed, guess=guess)
-        self._bound = max(
-            shortcuts.lower_bound, warm_start.lower_bound if warm_start else -math.inf
-        )
-        self._proof: np.ndarray | None = None  # the last pricing's
-        self._refutation: str | None = getattr(problem, "why_infeasible", lambda: None)()
-        self._stabiliser = None
-        if (
-            self._blocks
-            and options.uses("box")
-            and options.master in ("auto", "highs")
-            and not fixed
-        ):
-            duals = warm_start.duals if warm_start else None
-            self._stabiliser = Stabiliser(
-                self._blocks, self.timer, lambda: self.pricer, duals, common_cost
+            self._stabilisation = stabilisation_for(
+                setup, options, warm_start, self.timer, self._ask
             )
+        self._infeasibility = self.members.why_infeasible() or ""
+
+    # ---- The steps of an iteration
 
     def finish(self, selector: Selector) -> None:
         """Step until the run ends."""
@@ -105,123 +100,147 @@ class Run:
             self.add(choice)
 
     def next_state(self) -> State | None:
-        """Solve and price up to the next choice; None once the run has ended."""
+        """Solve and price up to the next choice. Return None once the run has ended."""
         while (request := self.solve_master()) is not None:
             if (state := self.price(request)) is not None:
                 return state
         return None
 
     def solve_master(self) -> PricingRequest | None:
-        """Solve the master and say what to price; None once the run has ended."""
-        if self.status is None and self._refutation:
-            self._end(Status.INFEASIBLE, 0)
+        """Solve the master and say what to price. Return None once the run has ended."""
         if self.status is not None:
             return None
-        if stabiliser := self._stabiliser:
-            self.master = stabiliser.master_after(self.master)
-            self._bound = max(self._bound, stabiliser.bound)
-            if stabiliser.infeasibility:
-                self._end(Status.INFEASIBLE, 0)
-                return None
+        master = self.master
+        stabilisation = self._stabilisation
+        if not self._infeasibility:
+            stabilisation.before_solve(master)
+            self._bound = max(self._bound, stabilisation.lower_bound)
+            self._infeasibility = stabilisation.infeasibility
+        if self._infeasibility:
+            self._end(Status.INFEASIBLE, 0)
+            return None
         with self.timer("master"):
-            status = self.timer.attempt(self.master.solve, lambda status: status)
-            if stabiliser and isinstance(master := self.master, BoxMaster):
-                if stabiliser.has_failed(master, status):
-                    self.master = self._plain(master.columns.after(master.fixed), 0)
-                    status = self.timer.attempt(self.master.solve, lambda status: status)
-                elif status is Status.OPTIMAL:
-                    is_last = self.iterations == self.options.iteration_limit
-                    stabiliser.seek_point(master, bool(self.options.gap), is_last)
-        if status is Status.OPTIMAL:
-            return self.master.request(self.timer.deadline)
+            status = self.timer.solve(master.solve)
+            while stabilisation.after_solve(master, status, self.timer.deadline):
+                status = self.timer.solve(master.solve)
+            if status is Status.OPTIMAL:
+                master.accept()
+                return PricingRequest(
+                    master.duals,
+                    cost_weight=0.0 if master.in_phase_one else 1.0,
+                    tolerance=master.tolerance,
+                    deadline=self.timer.deadline,
+                    is_smoothed=not (master.is_exact or stabilisation.needs_exact_pricing),
+                )
         self._end(status, 0)
         return None
 
     def price(self, request: PricingRequest, pricer: Pricer | None = None) -> State | None:
-        """By the run's own pricer or the given one. None if a selector has nothing to choose."""
+        """Price by the run's own pricer or the given one.
+
+        Returns:
+            What a selector sees, or None if it has nothing to choose.
+        """
+        master = self.master
         with self.timer("pricing"):
-            pricing = self.timer.ask(pricer or self.pricer, request)
+            pricing = self._ask(request, pricer)
             candidates, reduced_costs = self._improving(pricing.columns, request)
-            if not (candidates or pricing.limit or request.is_smoothed) and self._removes:
+            is_proof = not (candidates or pricing.limit or request.is_smoothed)
+            if is_proof and self._setup.removes_idle:
                 # The pricer need not know the first columns, such as a penalty's or overtime's.
-                candidates, reduced_costs = self._improving(self._first, request)
-            if self._blocks:
-                self._bound = max(self._bound, self._lagrangian(self._blocks, pricing, request))
-        if not self.master.in_phase_one:
-            self._bound = max(self._bound, bound_of(pricing, self.master.rows))
-        if (status := self._reason_to_end(len(candidates), pricing.limit)) is not None:
+                candidates, reduced_costs = self._improving(self._setup.first_columns, request)
+            lagrangian = -math.inf
+            if self._setup.blocks:
+                lagrangian = self._lagrangian_bound(self._setup.blocks, pricing, request)
+                self._bound = max(self._bound, lagrangian)
+            self._stabilisation.after_pricing(master, lagrangian)
+        if not master.in_phase_one:
+            self._bound = max(self._bound, bound_of(pricing, master.rows))
+
+        status = self._reason_to_end(len(candidates), pricing.limit, lagrangian)
+        if status is not None:
             self._proof = pricing.proof
             self._end(status, len(candidates))
             return None
         self._record(len(candidates))
         self._candidates = candidates
         if not candidates:  # inexact duals prove nothing
-            self.master.refine()
-        elif self.master.in_phase_one:  # selectors judge progress in cost, and there is none yet
+            with self.timer("master"):
+                self._stabilisation.after_misprice(master)
+            return None
+        if master.in_phase_one:  # selectors judge progress in cost, and there is none yet
             self.add(np.arange(len(candidates)))
-        else:
-            return self._state(reduced_costs)
-        return None
+            return None
+        return self._state(reduced_costs)
 
     def add(self, choice: Sequence[int] | np.ndarray) -> None:
         """Grow the master by the chosen candidates of the last state."""
         with self.timer("master"):
             positions = checked_choice(choice, len(self._candidates))
-            self.master.remove_idle()
+            if self._setup.removes_idle:
+                self.master.remove_idle()
             self.master.add(self._candidates, positions)
         self.iterations += 1
         self.columns_added += len(positions)
-        self._unscored_rounds += isinstance(choice, Unscored)
-        self.history[-1] = self.history[-1]._replace(columns_added=len(positions))
+        if isinstance(choice, Unscored):
+            self._unscored_rounds += 1
+        objective, lower_bound, candidates, _, seconds = self.history[-1]
+        self.history[-1] = Round(objective, lower_bound, candidates, len(positions), seconds)
+
+    def resume(self) -> None:
+        """Let a run that has ended go on, as after a change to its master or its cutoff."""
+        self.status = None
+        self._proof = None
+        self._final_columns = None
+
+    # ---- What it has found
 
     @property
     def objective(self) -> float:
-        """Of the best feasible solution so far; inf without one."""
-        return earlier.objective if (earlier := self._better_point()) else self.master.objective
-
-    def _better_point(self) -> Feasible | None:
-        """Than the master's own solution, from a stabilised run."""
-        point = self._stabiliser.feasible if self._stabiliser else None
-        is_settled = self.status is Status.OPTIMAL and self.master.is_exact
-        is_better = point and not is_settled and point.objective < self.master.objective
-        return point if is_better else None
+        """The cost of the best feasible point so far, or inf without one."""
+        return self.master.best.objective
 
     @property
     def lower_bound(self) -> float:
-        objective = self.objective
-        is_final = self.status in (Status.OPTIMAL, Status.INFEASIBLE)
-        return objective if is_final else min(self._bound, objective)
+        """The best lower bound on the LP so far."""
+        objective = self.master.best.objective
+        if self.status is Status.OPTIMAL or self.status is Status.INFEASIBLE:
+            return objective
+        return min(self._bound, objective)
 
     def in_use(self) -> tuple[Columns, np.ndarray]:
-        """The problem's own columns that have a positive value, and those values."""
-        return self._now_in_use() if self.status is None else self._last_in_use
-
-    @cached_property
-    def _last_in_use(self) -> tuple[Columns, np.ndarray]:
-        return self._now_in_use()
-
-    def _now_in_use(self) -> tuple[Columns, np.ndarray]:
-        master = self.master
-        if master.objective == math.inf and not self._better_point():
-            return Columns.empty(), np.zeros(0)
-        _, columns, values = self._better_point() or master.feasible()
-        if self._shortcuts.without_cuts and master.solution.primal[: master.fixed].any():
-            return self._shortcuts.without_cuts(columns, values)
-        return columns, values
+        """Return the problem's own columns that the best point uses, and their values, [K]."""
+        if self.status is None:
+            return self._columns_in_use()
+        if self._final_columns is None:
+            self._final_columns = self._columns_in_use()
+        return self._final_columns
 
     def relaxation(self) -> Relaxation:
-        """What a search for a plan needs of it."""
-        known, duals = self.master.columns.after(self.master.fixed), self.master.solution.duals
-        return Relaxation(*self.in_use(), known, proved_bound(self.lower_bound), duals, self.pricer)
+        """Return what a search for a plan needs of the run."""
+        in_use, values = self.in_use()
+        return Relaxation(
+            in_use=in_use,
+            values=values,
+            known=self.master.known,
+            lower_bound=proved_bound(self.lower_bound),
+            duals=self.master.solution.duals,
+            pricer=self.pricer,
+        )
 
     def result(self, selector_name: str) -> Result:
+        """Return the result of a run that has ended."""
         assert self.status is not None, "the run has not ended"
-        message, duals = MESSAGES.get(self.status, ""), self.master.solution.duals
-        if self._proof is not None and meets(self.objective, self.master.rows.sides @ self._proof):
+        master = self.master
+        message = MESSAGES.get(self.status, "")
+        duals = master.solution.duals
+        if self._proof is not None and meets(self.objective, master.rows.dual_value(self._proof)):
             duals = self._proof  # the master's own may be violated by columns that it lacks
         if self.status is Status.INFEASIBLE:
-            proof = self._refutation or (self._stabiliser and self._stabiliser.infeasibility)
-            message, duals = proof or self.master.explain_infeasibility(), np.zeros(0)
+            message = self._infeasibility or master.explain_infeasibility()
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            duals = np.zeros(0)
+        seconds = self.timer.seconds
         return Result(
             instance=self.problem.name,
             problem=self.problem.kind,
@@ -233,81 +252,109 @@ class Run:
             lower_bound=self.lower_bound,
             iterations=self.iterations,
             columns_added=self.columns_added,
-            seconds=replace(
-                self.timer.seconds, total=self.timer.spent + self.timer.seconds.compile
-            ),
-            details=getattr(self.problem, "details", dict)(),
-            columns=described(self.problem, *self.in_use()),
+            seconds=replace(seconds, total=self.timer.spent + seconds.compile),
+            details=self.members.details(),
+            columns=described(self.members, *self.in_use()),
             duals=duals + 0.0,  # turns the solver's -0.0 into 0.0
             history=self.history,
             unscored_rounds=self._unscored_rounds,
-            **notes_of(self.problem),
+            notes=self.members.notes(),
+            warnings=self.members.warnings(),
+            master=", ".join(master.solvers_used),
         )
 
+    # ---- Parts of the steps
+
+    def _ask(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
+        return self.timer.ask(pricer or self.pricer, request)
+
     def _improving(self, columns: Columns, request: PricingRequest) -> tuple[Columns, np.ndarray]:
-        """The columns that improve in float64, best first, and their reduced costs."""
+        """Return the columns that improve in float64, the best first, and their reduced costs."""
         pool = self.options.pricer_settings.pool or len(columns)
         order, reduced_costs, is_whole = bookkeeping.improving(
             columns.arrays, self.master.duals, request.cost_weight, request.tolerance, pool
         )
         return columns if is_whole else columns.take(order), reduced_costs
 
-    def _lagrangian(self, blocks: Blocks, pricing: Pricing, request: PricingRequest) -> float:
-        """Phase one prices no costs, so its first round also asks at duals of 0."""
+    def _lagrangian_bound(self, blocks: Blocks, pricing: Pricing, request: PricingRequest) -> float:
+        """Return the bound that an answer gives, or -inf.
+
+        Phase one prices no costs, so its first iteration also asks at duals of 0.
+        """
         if not request.cost_weight and not self.history:
             request = PricingRequest(0 * request.duals, 1.0, 0.0, request.deadline)
-            pricing = self.timer.ask(self.pricer, request)
+            pricing = self._ask(request)
         if pricing.limit or request.is_smoothed or not request.cost_weight:
             return -math.inf
-        bound = blocks.best(pricing.columns, request, self._prices_each_block).bound
-        if self._stabiliser and isinstance(self.master, BoxMaster):
-            self._stabiliser.after_pricing(self.master, bound)
-        return bound
+        has_each_block = self._setup.pricer_settings.pool is None
+        return blocks.solved_by(pricing.columns, request, has_each_block).bound
 
-    def _reason_to_end(self, candidates: int, limit: Status | None) -> Status | None:
-        master, options = self.master, self.options
-        if not candidates and not limit and master.is_exact:
-            return Status.INFEASIBLE if master.in_phase_one else Status.OPTIMAL
-        if not candidates and not limit and self._stabiliser and self._stabiliser.is_proved:
-            return Status.OPTIMAL
+    def _reason_to_end(
+        self, candidates: int, limit: Status | None, lagrangian: float
+    ) -> Status | None:
+        """Return why the run ends after a pricing that gave so many candidates, if it does."""
+        master = self.master
+        options = self.options
+        if not candidates and not limit:
+            if master.is_exact:
+                return Status.INFEASIBLE if master.in_phase_one else Status.OPTIMAL
+            if self.objective < math.inf and meets(self.objective, lagrangian):
+                return Status.OPTIMAL
+        if self._bound >= self.cutoff:
+            return Status.CUTOFF
         if options.gap and relative_gap(self.objective, self._bound) <= options.gap:
             return Status.GAP_LIMIT
         if not candidates and limit and (master.is_exact or limit is Status.TIME_LIMIT):
             return limit
         if self.timer.is_up:
             return Status.TIME_LIMIT
-        is_last = candidates and self.iterations == options.iteration_limit
-        return Status.ITERATION_LIMIT if is_last else None
+        if candidates and self.iterations == options.iteration_limit:
+            with self.timer("master"):
+                self._stabilisation.before_iteration_limit(master, self.timer.deadline)
+            return Status.ITERATION_LIMIT
+        return None
 
     def _state(self, reduced_costs: np.ndarray) -> State:
-        master, solution = self.master, self.master.solution
+        master = self.master
+        columns, solution, was_basic, streak = master.view()
         return State(
-            self.problem,
-            master.rows,
-            self.iterations,
-            solution.objective,
-            master.initial_objective,
-            master.duals,
-            self._candidates,
-            reduced_costs,
-            master.columns,
-            solution.primal,
-            solution.basic,
-            solution.basic_slacks,
-            master.was_basic,
-            master.streak,
-            self._rng,
-            self.timer.deadline,
-            self.options.pricer_settings.pool,
+            problem=self.problem,
+            rows=master.rows,
+            iteration=self.iterations,
+            objective=solution.objective,
+            initial_objective=master.initial_objective,
+            duals=master.duals,
+            candidates=self._candidates,
+            reduced_costs=reduced_costs,
+            columns=columns,
+            primal=solution.primal,
+            basic=solution.basic,
+            basic_slacks=solution.basic_slacks,
+            was_basic=was_basic,
+            streak=streak,
+            rng=self._rng,
+            deadline=self.timer.deadline,
+            pool=self.options.pricer_settings.pool,
         )
 
+    def _columns_in_use(self) -> tuple[Columns, np.ndarray]:
+        _, columns, primal, first = self.master.best
+        # In a rescaled row, even a tiny value may matter.
+        zero = _ZERO_VALUE if self.master.units.rows is None else 0.0
+        used = first + np.flatnonzero(primal[first:] > zero)
+        without_exchanges = self._setup.shortcuts.without_cuts
+        if without_exchanges and primal[:first].any():
+            return without_exchanges(columns.take(used), primal[used])
+        return columns.take(used), primal[used]
+
     def _end(self, status: Status, candidates: int) -> None:
-        is_interrupted = status is Status.TIME_LIMIT and interrupted.is_set()
-        self.status = Status.INTERRUPTED if is_interrupted else status
+        if status is Status.TIME_LIMIT and interrupted.is_set():
+            status = Status.INTERRUPTED
+        self.status = status
         self._record(candidates)
 
     def _record(self, candidates: int) -> None:
-        self.history.append(
-            Round(self.objective, self.lower_bound, candidates, 0, self.timer.spent)
-        )
-        self.on_round(self.history[-1])
+        entry = Round(self.objective, self.lower_bound, candidates, 0, self.timer.spent)
+        self.history.append(entry)
+        if self.on_round is not None:
+            self.on_round(entry)

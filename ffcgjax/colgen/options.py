@@ -12,7 +12,7 @@ PRESETS = ("paper", "fast")
 DEFAULT_PRESET = "fast"
 HOST_MASTERS = ("highs", "scipy", "simplex", "first-order")
 MASTERS = ("auto", *HOST_MASTERS, "jax")
-TECHNIQUES = ("wide pool", "start", "cuts", "removal", "box")
+TECHNIQUES = ("wide pool", "start", "exchanges", "removal", "box")
 """What `fast` adds to the paper's protocol, beside its master."""
 BACKENDS = ("auto", "numba", "jax")
 PRECISIONS = ("auto", "float32", "float64")

@@ -1,7 +1,7 @@
 """What the loop asks of a problem: min cost · x, lower ≤ A x ≤ upper, x ≥ 0."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
@@ -20,12 +20,14 @@ class _Sides(NamedTuple):
 
 
 class Rows(_Sides):
-    """The R constraints of the LP. Each is ≥ (`upper` is inf), ≤ (`lower` is −inf) or =.
+    """The R constraints of the LP, lower ≤ A x ≤ upper.
+
+    A row is ≥ (`upper` is inf), ≤ (`lower` is −inf), = (both are equal), or has two sides.
 
     Attributes:
         lower: `[R]` numbers, kept as float64.
         upper: likewise.
-        names: one for each row, or none. The message on infeasibility uses them.
+        names: one for each row, or none. Messages about a row use them.
     """
 
     __slots__ = ()
@@ -35,18 +37,56 @@ class Rows(_Sides):
 
     @property
     def sides(self) -> np.ndarray:
-        """[R] the finite bound of each row."""
-        return np.where(np.isinf(self.lower), self.upper, self.lower)
+        """[R] the lower side of each row that has one, else its upper side, and else 0."""
+        return _first_finite(self.lower, self.upper)
+
+    @property
+    def upper_sides(self) -> np.ndarray:
+        """[R] the upper side of each row that has one, else its lower side, and else 0."""
+        return _first_finite(self.upper, self.lower)
 
     @property
     def dual_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """[R] the least and the greatest dual of each row."""
-        return np.where(self.upper < np.inf, -np.inf, 0), np.where(self.lower > -np.inf, np.inf, 0)
+        least = np.where(self.upper < np.inf, -np.inf, 0)
+        greatest = np.where(self.lower > -np.inf, np.inf, 0)
+        return least, greatest
+
+    def dual_value(self, duals: np.ndarray) -> float:
+        """Return the dual objective at `duals`, `[R]`. A negative dual takes the upper side."""
+        return float(np.where(duals < 0, self.upper_sides, self.sides) @ duals)
 
     def are_met(self, activity: np.ndarray, tolerance: float) -> bool:
-        """By this activity, [R], within a tolerance that grows with the sides."""
-        slack = tolerance * (1 + np.abs(self.sides))
-        return bool(((activity >= self.lower - slack) & (activity <= self.upper + slack)).all())
+        """Return whether an activity, [R], meets the rows. The tolerance grows with the sides."""
+        is_enough = activity >= self.lower - tolerance * (1 + np.abs(self.lower))
+        is_within = activity <= self.upper + tolerance * (1 + np.abs(self.upper))
+        return bool((is_enough & is_within).all())
+
+    def name_of(self, row: int) -> str:
+        """Return what a message calls the row with this number."""
+        return self.names[row] if self.names else f"row {row}"
+
+
+def _first_finite(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    sides = np.where(np.isinf(first), second, first)
+    sides[np.isinf(sides)] = 0.0
+    return sides
+
+
+def checked_rows(rows: Rows) -> Rows:
+    """Return the rows, or raise an `InputError` that names one whose sides make no sense."""
+    lower, upper, _ = rows
+    if lower.ndim != 1 or lower.shape != upper.shape:
+        raise InputError(
+            f"the rows need two arrays of one length, not of the shapes {lower.shape} and "
+            f"{upper.shape}"
+        )
+    is_sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not is_sound.all():
+        row = int(is_sound.argmin())
+        sides = f"{lower[row]} and {upper[row]}"
+        raise InputError(f"no number lies between the sides of {rows.name_of(row)}, {sides}")
+    return rows
 
 
 @dataclass(frozen=True)
@@ -73,7 +113,8 @@ class PricingRequest(NamedTuple):
     """Asks for columns with `cost_weight · cost − duals · column < −tolerance`.
 
     Attributes:
-        duals: float64 `[R]`. They are ≥ 0 on ≥ rows, and ≤ 0 on ≤ rows.
+        duals: float64 `[R]`. They are ≥ 0 on ≥ rows, and ≤ 0 on ≤ rows. The array is the
+            pricer's own copy.
         cost_weight: 1, or 0 while phase one looks for a feasible master.
         tolerance: how far below 0 a reduced cost must be.
         deadline: on the clock of `time.perf_counter`; inf without a time limit.
@@ -86,6 +127,10 @@ class PricingRequest(NamedTuple):
     tolerance: float
     deadline: float
     is_smoothed: bool = False
+
+    def reduced_costs(self, columns: Columns) -> np.ndarray:
+        """Return `[K]` cost_weight · cost − duals · column, for K columns."""
+        return np.asarray(self.cost_weight * columns.costs - columns.worth(self.duals))
 
 
 class Pricing(NamedTuple):
@@ -114,8 +159,9 @@ class Problem(Protocol):
 
     A problem keeps no state of a solve. It needs the five members below, and may have these:
 
-    - `blocks()`: the indices of the convexity rows, each ≤ or =. A column has a 1 in exactly one.
-      Without a pool, the pricer then returns the best column of each block that improves.
+    - `blocks()`: the indices of the convexity rows, each with an upper side. A column has a 1 in
+      exactly one of them, and a ray in none. Without a pool, the pricer then returns the best
+      column of each block that improves. It always returns an improving ray if there is one.
     - `device_form(problems)`: an `envs.DeviceForm` that holds them all. It raises `InputError` for
       an instance that must stay on the host.
     - `describe(rows, values)`, `details()`: dictionaries for the result, about a column and about
@@ -153,12 +199,3 @@ class Problem(Protocol):
 def check_is_problem(problem: object) -> None:
     if not hasattr(problem, "pricer"):
         raise InputError(f"{problem!r} is not a problem; load a file with ffcgjax.read")
-
-
-def check_has_device_form(problems: Sequence[Problem]) -> None:
-    if lacking := [problem for problem in problems if not hasattr(problem, "device_form")]:
-        raise InputError(
-            f"a device takes problems with the method `device_form`, not {len(lacking)} of the "
-            f"kind {lacking[0].kind}; add one that returns an `envs.DeviceForm`, with a `start` "
-            "and a `price` in JAX"
-        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ffcgjax.colgen.clock import Seconds
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.members import Members
 from ffcgjax.colgen.status import Status
 from ffcgjax.plan import Plan, plan_fields
 
@@ -60,6 +60,7 @@ class Result:
         plan: in whole numbers, if one was asked for and found.
         notes: what was read, skipped or assumed.
         warnings: those of the notes that may make the answer wrong for its user.
+        master: the LP solvers that really ran, in order, as in `highs` or `first-order, highs`.
     """
 
     instance: str
@@ -81,6 +82,7 @@ class Result:
     plan: Plan | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    master: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: an infinite bound becomes None."""
@@ -99,26 +101,13 @@ class Result:
         }
 
 
-def described(problem: Problem, columns: Columns, values: np.ndarray) -> list[dict[str, Any]]:
-    """Columns with their values, in the problem's terms if it has any."""
-    describe = getattr(problem, "describe", _entries)
+def described(members: Members, columns: Columns, values: np.ndarray) -> list[dict[str, Any]]:
+    """Return a dictionary for each column and its value, in the problem's terms if it has any."""
     amounts = zip(values.tolist(), columns.costs.tolist(), columns, strict=True)
     return [
-        {"value": value, "cost": cost, **describe(*entries)} for value, cost, entries in amounts
+        {"value": value, "cost": cost, **members.describe(*entries)}
+        for value, cost, entries in amounts
     ]
-
-
-def notes_of(problem: Problem) -> dict[str, Any]:
-    """A result's `notes` and `warnings`. A user's problem may have those names for its own ends."""
-    notes, warnings = (
-        [each for each in given if isinstance(each, str)] if isinstance(given, list) else []
-        for given in (getattr(problem, name, None) for name in ("notes", "warnings"))
-    )
-    return {"notes": list(dict.fromkeys(notes + warnings)), "warnings": warnings}
-
-
-def _entries(rows: np.ndarray, values: np.ndarray) -> dict[str, Any]:
-    return {"rows": rows.tolist(), "coefficients": values.tolist()}
 
 
 def _plan_as_dict(plan: Plan) -> dict[str, Any]:

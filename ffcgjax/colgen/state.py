@@ -27,7 +27,7 @@ class State:
         candidates: the improving columns, the best first.
         reduced_costs: float64 `[P]`, negative and ascending.
         columns: those of the master. Under `fast` they come and go, and the first may be exchange
-            columns or a box around the duals.
+            columns, or those of a box around the duals while it binds.
         primal: float64 `[N]`.
         basic: bool `[N]`.
         basic_slacks: bool `[R]`.

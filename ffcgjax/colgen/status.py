@@ -18,6 +18,8 @@ class Status(StrEnum):
     """The iteration limit was reached."""
     GAP_LIMIT = "gap_limit"
     """The lower bound came within the relative gap that was asked for."""
+    CUTOFF = "cutoff"
+    """The lower bound reached the cutoff, so nothing cheaper exists."""
     INTERRUPTED = "interrupted"
     """By Ctrl-C in the command."""
     PRICING_LIMIT = "pricing_limit"
@@ -33,6 +35,7 @@ MESSAGES = {
     Status.TIME_LIMIT: "stopped at the time limit; the optimum lies between the two bounds",
     Status.ITERATION_LIMIT: "stopped at the iteration limit; the optimum lies between the bounds",
     Status.GAP_LIMIT: "stopped at the gap that was asked for; the optimum lies between the bounds",
+    Status.CUTOFF: "stopped at the cutoff; the optimum is no lower",
     Status.INTERRUPTED: "stopped by Ctrl-C; the optimum lies between the two bounds",
     Status.PRICING_LIMIT: "pricing spent its memory budget; the optimum lies between the bounds",
     Status.STALLED: "pricing repeats columns that the master leaves unused; try rescaling the data",

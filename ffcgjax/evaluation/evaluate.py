@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ffcgjax import __version__, atomic
+from ffcgjax.colgen.members import check_has_device_form
 from ffcgjax.colgen.options import (
     DEFAULT_BATCH,
     MAX_BATCH,
@@ -19,7 +20,6 @@ from ffcgjax.colgen.options import (
     check_choice,
     check_count,
 )
-from ffcgjax.colgen.problem import check_has_device_form
 from ffcgjax.errors import InputError, RunError
 from ffcgjax.evaluation import gpu_memory, tables
 from ffcgjax.evaluation.entries import Entry, Prepared

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffcgjax.colgen.masters.look_ahead import LookAhead, Probe
+from ffcgjax.colgen.look_ahead import LookAhead, Probe
 from ffcgjax.colgen.state import State
 from ffcgjax.errors import InputError
 

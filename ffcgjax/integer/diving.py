@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ffcgjax.colgen.bound import PRICING_TOLERANCE
-from ffcgjax.colgen.loop import Run, WarmStart
+from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import described

@@ -8,8 +8,9 @@ from dataclasses import replace
 from ffcgjax.colgen.bound import meets
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
-from ffcgjax.colgen.loop import Run, WarmStart
+from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import Result

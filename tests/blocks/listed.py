@@ -9,7 +9,7 @@ import ffcgjax
 class ListedBlocks:
     kind = "listed"
 
-    def __init__(self, seed, scale=1.0, linking=6, blocks=3, each=12, tightness=0.0):
+    def __init__(self, seed, scale=1.0, linking=6, blocks=3, each=12, tightness=0.0, ranges=False):
         """It has a whole solution, unless a `tightness` moves the sides."""
         rng, self.name = np.random.default_rng(seed), f"listed{seed}"
         count, self.owners = blocks * each, np.arange(blocks).repeat(each)
@@ -25,6 +25,9 @@ class ListedBlocks:
         sides[:linking] += (tightness * size * np.where(senses < 0, -1, 1))[:linking]
         self.lower = np.where(senses < 0, -np.inf, sides)
         self.upper = np.where(senses > 0, np.inf, sides)
+        if ranges:  # the open sides close, those of the blocks too
+            self.lower = np.maximum(self.lower, sides - np.append(size[:linking], np.ones(blocks)))
+            self.upper = np.minimum(self.upper, sides + size)
         self._blocks, self._scale, self.calls = linking + np.arange(blocks), scale, 0
 
     def rows(self):

@@ -16,8 +16,8 @@ class Outsourcing(example.Assignment):
 
 @pytest.mark.parametrize("wrapped", [Plain, lambda problem: problem], ids=["plain", "blocks"])
 def test_removal_loses_none_for_good(monkeypatch, wrapped):
-    monkeypatch.setattr("ffcgjax.colgen.masters.removal._LEAST_KEPT", 0)
-    monkeypatch.setattr("ffcgjax.colgen.masters.removal._KEPT_PER_ROW", 1)
+    monkeypatch.setattr("ffcgjax.colgen.removal._LEAST_KEPT", 0)
+    monkeypatch.setattr("ffcgjax.colgen.removal._KEPT_PER_ROW", 1)
     for seed in range(12):
         base = example.random_instance(4, 24, seed)
         problem = Outsourcing(base.costs, base.weights, base.capacities * 3 // 4)

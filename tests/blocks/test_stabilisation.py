@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import ffcgjax
 from experiments.block_problems import LotSizing, Plain, assignment_of_type, example
-from ffcgjax.colgen.blocks import box_master, stabilisation
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.stabilisation import lagrangian
 from tests.blocks.listed import ListedBlocks
 
 SEEDS, SCALES = st.integers(0, 10**6), st.sampled_from([1e-9, 1e-3, 1, 1e4, 1e9])
@@ -21,7 +21,7 @@ def assert_exact(problem, result, scale=1.0):
     assert result.objective == pytest.approx(optimum, abs=noise)
     assert all(e.lower_bound - noise <= optimum <= e.objective + noise for e in result.history)
     if optimum < np.inf:
-        assert problem.rows().sides @ result.duals == pytest.approx(optimum, abs=noise)
+        assert problem.rows().dual_value(result.duals) == pytest.approx(optimum, abs=noise)
         assert sum(c["cost"] * c["value"] for c in result.columns) == pytest.approx(
             optimum, abs=noise
         )
@@ -30,15 +30,15 @@ def assert_exact(problem, result, scale=1.0):
 @pytest.fixture(scope="module")
 def always_stabilised():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stabilisation, "_EASY", 0)
-        patch.setattr(stabilisation, "_STEPS_PER_HARDNESS", 3)
+        patch.setattr(lagrangian, "_EASY", 0)
+        patch.setattr(lagrangian, "_STEPS_PER_HARDNESS", 3)
         yield
 
 
 @settings(max_examples=60)
-@given(SEEDS, SCALES, st.sampled_from(["paper", "fast"]))
-def test_the_plain_loop_has_a_bound_at_every_round(seed, scale, preset):
-    problem = ListedBlocks(seed, scale)
+@given(SEEDS, SCALES, st.sampled_from(["paper", "fast"]), st.booleans())
+def test_the_plain_loop_has_a_bound_at_every_round(seed, scale, preset, ranges):
+    problem = ListedBlocks(seed, scale, ranges=ranges)
     result = ffcgjax.solve(problem, "greedy-s", preset, master="highs")
     assert_exact(problem, result, scale)
     assert all(entry.lower_bound > -np.inf for entry in result.history)
@@ -104,9 +104,44 @@ class TestInABox:
         problem = ListedBlocks(seed, scale, tightness=tightness)
         assert_exact(problem, ffcgjax.solve(problem, selector), scale)
 
+    @settings(max_examples=60)
+    @given(SEEDS, st.sampled_from([0, 0, 0.3, 2]))
+    def test_rows_with_two_sides(self, seed, tightness):
+        problem = ListedBlocks(seed, tightness=tightness, ranges=True)
+        assert_exact(problem, ffcgjax.solve(problem))
+
+    @settings(max_examples=40)
+    @given(SEEDS)
+    def test_linking_rows_in_any_units(self, seed):
+        problem = ListedBlocks(seed, ranges=seed % 2)
+        optimum = problem.optimum()
+        units = np.append(10.0 ** np.random.default_rng(seed).integers(-12, 13, 6), np.ones(3))
+        problem.matrix *= units
+        problem.lower *= units
+        problem.upper *= units
+        result = ffcgjax.solve(problem)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-5))
+
+    @settings(max_examples=40)
+    @given(SEEDS, st.sampled_from(["paper", "fast"]))
+    def test_rays_of_the_blocks(self, seed, preset):
+        problem = ListedBlocks(seed)
+        rays = problem.matrix[::9] * (np.arange(9) < 6)
+        ray_costs = np.random.default_rng(seed).uniform(0.1, 3, len(rays))
+        points = ListedBlocks(seed).pricer(None)
+
+        def price(request):
+            columns = points(request).columns
+            return ffcgjax.Pricing(columns.followed_by(ffcgjax.Columns.from_dense(rays, ray_costs)))
+
+        problem.matrix = np.vstack([problem.matrix, rays])
+        problem.costs = np.append(problem.costs, ray_costs)
+        problem.pricer = lambda settings: price
+        assert_exact(problem, ffcgjax.solve(problem, preset=preset))
+
     @pytest.mark.parametrize("seed", range(6))
     def test_first_order_steps_hand_over_exactly(self, monkeypatch, seed):
-        monkeypatch.setattr(box_master, "MANY_ROWS", 0)
+        monkeypatch.setattr(lagrangian, "MANY_ROWS", 0)
         problem = ListedBlocks(seed, linking=10, blocks=5)
         assert_exact(problem, ffcgjax.solve(problem, "greedy-m"))
 
@@ -120,7 +155,7 @@ class TestInABox:
 
     def test_the_expert_can_try_the_master(self):
         run = Run(problem := ListedBlocks(3), Options())
-        assert run.next_state() and isinstance(run.master, box_master.BoxMaster)
+        assert run.next_state() and run.master.box is not None
         assert_exact(problem, ffcgjax.solve(problem, "expert"))
 
 
@@ -139,10 +174,14 @@ def best_column_alone(problem):
 @pytest.mark.parametrize(
     ("member", "make", "rule"),
     [
-        ("blocks", lambda p: lambda: [6, 7], "exactly one of the rows"),
+        (
+            "blocks",
+            lambda p: lambda: [np.isfinite(p.upper).argmax(), 6, 7, 8],
+            "exactly one of the rows",
+        ),
         ("blocks", lambda p: lambda: [6, 7, 9], "distinct row numbers from 0 to 8"),
         ("blocks", lambda p: lambda: [6.0, 7.0, 8.0], "distinct row numbers"),
-        ("blocks", lambda p: lambda: [np.isinf(p.upper).argmax(), 7, 8], "is not ≤ or ="),
+        ("blocks", lambda p: lambda: [np.isinf(p.upper).argmax(), 7, 8], "no finite upper side"),
         ("pricer", best_column_alone, "best column of every block"),
     ],
 )

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 import ffcgjax
 from ffcg_kernels.knapsack import greedy, per_item
 from ffcgjax.baselines import rules
+from ffcgjax.colgen import removal
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters import first_order, removal
 from ffcgjax.colgen.options import TECHNIQUES, Options
+from ffcgjax.colgen.solvers import first_order
 from ffcgjax.learning.checkpoint import shipped_checkpoint
 from ffcgjax.problems.cutting_stock import shortcuts
 from ffcgjax.problems.cutting_stock.instance import CuttingStock
@@ -111,8 +112,8 @@ def test_a_large_master_proves_its_optimum_by_first_order_steps(monkeypatch):
         monkeypatch.setattr(module, "MANY_ROWS", 30)
     instance = random_rolls(0, 100, 200)
     optimum = ffcgjax.solve(instance, "greedy-m", "paper").objective
-    monkeypatch.setattr(first_order, "StabilisedMaster", None)
     result = ffcgjax.solve(instance, "greedy-m", integer=True)
+    assert result.master == "first-order"
     assert result.objective == pytest.approx(optimum, rel=1e-8) and result.plan.optimal
     assert_proved(instance, result)
 

@@ -10,8 +10,11 @@ from scipy.optimize import LinearConstraint, milp
 
 import ffcgjax
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.stabilised import StabilisedMaster
+from ffcgjax.colgen.master import RestrictedMaster
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.solvers.first_order import FirstOrderSolver
+from ffcgjax.colgen.solvers.protocol import Solution
+from ffcgjax.colgen.stabilisation.first_order import CentralDuals
 from tests.problems.test_cutting_stock import assert_proved
 from tests.support import Listed, full_lp, random_rolls
 
@@ -79,9 +82,16 @@ def test_cutting_stock_with_any_selector(selector, preset):
 
 @pytest.mark.parametrize("anchor", [[1, 1, 1], [0.5, 2, 0.5], [0, 0, 0], [0.1, 0.1, 0.1]])
 def test_anchored_duals_are_optimal_and_stay_near_an_optimal_anchor(anchor):
-    master = StabilisedMaster(Rows(np.ones(3), np.full(3, np.inf)), np.array(anchor, float))
-    master.add(Columns.from_dense([[1, 1, 1]], 3))
-    solution = master.solve()
+    rows = Rows(np.ones(3), np.full(3, np.inf))
+    master = RestrictedMaster(rows, Columns.from_dense([[1, 1, 1]], 3), FirstOrderSolver)
+    status = ffcgjax.Status.MASTER_FAILED
+    iterate = np.ones(1), np.array(anchor, float), np.ones(1, bool), np.zeros(3, bool)
+    master.last = Solution(status, math.inf, *iterate)
+    stabilisation = CentralDuals()
+    while stabilisation.after_solve(master, status, math.inf):
+        status = master.solve(math.inf)
+    master.accept()
+    solution = master.solution
     assert (solution.objective, solution.duals.sum(), *solution.primal) == pytest.approx((3, 3, 1))
     assert solution.duals.min() > -1e-9
     assert sum(anchor) < 3 or solution.duals == pytest.approx(anchor, abs=0.01)

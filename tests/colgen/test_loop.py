@@ -13,8 +13,8 @@ from scipy.optimize import LinearConstraint, milp
 import ffcgjax
 from ffcgjax import InputError, Status
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.highs import HighsMaster
 from ffcgjax.colgen.problem import Pricing
+from ffcgjax.colgen.solvers.highs import HighsSolver
 from tests.support import DELIVERIES, Listed, states_of
 
 INF = math.inf
@@ -77,25 +77,25 @@ def test_a_search_cut_short_proves_nothing(known, limit):
 
 
 def test_columns_that_the_solver_ignores_end_the_run(monkeypatch):
-    add = HighsMaster.add
+    add = HighsSolver.add
 
     def overpriced(self, columns):
         add(self, replace(columns, costs=columns.sizes**3.0))
 
-    monkeypatch.setattr(HighsMaster, "add", overpriced)
+    monkeypatch.setattr(HighsSolver, "add", overpriced)
     assert ffcgjax.solve(TRIANGLE, "greedy-m", "paper").status is Status.STALLED
 
 
 def test_a_failed_solve_is_tried_again_cold(monkeypatch):
-    run, calls = HighsMaster._run, []
+    run, calls = HighsSolver._run, []
 
     def failing_every_other_time(self, deadline):
         calls.append(deadline)
         return Status.MASTER_FAILED if len(calls) % 2 else run(self, deadline)
 
-    monkeypatch.setattr(HighsMaster, "_run", failing_every_other_time)
+    monkeypatch.setattr(HighsSolver, "_run", failing_every_other_time)
     assert ffcgjax.solve(TRIANGLE, "greedy-m", "paper").objective == pytest.approx(1.5)
-    monkeypatch.setattr(HighsMaster, "_run", lambda *_: Status.MASTER_FAILED)
+    monkeypatch.setattr(HighsSolver, "_run", lambda *_: Status.MASTER_FAILED)
     assert ffcgjax.solve(TRIANGLE, "greedy-m", "paper").status is Status.MASTER_FAILED
 
 
@@ -151,9 +151,9 @@ def test_a_malformed_starting_column_is_refused(rows, preset):
 
 
 def test_every_solve_of_either_phase_gets_the_deadline(monkeypatch):
-    solve, deadlines = HighsMaster.solve, []
+    solve, deadlines = HighsSolver.solve, []
     monkeypatch.setattr(
-        HighsMaster, "solve", lambda m, at=INF: deadlines.append(at) or solve(m, at)
+        HighsSolver, "solve", lambda m, at=INF: deadlines.append(at) or solve(m, at)
     )
     ffcgjax.solve(replace(TRIANGLE, known=0), "greedy-m", "paper", time_limit=600)
     assert len(deadlines) == 4 and max(deadlines) < INF

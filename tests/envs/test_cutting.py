@@ -8,7 +8,7 @@ import pytest
 
 import ffcgjax
 from ffcgjax import CuttingStock, envs
-from ffcgjax.colgen.masters.look_ahead import LookAhead
+from ffcgjax.colgen.look_ahead import LookAhead
 from ffcgjax.envs import Status
 from ffcgjax.ffcg.backends.numba_engine import NumbaEngine
 from ffcgjax.ffcg.graph import graph_of

@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from ffcg_kernels.simplex import Ending, Simplex, factor, solver
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.solvers.simplex import SimplexSolver
 
 
 def sparse(lines, costs):
@@ -57,7 +57,7 @@ def test_a_singular_basis_is_told(lines):
 @pytest.mark.parametrize("fault", ["_ERROR", "_PIVOTS_PER_ROW"])
 def test_highs_takes_over_when_the_check_fails_or_the_pivots_run_out(monkeypatch, fault):
     lines, costs = covering(np.random.default_rng(0), 20, 60, 0.2)
-    master = SimplexMaster(Rows(np.ones(20), np.full(20, np.inf)))
+    master = SimplexSolver(Rows(np.ones(20), np.full(20, np.inf)))
     master.add(Columns.from_dense(lines[20:50], costs[20:50]))
     master.solve()
     assert master._fallback is None

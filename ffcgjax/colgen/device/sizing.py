@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from ffcgjax.colgen.device.environment import Environment, ObjectiveDecrease, Reward
 from ffcgjax.colgen.device.masters import FirstOrderMaster, SimplexMaster
 from ffcgjax.colgen.device.types import DeviceForm, State
+from ffcgjax.colgen.members import check_has_device_form
 from ffcgjax.colgen.options import (
     MAX_POOL,
     PAPER_POOL,
@@ -16,7 +17,7 @@ from ffcgjax.colgen.options import (
     check_count,
     check_has_float64,
 )
-from ffcgjax.colgen.problem import check_has_device_form, check_is_problem
+from ffcgjax.colgen.problem import check_is_problem
 from ffcgjax.errors import InputError
 
 _COLUMNS_PER_ROW, _ROUNDS_PER_ROW, _PIVOTS_PER_ROW = 3, 10, 1000  # the default limits

@@ -12,7 +12,7 @@ from ffcg_kernels.simplex import device as simplex
 from ffcgjax.colgen.device.environment import RewardAndExtras
 from ffcgjax.colgen.device.masters import with_slacks
 from ffcgjax.colgen.device.types import State
-from ffcgjax.colgen.masters.look_ahead import Probe
+from ffcgjax.colgen.look_ahead import Probe
 from ffcgjax.ffcg.reward import Outcome, marginal_rewards
 
 _PROBE_PIVOTS = 20  # for each row

@@ -10,8 +10,8 @@ import numpy as np
 
 from ffcg_kernels.knapsack.greedy import first_fit
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.first_order import MANY_ROWS
 from ffcgjax.colgen.shortcuts import Shortcuts
+from ffcgjax.colgen.solvers.first_order import MANY_ROWS
 from ffcgjax.problems.cutting_stock.inventory import Bar, Inventory
 
 _NOISE = 1e-10

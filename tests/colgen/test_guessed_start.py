@@ -5,16 +5,14 @@ import pytest
 
 import ffcgjax
 from ffcgjax.baselines.rules import add_all
-from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.loop import Run
-from ffcgjax.colgen.masters.box_step import BoxStepMaster
 from ffcgjax.colgen.options import Options
-from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
 from ffcgjax.problems.vrptw import instance
 from ffcgjax.problems.vrptw.dual_guess import guess_duals
 from ffcgjax.problems.vrptw.generator import generate
 from tests.colgen.test_first_order_master import listed
+from tests.support import Listed
 
 
 def routing(customers, **changes):
@@ -28,15 +26,16 @@ def finished(problem, **options):
     return run
 
 
-def test_duals_rise_a_fifth_in_a_solve_until_the_walls_go():
-    master = BoxStepMaster(Rows(np.ones(2), np.full(2, np.inf)), np.full(2, 10.0))
-    master.add(Columns.from_dense(np.eye(2), [100, 1]))
+def test_duals_rise_a_fifth_in_a_solve_until_they_price_nothing():
+    problem = Listed(np.eye(2), [100, 1], [1, 1], [np.inf] * 2, known=2)
+    problem.shortcuts = lambda: Shortcuts(guess_duals=lambda: np.full(2, 10.0))
+    run = Run(problem, Options(master="first-order"))
     for expected in [12, 1], [14, 1]:
-        solution = master.solve()
-        assert solution.duals == pytest.approx(expected, abs=0.05)
-        assert solution.objective == pytest.approx(101, rel=1e-3)
-    master.refine()
-    assert master.solve().duals == pytest.approx([100, 1], abs=0.05)
+        request = run.solve_master()
+        assert request.duals == pytest.approx(expected, abs=0.05)
+        assert run.objective == pytest.approx(101, rel=1e-3)
+    assert run.price(request) is None
+    assert run.solve_master().duals == pytest.approx([100, 1], abs=0.05)
 
 
 @pytest.mark.parametrize("guess", [0, 1e-9, 1, 1e6, np.nan])

@@ -1,4 +1,4 @@
-"""One live HiGHS model that keeps its basis between solves."""
+"""One live HiGHS model that keeps its basis between solves. Axes: N columns, R rows."""
 
 import math
 import time
@@ -8,11 +8,12 @@ import numpy as np
 
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.highs_model import add_columns, model_with, run, run_until
-from ffcgjax.colgen.masters.protocol import SOLVER_TOLERANCE, Master, Solution
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.solvers.protocol import SOLVER_TOLERANCE, LpSolver, Solution
 from ffcgjax.colgen.status import Status
 
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
 # `threads` stays unset: HiGHS has one pool per process, and users run HiGHS beside us.
 _OPTIONS: dict[str, bool | int | float | str] = {
     "presolve": "off",
@@ -28,10 +29,13 @@ _STATUSES = {
 }
 
 
-class HighsMaster(Master):
+class HighsSolver(LpSolver):
+    name = "highs"
+
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
-        self._column_count, self._deadline = 0, math.inf
+        self._column_count = 0
+        self._deadline = math.inf
         self._lp = model_with(rows, NO_COLUMNS)
         for name, value in _OPTIONS.items():
             self._lp.setOptionValue(name, value)
@@ -45,24 +49,23 @@ class HighsMaster(Master):
         self._lp.deleteCols(len(removed), removed)
         self._column_count -= len(removed)
 
-    def cap(self, columns: np.ndarray, upper: np.ndarray) -> None:
-        """Set the upper bounds of some columns; 0 switches a column off."""
-        self._lp.changeColsBounds(
-            len(columns), columns.astype(np.int32), np.zeros(len(columns)), upper
-        )
+    def set_costs(self, positions: np.ndarray, costs: np.ndarray) -> None:
+        self._lp.changeColsCost(len(positions), positions.astype(np.int32), costs)
 
-    def reprice(self, columns: np.ndarray, costs: np.ndarray) -> None:
-        self._lp.changeColsCost(len(columns), columns.astype(np.int32), costs)
+    def set_upper_bounds(self, positions: np.ndarray, upper: np.ndarray) -> None:
+        lower = np.zeros(len(positions))
+        self._lp.changeColsBounds(len(positions), positions.astype(np.int32), lower, upper)
 
-    def start_from(self, basic: np.ndarray, basic_slacks: np.ndarray) -> None:
-        """Let the next solve begin at this basis, bool [N] and [R]. HiGHS completes a short one."""
+    def start_from(self, start: Solution) -> None:
+        """Begin at the start's basis. HiGHS completes one that is too short or too long."""
         kinds = highspy.HighsBasisStatus
         lower, inside, upper = kinds.kLower, kinds.kBasic, kinds.kUpper
-        sides = zip(basic_slacks.tolist(), np.isinf(self._rows.lower).tolist(), strict=True)
+        at_sides = [upper if is_cap else lower for is_cap in np.isinf(self._rows.lower).tolist()]
+        slacks = zip(start.basic_slacks.tolist(), at_sides, strict=True)
         basis = highspy.HighsBasis()
-        basis.col_status = [inside if flag else lower for flag in basic.tolist()]
-        basis.row_status = [inside if flag else upper if cap else lower for flag, cap in sides]
-        basis.alien = bool(basic.sum() + basic_slacks.sum() != len(basic_slacks))
+        basis.col_status = [inside if is_basic else lower for is_basic in start.basic.tolist()]
+        basis.row_status = [inside if is_basic else at_side for is_basic, at_side in slacks]
+        basis.alien = bool(start.basic.sum() + start.basic_slacks.sum() != len(at_sides))
         self._lp.setBasis(basis)
 
     def solve(self, deadline: float = math.inf) -> Solution:
@@ -77,7 +80,8 @@ class HighsMaster(Master):
         if status is not Status.OPTIMAL:
             return Solution.failed(status)
         point = self._lp.getSolution()
-        count, row_count = self._column_count, len(self._rows.lower)
+        count = self._column_count
+        row_count = len(self._rows.lower)
         # HiGHS numbers the slack of row i as -1 - i, so slacks land at the end, reversed.
         basic = np.zeros(count + row_count, bool)
         if self._lp.getNumNz():
@@ -91,15 +95,17 @@ class HighsMaster(Master):
 
     def _run(self, deadline: float) -> Status:
         if deadline != self._deadline or deadline < math.inf:
+            self._deadline = deadline
+            remaining = max(deadline - time.perf_counter(), 0.0)
             # HiGHS counts its limit over the life of the model.
-            remaining, self._deadline = max(deadline - time.perf_counter(), 0.0), deadline
             self._lp.setOptionValue("time_limit", self._lp.getRunTime() + remaining)
         return _STATUSES.get(run(self._lp), Status.MASTER_FAILED)
 
 
 def interior_point_values(rows: Rows, columns: Columns, deadline: float) -> np.ndarray | None:
-    """[N] optimal values, for a large master on which a simplex stalls. None without an optimum."""
+    """Return the [N] optimal values of a large LP on which a simplex stalls, or None."""
     model = model_with(rows, columns)
     model.setOptionValue("solver", "ipm")
-    is_solved = _STATUSES.get(run_until(model, deadline)) is Status.OPTIMAL
-    return np.array(model.getSolution().col_value) if is_solved else None
+    if _STATUSES.get(run_until(model, deadline)) is not Status.OPTIMAL:
+        return None
+    return np.array(model.getSolution().col_value)

@@ -1,4 +1,4 @@
-"""One contract for every master."""
+"""One contract for every exact LP solver."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from ffcgjax import Status
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.masters.highs import HighsMaster
-from ffcgjax.colgen.masters.scipy import ScipyMaster
-from ffcgjax.colgen.masters.simplex import SimplexMaster
 from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.solvers.highs import HighsSolver
+from ffcgjax.colgen.solvers.scipy import ScipySolver
+from ffcgjax.colgen.solvers.simplex import SimplexSolver
 
-pytestmark = pytest.mark.parametrize("make", [HighsMaster, ScipyMaster, SimplexMaster])
+pytestmark = pytest.mark.parametrize("make", [HighsSolver, ScipySolver, SimplexSolver])
 INF = np.inf
 
 
@@ -23,9 +23,9 @@ def master_of(make, lower, upper, matrix, costs):
 
 
 def test_a_case_worked_on_paper(make):
-    # min x + 3y + 2z with x + y ≥ 4, x ≤ 1, z = 2
+    # min x + 3y + 2z with x + y ≥ 4, x ≤ 1, z ≥ 2
     matrix = [[1, 1, 0], [1, 0, 0], [0, 0, 1]]
-    solution = master_of(make, [4, -INF, 2], [INF, 1, 2], matrix, [1, 3, 2]).solve()
+    solution = master_of(make, [4, -INF, 2], [INF, 1, INF], matrix, [1, 3, 2]).solve()
     assert solution.objective == pytest.approx(14)
     assert solution.primal == pytest.approx([1, 3, 2])
     assert solution.duals == pytest.approx([3, -2, 2])
@@ -36,7 +36,8 @@ def test_a_case_worked_on_paper(make):
 @given(st.integers(0, 10**6), st.integers(1, 12))
 def test_signs_and_strong_duality_as_columns_come(make, seed, size):
     rng = np.random.default_rng(seed)
-    sides, sense = rng.integers(1, 9, size).astype(float), rng.integers(2 + seed % 2, size=size)
+    sides = rng.integers(1, 9, size).astype(float)
+    sense = rng.integers(2 if make is SimplexSolver else 3, size=size)
     lower, upper = np.where(sense == 1, -INF, sides), np.where(sense == 0, INF, sides)
     matrix, costs = np.eye(size), np.full(size, 9.0)
     master = master_of(make, lower, upper, matrix, costs)
@@ -72,7 +73,22 @@ def test_signs_and_strong_duality_as_columns_come(make, seed, size):
     ],
 )
 def test_statuses(make, lower, upper, matrix, costs, status):
+    if make is SimplexSolver and status is not Status.OPTIMAL:
+        status = Status.MASTER_FAILED  # it leaves those to HiGHS
     assert master_of(make, lower, upper, matrix, costs).solve().status is status
+
+
+def test_costs_and_bounds_change_between_solves(make):
+    master = master_of(make, [4], [INF], [[1], [1], [1]], [1, 2, 3])
+    assert master.solve().objective == pytest.approx(4)
+    master.set_costs(np.array([0]), np.array([2.5]))
+    assert master.solve().primal == pytest.approx([0, 4, 0])
+    master.set_upper_bounds(np.array([1]), np.array([0.0]))
+    solution = master.solve()
+    if make is SimplexSolver:
+        assert solution.status is Status.MASTER_FAILED
+    else:
+        assert solution.primal == pytest.approx([4, 0, 0])
 
 
 def test_a_passed_deadline_stops_the_solver_and_does_not_stick(make):

@@ -1,1 +1,0 @@
-"""The restricted master, and the LP solvers behind it."""

@@ -1,0 +1,1 @@
+"""LP solvers for the restricted master. They know nothing of phases, boxes or pricing."""

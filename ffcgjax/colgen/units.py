@@ -1,0 +1,109 @@
+"""The units in which an LP solver sees the rows and the costs. Axes: R rows, K columns.
+
+Solvers have absolute tolerances, and HiGHS drops entries up to 1e-9. So a row or a cost of extreme
+size is divided by a power of two, which rounds nothing. Ordinary ones are left as they are.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.solvers.protocol import Solution
+
+NO_COST = 2.0**-100
+"""The unit of costs while all are 0, so that the first other one shows at any scale."""
+_SMALL_COST = 2.0**-6
+_SMALL_ROW = 2.0**-10
+_LARGE_ROW = 2.0**16
+_NEGLIGIBLE_SIDE = 2.0**-44  # of the row's largest entry: such a side is the rounding of a 0
+
+
+def cost_unit(columns: Columns) -> float:
+    """Return 1, or for small costs a power of two near their median."""
+    costs = np.abs(columns.costs[columns.costs != 0])
+    if not len(costs):
+        return NO_COST
+    typical = float(np.sort(costs)[len(costs) // 2])
+    return 1.0 if typical >= _SMALL_COST else 2.0 ** math.floor(math.log2(typical))
+
+
+class RowUnits:
+    """The unit of each row, from its side and from the largest entry that it has shown."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.values = np.ones(len(rows.lower))  # [R]
+        self.are_ones = True
+        self._sides = np.abs(rows.sides)
+        self._largest = np.zeros(len(rows.lower))
+        self._is_settled = False  # every row has shown an entry, and none is extreme
+
+    def note(self, columns: Columns) -> bool:
+        """Take in the entries of new columns, and return whether any unit has changed."""
+        entries = np.abs(columns.values)
+        if self._is_settled and entries.max(initial=0) <= _LARGE_ROW:
+            return False
+        is_valid = (columns.rows >= 0) & (columns.rows < len(self.values)) & np.isfinite(entries)
+        np.maximum.at(self._largest, columns.rows[is_valid], entries[is_valid])
+        sizes = self._sizes()
+        in_units = sizes / self.values
+        is_extreme = (in_units < _SMALL_ROW) | (in_units > _LARGE_ROW)
+        has_changed = bool(is_extreme.any())
+        if has_changed:
+            self.values = np.where(is_extreme, 2.0 ** np.floor(np.log2(sizes)), self.values)
+            self.are_ones = False
+        self._is_settled = self.are_ones and bool(self._largest.all())
+        return has_changed
+
+    def _sizes(self) -> np.ndarray:
+        """Return [R] the smaller of each row's side and largest entry, of those that are not 0."""
+        sides = np.where(self._sides > _NEGLIGIBLE_SIDE * self._largest, self._sides, np.inf)
+        sizes = np.minimum(sides, np.where(self._largest > 0, self._largest, np.inf))
+        return np.where(sizes < np.inf, sizes, self.values)
+
+
+class Units(NamedTuple):
+    """Converts an LP to a solver's units, and its solution back."""
+
+    cost: float
+    rows: np.ndarray | None  # [R]; None where all are 1
+
+    @classmethod
+    def of(cls, rows: Rows, columns: Columns) -> Self:
+        """Return the units that suit an LP with these rows and columns."""
+        row_units = RowUnits(rows)
+        row_units.note(columns)
+        return cls(cost_unit(columns), None if row_units.are_ones else row_units.values)
+
+    def of_rows(self, rows: Rows) -> Rows:
+        if self.rows is None:
+            return rows
+        return Rows(rows.lower / self.rows, rows.upper / self.rows, rows.names)
+
+    def of_columns(self, columns: Columns) -> Columns:
+        if self.cost != 1:
+            columns = replace(columns, costs=columns.costs / self.cost)
+        if self.rows is not None:
+            units = self.rows.take(columns.rows, mode="clip")  # the solver refuses a missing row
+            columns = replace(columns, values=columns.values / units)
+        return columns
+
+    def of_solution(self, solution: Solution) -> Solution:
+        """Return a solution of the problem's LP in the solver's units."""
+        return Units(1 / self.cost, None if self.rows is None else 1 / self.rows).restored(solution)
+
+    def restored(self, solution: Solution) -> Solution:
+        """Return a solver's solution in the problem's own units."""
+        if self.cost == 1 and self.rows is None:
+            return solution
+        duals = solution.duals * self.cost
+        if self.rows is not None and len(duals):
+            duals = duals / self.rows
+        return solution._replace(
+            objective=solution.objective * self.cost,
+            duals=duals,
+            violation=solution.violation and solution.violation * self.cost,
+        )
