@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ffcgjax.colgen.members import members_of
 from ffcgjax.errors import InputError
 from ffcgjax.formats.reading import read
 from ffcgjax.learning.identity import Identity
@@ -51,7 +52,7 @@ def _read(file: Path, reading: Mapping[str, Any]) -> tuple[str, Any]:
         problem = read(file, **reading)
     except InputError as error:
         return "unread", error
-    for warning in getattr(problem, "warnings", ()):
+    for warning in members_of(problem).warnings():
         warnings.warn(f"{file}: {warning}", stacklevel=2)
     return hashlib.sha256(file.read_bytes()).hexdigest(), problem
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ffcgjax.colgen.bound import PRICING_TOLERANCE
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem
@@ -68,7 +69,7 @@ def plan_by_diving(problem: Problem, root: Relaxation, budget: Budget) -> Plan:
     plan = pool.merged(incumbent.best)
     fault = check.first_fault(_entries(plan), incumbent.cost)
     require(fault is None, str(fault))
-    columns = described(problem, plan.columns, plan.counts.astype(np.int64))
+    columns = described(members_of(problem), plan.columns, plan.counts.astype(np.int64))
     return Plan(incumbent.cost, root.lower_bound, columns=columns)
 
 

@@ -9,6 +9,7 @@ from ffcgjax.colgen.bound import meets
 from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.loop import Run
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem
@@ -82,7 +83,7 @@ class PlanRequest:
 
     def answer(self, problem: Problem) -> Result:
         """Return the LP's result with the problem's own plan, or else with one from diving."""
-        own_search = getattr(problem, "integer_plan", None)
+        own_search = members_of(problem).integer_plan
         plan = None
         why_none = NONE_FOUND
         with self._watch("total"):

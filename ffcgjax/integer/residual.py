@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest, Problem, Rows
 from ffcgjax.integer.pool import ColumnPool, Multiset
 from ffcgjax.integer.units import side_sizes
@@ -27,7 +28,7 @@ class Residual:
         """`start` holds the problem's initial columns."""
         self.name = problem.name
         self.kind = problem.kind
-        self.common_column_cost = getattr(problem, "common_column_cost", 0.0)
+        self.common_column_cost = members_of(problem).common_column_cost
         self._problem = problem
         self._typical_cost = pool.typical_cost
         self._units = pool.sizes.units()
@@ -49,7 +50,7 @@ class Residual:
         return self._start
 
     def blocks(self) -> Any:
-        blocks = getattr(self._problem, "blocks", None)
+        blocks = members_of(self._problem).blocks
         return blocks() if callable(blocks) else None
 
     def pricer(self, settings: PricerSettings) -> Pricer:

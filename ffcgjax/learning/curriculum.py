@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricingRequest, Problem, check_is_problem
 from ffcgjax.errors import InputError
@@ -60,9 +61,7 @@ class Curriculum:
         """A digest of the data that only the pricers know. Stored runs hold this one too."""
         problems: Sequence[Any] = (*self.training, *self.validation)
         parts = [
-            problem.content_digest()
-            if hasattr(problem, "content_digest")
-            else _probe(problem, preset)
+            digest() if (digest := members_of(problem).content_digest) else _probe(problem, preset)
             for problem in problems
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -77,7 +76,7 @@ class Curriculum:
         answers = [
             _answers_near_the_costs(problem, preset)
             for problem in problems
-            if not hasattr(problem, "content_digest")
+            if members_of(problem).content_digest is None
         ]
         return hashlib.sha256(repr(answers).encode()).hexdigest()
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import Checkpoint
@@ -38,7 +39,7 @@ class Method(ABC):
             for name, value in changes.items()
             if value is not None
         }
-        defaults_for: Any = getattr(problem, "training_defaults", lambda method, recipe: {})
+        defaults_for = members_of(problem).training_defaults or (lambda method, recipe: {})
         has_tuned = given.get("preset", "paper") == "paper" and defaults_for(self.name, "tuned")
         if given.get("tuned") and not has_tuned:
             raise InputError("only ffcg for csp under the paper preset has a tuned recipe")

@@ -4,6 +4,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from ffcgjax.colgen.members import members_of
+
 FOLDERS = {"csp": "cutting_stock", "vrptw": "vrptw"}
 """By kind: the problems that `ffcgjax train` can make instances of."""
 
@@ -15,6 +17,6 @@ def curriculum_module(kind: str) -> ModuleType:
 
 def defaults_of(problem: Any) -> Any:
     """What gives its `training_defaults`: itself, or ours if it only wraps one of our kinds."""
-    if hasattr(problem, "training_defaults") or problem.kind not in FOLDERS:
+    if members_of(problem).training_defaults or problem.kind not in FOLDERS:
         return problem
     return curriculum_module(problem.kind).PROBLEM
