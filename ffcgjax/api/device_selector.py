@@ -24,13 +24,14 @@ from ffcgjax.learning.selectors.padding import bucket_sizes, padded
 
 @dataclass(frozen=True)
 class _Select:
-    """Equal for the calls that one compiled programme serves."""
+    """A user's policy with its result checked. Two are equal if one programme serves both."""
 
     function: Static
     signature: Any  # of the parameters
 
     def __call__(self, params: Any, observation: Observation) -> Array:
-        picks, mask = jnp.asarray(self.function.value(params, observation)), observation.action_mask
+        picks = jnp.asarray(self.function.value(params, observation))
+        mask = observation.action_mask
         if (picks.shape, picks.dtype) != (mask.shape, bool):
             raise InputError(
                 f"a policy must return bool [pool]: for a pool of {len(mask)} it returned "
@@ -46,10 +47,12 @@ def _picks(params: Any, observation: Observation, *, select: _Select) -> Array:
 
 
 def _positions(select: _Select, params: Any, state: State, pool: int) -> list[int]:
+    """The positions that the policy picks on the host, or the best if it picks none."""
     graph = graph_of(state)
     sizes = bucket_sizes([graph])._replace(candidates=pool)
     graph = padded(graph, sizes)
-    observation = observation_of(graph, graph.is_open, graph.raw_candidates[:, -1].copy())
+    reduced_costs = graph.raw_candidates[:, -1].copy()
+    observation = observation_of(graph, graph.is_open, reduced_costs)
     picks = _picks((select, sizes), params, observation, select=select)
     return np.flatnonzero(np.asarray(picks)[: len(state.candidates)]).tolist() or [0]
 
@@ -82,7 +85,7 @@ class DeviceSelector:
         self.params = params
 
     def refreshed(self) -> "DeviceSelector":
-        """One that reads anew the globals and closures that were compiled into this one."""
+        """A copy that reads anew the globals and closures that were compiled into this one."""
         selector = copy.copy(self)
         selector._function = Snapshot(self.fn)
         return selector

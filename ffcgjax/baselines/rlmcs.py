@@ -69,7 +69,7 @@ class SubsetNetwork(nn.Module):
 
     @nn.compact
     def __call__(self, graph: Graph, progress: Any = None) -> tuple[jax.Array, jax.Array]:
-        """Logits [A] and the state's value. Only the critic reads `progress`, [4]."""
+        """Return the logits [A] and the state's value. Only the critic reads `progress`, [4]."""
         dense = partial(nn.Dense, self.width)
         encoder = Network(self.width, self.depth, name="encoder")
         if graph.has_raw_values:
@@ -102,7 +102,7 @@ class SubsetNetwork(nn.Module):
 
 
 def _distances(graph: Graph) -> jax.Array:
-    """[T, T, 2] cosine and Jaccard distances between the candidates' sets of rows."""
+    """The cosine and Jaccard distances between the candidates' sets of rows, [T, T, 2]."""
     rows, candidates = graph.candidate_edges.T
     incidence = jnp.zeros((POOL, len(graph.rows))).at[candidates, rows].set(1, mode="drop")
     shared = incidence @ incidence.T

@@ -47,7 +47,8 @@ class _Pool(NamedTuple):
 def _play(
     run: Run,
     policy: Policy,
-    explores: Callable[[], bool],
+    settings: Settings,
+    rng: np.random.Generator,
     explore: Callable[[Graph], np.ndarray],
     label: Callable[[np.ndarray], np.ndarray],
 ) -> Played:
@@ -58,7 +59,7 @@ def _play(
     state = run.next_state()
     while state is not None:
         graph = policy.observe(state)
-        order = explore(graph) if explores() else policy.pick(graph).order
+        order = explore(graph) if rng.random() < settings.epsilon else policy.pick(graph).order
         probe = np.random.default_rng(0).random(len(state.duals))
         labels = np.full(len(state.candidates), label(np.zeros(1)), np.float32)
         waiting.appendleft(_Pool(state.candidates, _signatures(state.candidates, probe), labels))
@@ -88,7 +89,8 @@ def play(run: Run, policy: Policy, settings: Settings, rng: np.random.Generator)
     return _play(
         run,
         policy,
-        explores=lambda: rng.random() < settings.epsilon,
+        settings,
+        rng,
         explore=lambda graph: random_picks(len(graph.candidates), rng),
         label=lambda credits: credits,
     )
@@ -104,7 +106,8 @@ def play_wide(run: Run, policy: Policy, settings: Settings, rng: np.random.Gener
     return _play(
         run,
         policy,
-        explores=lambda: rng.random() < settings.epsilon,
+        settings,
+        rng,
         explore=lambda graph: policy.stopping_at(-np.inf).pick(graph).order,
         label=lambda credits: settings.beta * (2 * credits - 1),
     )

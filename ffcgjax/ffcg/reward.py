@@ -1,6 +1,7 @@
 """The paper's reward, equations 4 to 7. P is the number of candidates, and z the objective.
 
-The formulas serve the host and the device alike: `xp` is NumPy or `jax.numpy`.
+The formulas serve the host and the device alike: `xp` is NumPy or `jax.numpy`. On a device,
+`backends.device_reward` replaces `outcome_of`, which probes the master.
 """
 
 import hashlib
@@ -51,7 +52,7 @@ Reward = Callable[[Outcome], Any]
 def marginal_rewards(
     xp: Any, gain: Any, beta: float, picked: Any, rises: Any, would_help: Any
 ) -> tuple[Any, Any, Any]:
-    """The `marginal`, `shares` and `total` of an outcome.
+    """Return the `marginal`, `shares` and `total` of an `Outcome`.
 
     The `gain` is α · (z before − z after) / z₀. `rises`, [P], says how far z rises without each
     pick: that is equation 5, up to a common factor. A pick without a rise is redundant. A candidate
@@ -65,24 +66,25 @@ def marginal_rewards(
 
 
 def marginal_reward(outcome: Outcome) -> Any:
-    """The paper's."""
+    """Label each candidate with the paper's marginal reward."""
     return outcome.marginal
 
 
 def total_reward(outcome: Outcome) -> Any:
-    """The paper's ablation: every pick gets the reward of the whole set."""
+    """Label every pick with the reward of the whole set, as the paper's ablation does."""
     xp = outcome.marginal.__array_namespace__()
     return xp.where(outcome.picked, outcome.total, outcome.marginal)
 
 
 def basis_reward(outcome: Outcome, beta: float) -> Any:
-    """Ours, for degenerate masters: at least β for a column that enters the basis or prices in."""
-    xp, marginal = outcome.marginal.__array_namespace__(), outcome.marginal
+    """Give at least β to a column that enters the basis or prices in, for degenerate masters."""
+    marginal = outcome.marginal
+    xp = marginal.__array_namespace__()
     return xp.where(outcome.entered | outcome.prices_in, xp.maximum(marginal, beta), marginal)
 
 
 def labels_of(xp: Any, reward: str | Reward, beta: float, outcome: Outcome) -> Any:
-    """float32 [P] by a reward, or by the name of one."""
+    """Label the candidates, float32 [P], by a reward function or by the name of one."""
     named = {
         "marginal": marginal_reward,
         "total": total_reward,
@@ -106,13 +108,25 @@ def check_labels(are_finite: Any) -> None:
 
 
 def digest_of(reward: Reward) -> str:
-    """Of its labels for one made-up round, so that `resume` notices another reward."""
+    """A digest of a reward's labels for one made-up iteration, by which `resume` recognises it."""
     places = np.arange(10)
-    picked, rises = places % 3 < 2, np.where(places % 6 == 1, 0.1 * places, 0)
-    flags = picked, (rises > 0) | (places == 0), places % 6 == 2
-    paper = marginal_rewards(np, 125.0, 0.3, picked, rises, places == 2)
-    objectives = np.float64(14), np.float64(13), np.float64(16)
-    outcome = Outcome(*flags, np.linspace(-0.5, -0.05, 10), *objectives, *paper)
+    picked = places % 3 < 2
+    rises = np.where(places % 6 == 1, 0.1 * places, 0)
+    marginal, shares, total = marginal_rewards(
+        np, gain=125.0, beta=0.3, picked=picked, rises=rises, would_help=places == 2
+    )
+    outcome = Outcome(
+        picked=picked,
+        entered=(rises > 0) | (places == 0),
+        prices_in=places % 6 == 2,
+        reduced_costs=np.linspace(-0.5, -0.05, 10),
+        objective_before=np.float64(14),
+        objective_after=np.float64(13),
+        initial_objective=np.float64(16),
+        marginal=marginal,
+        shares=shares,
+        total=total,
+    )
     first, again = (labels_of(np, reward, 0, outcome) for _ in range(2))
     check_labels(np.isfinite(first).all())
     text = " ".join(f"{label:.4g}" for label in first) if (first == again).all() else "random"
@@ -120,35 +134,49 @@ def digest_of(reward: Reward) -> str:
 
 
 def relative_decrease(state: State, objective_after: float) -> float:
-    """(z before − z after) / z₀."""
+    """Return (z before − z after) / z₀."""
     return (state.objective - objective_after) / (abs(state.initial_objective) or 1.0)
 
 
 def outcome_of(state: State, order: np.ndarray, alpha: float, beta: float) -> Outcome:
     """Judge the candidates in `order`, first pick first, and those left out."""
-    solve_with, picked = LookAhead(state), np.isin(np.arange(len(state.candidates)), order)
-    after, would_help = solve_with(picked), np.zeros(len(picked), bool)
+    solve_with = LookAhead(state)
+    picked = np.isin(np.arange(len(state.candidates)), order)
+    after = solve_with(picked)
+    would_help = np.zeros(len(picked), bool)
     for candidate in np.flatnonzero(after.prices_in & ~picked).tolist():
         lowest = solve_with(_toggled(picked, candidate)).objective
         would_help[candidate] = lowest < after.objective - solve_with.noise
     rises = _rises(solve_with, picked, order, after)
     gain = alpha * relative_decrease(state, after.objective)
-    flags = picked, after.basic, after.prices_in
-    before, now, first = np.array([state.objective, after.objective, state.initial_objective])
-    paper = marginal_rewards(np, gain, beta, picked, rises, would_help)
-    return Outcome(*flags, state.reduced_costs, before, now, first, *paper)
+    marginal, shares, total = marginal_rewards(np, gain, beta, picked, rises, would_help)
+    return Outcome(
+        picked=picked,
+        entered=after.basic,
+        prices_in=after.prices_in,
+        reduced_costs=state.reduced_costs,
+        objective_before=np.float64(state.objective),
+        objective_after=np.float64(after.objective),
+        initial_objective=np.float64(state.initial_objective),
+        marginal=marginal,
+        shares=shares,
+        total=total,
+    )
 
 
 def _rises(solve_with: LookAhead, picked: np.ndarray, order: np.ndarray, after: Probe) -> Any:
-    """[P] how far z rises without each column of a minimal set that reaches `after`.
+    """Measure how far z rises without each column of a minimal set that reaches `after`, [P].
 
     Two columns that substitute for each other would both look redundant, so they are dropped one
     at a time. The latest pick goes first, which leaves the credit with the earlier.
     """
-    rises, noise = np.zeros(len(picked)), solve_with.noise
+    rises = np.zeros(len(picked))
+    noise = solve_with.noise
     if after.objective >= solve_with.before - noise:
         return rises
-    kept, used, outdated = picked, after.used, []
+    kept = picked
+    used = after.used
+    outdated = []
     for candidate in order[::-1]:
         without = _toggled(kept, candidate)
         if used[candidate]:
@@ -157,7 +185,8 @@ def _rises(solve_with: LookAhead, picked: np.ndarray, order: np.ndarray, after: 
                 rises[candidate] = probe.objective - after.objective
                 continue
             used = probe.used
-        kept, outdated = without, np.flatnonzero(rises).tolist()
+        kept = without
+        outdated = np.flatnonzero(rises).tolist()
     for candidate in outdated:  # measured beside a column that has since been dropped
         rises[candidate] = solve_with(_toggled(kept, candidate)).objective - after.objective
     return rises

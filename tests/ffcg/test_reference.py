@@ -10,6 +10,8 @@ import ffcgjax
 from ffcgjax.ffcg import graph, network, selection
 from ffcgjax.ffcg.backends import architecture, incremental
 from ffcgjax.learning.checkpoint import shipped_checkpoint
+from ffcgjax.learning.selectors.picks import Stop
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.registry import make_selector
 from tests.support import full_lp, random_rolls, states_of
@@ -87,6 +89,20 @@ def test_it_picks_what_the_quick_engines_pick(method, problem, preset):
         picks.append([sorted(selector(state)) for state in states])
     assert all(own == picks[0] for own in picks)
     assert any(own != list(range(len(own))) for own in picks[0])  # not merely the best ones
+
+
+def test_a_subclass_of_the_papers_network_runs_as_it_is_written():
+    class Negated(ffcgjax.QNetwork):
+        def __call__(self, graph):
+            return -super().__call__(graph)
+
+    state, weights = states_of(ROLLS)[0], shipped_checkpoint("csp", "ffcg").weights
+    values = []
+    for module in ffcgjax.QNetwork(), Negated():
+        policy = Policy(architecture.architecture_of(module), weights, Stop(-np.inf), scorings=1)
+        values.append(policy.pick(policy.observe(state)).value)
+    np.testing.assert_allclose(values[0], -values[1], atol=1e-5)
+    assert np.abs(values[0]).max() > 0.01
 
 
 def test_the_commands_and_evaluate_take_it(cli, monkeypatch, tmp_path):

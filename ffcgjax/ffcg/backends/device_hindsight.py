@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -25,8 +26,10 @@ class Waiting(NamedTuple):
         return cls(jax.tree.map(blank, state.candidates), jnp.zeros_like(state.candidates.held))
 
     def credits(self, state: State) -> Array:
-        """float32 [H, P], from the master that has just been solved."""
-        pools, tolerance = self.candidates, tolerances(state.duals.dtype).cost * state.rows.unit
+        """The credit that the master just solved gives each waiting candidate, float32 [H, P]."""
+        pools = self.candidates
+        chex.assert_shape(pools.held, (HORIZON, len(self.picks)))
+        tolerance = tolerances(state.duals.dtype).cost * state.rows.unit
         prices_in = jax.vmap(lambda pool: pool.reduced_costs(state.duals))(pools) < -tolerance
         is_same = _hashes(pools)[..., None] == _hashes(state.columns)
         outcome = UNKNOWN._replace(entered=(is_same & state.basic).any(-1), prices_in=prices_in)
@@ -41,7 +44,7 @@ class Waiting(NamedTuple):
 
 
 def _hashes(columns: Columns) -> Array:
-    """uint32 for each column, wherever it stands. Sums of integers are the same in any order."""
+    """A uint32 hash of each column. It sums integers, so the order of entries does not matter."""
 
     def bits(numbers: Array) -> Array:
         return lax.bitcast_convert_type(numbers.astype(jnp.float32), jnp.uint32)
@@ -52,4 +55,4 @@ def _hashes(columns: Columns) -> Array:
         return words
 
     entries = mixed(mixed(columns.rows.astype(jnp.uint32)) + bits(columns.values))
-    return (entries * (columns.values != 0)).sum(-1, dtype=jnp.uint32) + bits(columns.costs)
+    return entries.sum(-1, dtype=jnp.uint32, where=columns.values != 0) + bits(columns.costs)

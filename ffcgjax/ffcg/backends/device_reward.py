@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -32,31 +33,39 @@ class MarginalReward:
         return outcome.total, extras | {"pivotal": outcome.entered | outcome.prices_in}
 
     def zero(self, state: State) -> RewardAndExtras:
-        zeros, flags = jnp.zeros_like(state.candidates.costs), jnp.zeros_like(state.candidates.held)
+        zeros = jnp.zeros_like(state.candidates.costs)
+        flags = jnp.zeros_like(state.candidates.held)
         return zeros[0], {"marginal": zeros, "shares": zeros, "pivotal": flags}
 
     def outcome(
         self, state: State, picks: Array, turns: Array, in_lockstep: bool = True
     ) -> Outcome:
-        """`turns` [P] orders the picks: of two that substitute, the earlier gets the credit.
+        """Judge the `picks`. Of two that substitute, the one of the lower turn gets the credit.
 
         The probes are one `vmap`. Out of lockstep they take turns, which is quicker on a CPU.
         """
-        look, held = _LookAhead(state), state.candidates.held
+        held = state.candidates.held
+        chex.assert_equal_shape([held, picks, turns])
+        look = _LookAhead(state)
         after = look(picks)
         solve = look.together if in_lockstep else look.in_turn
-        rises, would_help = _probed(
-            look, solve, picks, turns, after, held & ~picks & after.prices_in
-        )
+        left_out = held & ~picks & after.prices_in
+        rises, would_help = _probed(look, solve, picks, turns, after, left_out)
         start = abs(state.initial_objective)
         decrease = jnp.where(picks.any(), state.objective - after.objective, 0)
         gain = self.alpha * decrease / jnp.where(start > 0, start, 1)
         marginal, shares, total = marginal_rewards(jnp, gain, self.beta, picks, rises, would_help)
         return Outcome(
-            *(picks, held & after.basic, held & after.prices_in),
-            jnp.where(held, state.candidates.reduced_costs(state.duals), 0),
-            *(state.objective, after.objective, state.initial_objective),
-            *(jnp.where(held, marginal, 0).astype(gain.dtype), shares, total.astype(gain.dtype)),
+            picked=picks,
+            entered=held & after.basic,
+            prices_in=held & after.prices_in,
+            reduced_costs=jnp.where(held, state.candidates.reduced_costs(state.duals), 0),
+            objective_before=state.objective,
+            objective_after=after.objective,
+            initial_objective=state.initial_objective,
+            marginal=jnp.where(held, marginal, 0).astype(gain.dtype),
+            shares=shares,
+            total=total.astype(gain.dtype),
         )
 
 
@@ -64,11 +73,13 @@ class _LookAhead:
     """The master with places for every candidate, solved from its present basis for any subset."""
 
     def __init__(self, state: State) -> None:
-        self._pool, self.before = len(state.candidates.held), state.objective
+        self._pool = len(state.candidates.held)
+        self.before = state.objective
         columns = jax.tree.map(
             lambda *parts: jnp.concatenate(parts), state.columns, state.candidates
         )
-        self._lp, master = with_slacks(state.rows, columns), state.master
+        self._lp = with_slacks(state.rows, columns)
+        master = state.master
         self._start = master._replace(
             reduced=jnp.pad(master.reduced, (0, self._pool)),
             weights=jnp.pad(master.weights, (0, self._pool)),
@@ -87,10 +98,12 @@ class _LookAhead:
         return Probe((lp.costs * primal).sum(), *(flag[known:] for flag in flags))
 
     def together(self, subsets: Array, is_needed: Array) -> Probe:
-        """Of `subsets`, bool [P, P]. A probe that is not needed means nothing."""
+        """Probe all `subsets`, bool [P, P], at once. A probe that is not needed means nothing."""
         return jax.vmap(self)(subsets & is_needed[:, None])
 
     def in_turn(self, subsets: Array, is_needed: Array) -> Probe:
+        """Probe the `subsets` that are needed, one after another."""
+
         def skipped(subset: Array) -> Probe:
             return Probe(self.before, subset, subset, subset)
 
@@ -98,6 +111,17 @@ class _LookAhead:
             return lax.cond(probe[1], self.__call__, skipped, probe[0])  # type: ignore[no-any-return]
 
         return lax.map(one, (subsets, is_needed))  # type: ignore[no-any-return]
+
+
+class _Probing(NamedTuple):
+    """The state of the search for a minimal set of picks. The arrays are [P]."""
+
+    goes_on: Array
+    kept: Array  # the picks that are not yet known to be redundant
+    used: Array  # those with a positive value in the optimum over the kept ones
+    untried: Array  # the candidates left out that have not been probed
+    would_help: Array
+    rises: Array
 
 
 def _probed(
@@ -108,35 +132,42 @@ def _probed(
     after: Probe,
     left_out: Array,
 ) -> tuple[Array, Array]:
-    """[P] how far z rises without each column of a minimal set that reaches `after`, and bool [P]
-    whether adding each of those that still price in, `left_out`, would lower it.
+    """Return the `rises` and `would_help` of `marginal_rewards`, [P] each.
 
-    As on the host, redundant picks go one at a time, the latest first, so the probes are repeated
-    until none is left.
+    `left_out` marks the candidates that were not picked and still price in. As on the host,
+    redundant picks go one at a time, the latest first, and the probes repeat until none is left.
     """
-    own, pool = jnp.eye(len(picks), dtype=bool), len(picks)
+    pool = len(picks)
+    own = jnp.eye(pool, dtype=bool)
     ranks = turns * pool + jnp.arange(pool)
-    is_later = ranks > ranks[:, None]  # [P, P]
+    is_later = ranks > ranks[:, None]
     has_decreased = after.objective < look.before - look.noise
 
-    def probe(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        _, kept, used, untried, would_help, _ = carry
+    def probe(before: _Probing) -> _Probing:
+        _, kept, used, untried, would_help, _ = before
         without = kept & ~own & ~(is_later & ~used)
         subsets = jnp.where(untried[:, None], picks | own, without)
+        chex.assert_shape(subsets, (pool, pool))
         probes = solve(subsets, untried | (kept & used))
         changes = probes.objective - after.objective
         is_redundant = kept & used & (changes <= look.noise)
         latest = jnp.where(is_redundant, ranks, -1).argmax()
-        return (
-            is_redundant.any() | (kept & ~used).any(),
-            jnp.where(is_redundant.any(), without[latest], kept & used),
-            jnp.where(is_redundant.any(), probes.used[latest], used),
-            jnp.zeros_like(untried),
-            would_help | (untried & (changes < -look.noise)),
-            jnp.where(kept, changes, 0),
+        return _Probing(
+            goes_on=is_redundant.any() | (kept & ~used).any(),
+            kept=jnp.where(is_redundant.any(), without[latest], kept & used),
+            used=jnp.where(is_redundant.any(), probes.used[latest], used),
+            untried=jnp.zeros_like(untried),
+            would_help=would_help | (untried & (changes < -look.noise)),
+            rises=jnp.where(kept, changes, 0),
         )
 
-    first = picks & has_decreased, after.used, left_out, jnp.zeros_like(picks)
-    carry: Any = (has_decreased | left_out.any(), *first, jnp.zeros(pool, after.objective.dtype))
-    *_, would_help, rises = lax.while_loop(lambda carry: carry[0], probe, carry)
-    return rises, would_help
+    start = _Probing(
+        goes_on=has_decreased | left_out.any(),
+        kept=picks & has_decreased,
+        used=after.used,
+        untried=left_out,
+        would_help=jnp.zeros_like(picks),
+        rises=jnp.zeros(pool, after.objective.dtype),
+    )
+    end = lax.while_loop(lambda probing: probing.goes_on, probe, start)
+    return end.rises, end.would_help

@@ -84,11 +84,14 @@ class DeviceActor:
         if waiting is None:
             assert isinstance(env.reward, MarginalReward)
             outcome = env.reward.outcome(state, picks, jnp.where(picks, turns, 0), self.in_lockstep)
-            labels, shares, reward = self.labels(outcome), outcome.shares, outcome.total
+            labels = self.labels(outcome)
+            shares = outcome.shares
+            reward = outcome.total
             is_failed = ~jnp.isfinite(outcome.marginal).all()  # the master's fault
             are_finite = is_failed | (jnp.isfinite(labels) | ~held).all()
         else:
-            credits, are_finite = waiting.credits(state), jnp.bool_(True)
+            credits = waiting.credits(state)
+            are_finite = jnp.bool_(True)
             labels = shares = jnp.zeros_like(credits[0])
             reward = credits[0].sum(where=waiting.picks) / jnp.maximum(waiting.picks.sum(), 1)
             waiting = waiting.after(state.candidates, picks)
@@ -109,7 +112,7 @@ class DeviceActor:
 
 @partial(jax.jit, static_argnames="env")
 def begin(instances: Any, is_real: Array, *, env: Environment) -> Slot:
-    """A slot that is not real has ended from the start."""
+    """Put an instance in each slot. A slot that is not real has ended from the start."""
     states = jax.vmap(env.initial_state)(instances)
     states = states._replace(status=jnp.where(is_real, states.status, Status.OUT_OF_ROUNDS))
     return Slot(states, None if env.reward.probes_master else jax.vmap(Waiting.none)(states))
@@ -134,7 +137,7 @@ def play_round(
 
 
 def _at_random(held: Array, chance: Array) -> Array:
-    """int32 [P]: the turns of one to all of the candidates, in any order."""
+    """Pick one to all of the candidates in a random order. Returns their turns, int32 [P]."""
     turns = jnp.where(held, chance[1:], 2).argsort().argsort().astype(jnp.int32)
     return jnp.where(held & (turns <= chance[0] * held.sum()), turns, NEVER)
 

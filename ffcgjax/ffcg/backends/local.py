@@ -5,6 +5,7 @@ Axes as in `graph`, W for the width, K for a chunk of a pick's edges and C for o
 
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,7 +18,8 @@ from ffcgjax.learning.selectors.picks import Picks, Stop
 from ffcgjax.learning.weights import Weights, apply
 
 LARGE_POOL = 200  # below this, local updates would not repay their longer compilation
-_ROWS_AT_ONCE, _EDGES_AT_ONCE = 4, 64  # K and C
+_ROWS_AT_ONCE = 4  # K
+_EDGES_AT_ONCE = 64  # C
 _EDGE_COST = 3  # of an edge in an update, over that of a node or an edge in a whole scoring
 
 
@@ -38,7 +40,7 @@ class _Fixed(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """Those of a picked candidate mean nothing."""
+    """What a pick updates. The entries of a picked candidate mean nothing."""
 
     rows: Array  # float32 [R, W] inflow
     candidates: Array  # float32 [P, W] inflow
@@ -66,8 +68,10 @@ def _lists(ends: Array, nodes: int) -> _Lists:
 
 
 def _begin(network: Network, graph: Graph) -> tuple[_Fixed, _Sums]:
-    (rows, _, inflow), edges = network.summarise(graph), graph.candidate_edges
-    layer, candidates = network.rounds[0], network.embed(graph.candidates)
+    rows, _, inflow = network.summarise(graph)
+    edges = graph.candidate_edges
+    layer = network.rounds[0]
+    candidates = network.embed(graph.candidates)
     picked = network.embed(graph.after_picking(jnp.ones(len(candidates), bool)).candidates)
     sent = messages(layer, rows, candidates, edges).astype(jnp.float32)
     inflow += jax.ops.segment_sum(sent, edges[:, 0], len(rows))
@@ -91,7 +95,7 @@ def _replies(network: Network, pairs: Array) -> Array:
 
 
 def _in_chunks(count: Array, size: int, update: Any, state: Any) -> Any:
-    """`update(places, state)` until `count` places are covered. It must ignore any beyond."""
+    """Call `update(places, state)` until `count` places are covered. It must ignore any beyond."""
 
     def turn(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         first, state = carry
@@ -102,17 +106,21 @@ def _in_chunks(count: Array, size: int, update: Any, state: Any) -> Any:
 
 
 def select(network: Network, weights: Weights, graph: Graph, stop: Stop) -> Picks:
-    """The picks of the plain selection, up to rounding."""
+    """Select by local updates. The picks are those of the plain selection, up to rounding."""
     if network.depth != 1:
         raise ValueError(f"a pick is local at depth 1 only, not at depth {network.depth}")
     graph = jax.tree.map(jnp.asarray, graph)
-    (row_of, candidate_of), sizes = graph.candidate_edges.T, graph.sizes
-    by_row, by_candidate = _lists(row_of, sizes.rows), _lists(candidate_of, sizes.candidates)
+    sizes = graph.sizes
+    row_of, candidate_of = graph.candidate_edges.T
+    by_row = _lists(row_of, sizes.rows)
+    by_candidate = _lists(candidate_of, sizes.candidates)
     members = candidate_of[by_row.edges]
     fixed, sums = apply(network, weights, graph, method=_begin)
 
     def update_candidates(rows: Array, counts: Array, halves: Array, sums: _Sums) -> _Sums:
-        """`halves` [2, K, W] are those of `rows` [K] before and after the pick."""
+        """Update the candidates in `rows`, from the rows' `halves` before and after the pick."""
+        chex.assert_shape([rows, counts], (_ROWS_AT_ONCE,))
+        chex.assert_shape(halves, (2, _ROWS_AT_ONCE, network.width))
         ends = counts.cumsum(dtype=jnp.int32)
         offsets = by_row.starts[rows] - (ends - counts)
 
@@ -150,8 +158,9 @@ def select(network: Network, weights: Weights, graph: Graph, stop: Stop) -> Pick
         before, sums = carry
         progress = selection.take_best(before, sums.values, graph.is_open, stop)
         pick = jnp.argmax(progress.picks.step)
-        first, last = by_candidate.starts[pick], by_candidate.starts[pick + 1]
-        return progress, after_pick(first, progress.goes_on * (last - first), sums)
+        first = by_candidate.starts[pick]
+        degree = jnp.where(progress.goes_on, by_candidate.starts[pick + 1] - first, 0)
+        return progress, after_pick(first, degree, sums)
 
     start = selection.begin(graph.is_open), sums
     return lax.while_loop(lambda carry: _in_any_graph(carry[0].goes_on), step, start)[0].picks
@@ -159,14 +168,15 @@ def select(network: Network, weights: Weights, graph: Graph, stop: Stop) -> Pick
 
 def is_crowded(graph: Graph) -> Array:
     """Whether the mean pick reaches so many edges that scoring the whole pool is quicker."""
-    sizes, open_count = graph.sizes, graph.is_open.sum()
+    sizes = graph.sizes
+    open_count = graph.is_open.sum()
     reach = (_degrees(graph.candidate_edges[:, 0], sizes.rows).astype(jnp.float32) ** 2).sum()
     whole = float(sizes.rows + sizes.candidates + sizes.candidate_edges)
     return _EDGE_COST * reach > whole * open_count
 
 
 def select_unless_crowded(network: Network, weights: Weights, graph: Graph, stop: Stop) -> Picks:
-    """One pick at a time by the quicker way. A whole `vmap` goes the same way."""
+    """Select by local updates, unless whole scorings are quicker. A whole `vmap` goes one way."""
     return lax.cond(
         _in_any_graph(is_crowded(graph) | (stop.value == jnp.inf)),
         lambda: incremental.select(network, weights, graph, stop),

@@ -18,8 +18,9 @@ _EDGES_AT_ONCE = 96  # C
 def select(
     network: Network, weights: Weights, graph: Graph, stop: Stop, scorings: int = 0
 ) -> Picks:
-    """It keeps only the candidates' rows, and sums only the master's messages to those."""
-    sizes, own_rows = graph.sizes, graph.candidate_edges[:, 0]
+    """Select from only the candidates' rows, and only the master's messages to those."""
+    sizes = graph.sizes
+    own_rows = graph.candidate_edges[:, 0]
     is_near = jnp.zeros(sizes.rows, bool).at[own_rows].set(True, mode="drop")
     ranks = is_near.cumsum(dtype=jnp.int32)
     places = jnp.where(is_near, ranks - 1, NOWHERE)
@@ -41,11 +42,12 @@ def select(
 
 
 def _positions(ranks: Array, numbers: Array) -> Array:
-    """Of the flags with these numbers, from the flags' running count; its length past the last."""
+    """Find the set flags with these `numbers`, from their running count, or else its length."""
     return jnp.searchsorted(ranks, numbers + 1, method="scan_unrolled")
 
 
 def _summary(network: Network, weights: Weights, graph: Graph) -> Summary:
+    """Sum the master's messages in chunks of its edges, and skip all the padding."""
     ranks = (graph.master_edges[:, 0] != NOWHERE).cumsum(dtype=jnp.int32)
     chunk = jnp.arange(_EDGES_AT_ONCE, dtype=jnp.int32)
 

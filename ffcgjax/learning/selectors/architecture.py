@@ -69,7 +69,7 @@ class ValueArchitecture(Architecture):
 
     @abstractmethod
     def values(self, weights: Any, graphs: Graph) -> Any:
-        """float32 [P] for all the candidates of a minibatch, in JAX.
+        """Score all the candidates of a minibatch in JAX, as float32 [P].
 
         The graphs are stacked if the network reads whole graphs, and else joined into one.
         """
