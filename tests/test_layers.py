@@ -85,10 +85,11 @@ def test_no_module_reads_anothers_private_member():
         if module == "ffcgjax.formats.sheets":  # openpyxl has no public way to merged cells there
             continue
         text = file.read_text("utf-8")
-        nodes = [n for n in ast.walk(ast.parse(text)) if hasattr(n, "attr")]
-        for node in nodes:
-            is_private = node.attr.startswith("_") and not node.attr.endswith("__")
+        for node in ast.walk(ast.parse(text)):
+            name = getattr(node, "attr", "")
+            if not name.startswith("_") or name.endswith("__"):
+                continue
             is_own = ast.unparse(node.value) in ("self", "cls", "super()", "os")
-            of_a_named_tuple = node.attr in ("_replace", "_asdict", "_fields", "_make")
-            is_own |= bool(re.search(rf"(self\.|def ){node.attr}\b", text))  # of its own class
-            assert not is_private or is_own or of_a_named_tuple, (module, ast.unparse(node))
+            is_own |= bool(re.search(rf"(self\.|def ){name}\b", text))  # of its own class
+            of_a_named_tuple = name in ("_replace", "_asdict", "_fields", "_make")
+            assert is_own or of_a_named_tuple, (module, ast.unparse(node))
