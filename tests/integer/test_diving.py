@@ -96,7 +96,7 @@ class Ranged:
         return milp(self.costs, constraints=rows, integrality=1, options={"mip_rel_gap": 0}).fun
 
 
-@pytest.mark.parametrize("has_blocks", [False], ids=["plain"])
+@pytest.mark.parametrize("has_blocks", [False, True], ids=["plain", "blocks"])
 @pytest.mark.parametrize(
     ("units", "cost_unit"), [([1], 1), ([1e-10, 1e10], 1), ([1], 1e-9)], ids=["1", "rows", "costs"]
 )
