@@ -8,7 +8,7 @@ What every search for a plan shares:
 `mip`          HiGHS over known columns, within a deadline. `mip_model` is the model that it runs.
 `enumeration`  Closes a gap over all columns whose reduced cost is within it.
 `check`        Holds a plan against the rows, apart from the search.
-`units`        The size of each row's entries, to which tolerances are fitted.
+`entry_sizes`  The range of each row's entries, to which units and tolerances are fitted.
 
 Our search, for a problem without one:
 

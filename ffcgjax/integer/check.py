@@ -67,7 +67,7 @@ class PlanCheck:
             yield f"its columns cost {total:.9g}, and its objective is {float(objective):.9g}"
 
     def _broken_rows(self, columns: Sequence[ShownColumn]) -> Iterator[str]:
-        lower, upper, names = self._rows
+        lower, upper, _ = self._rows
         terms = defaultdict[int, list[float]](list)
         smallest = defaultdict[int, float](lambda: math.inf)
         for column in columns:
@@ -85,7 +85,7 @@ class PlanCheck:
             size = entry + sum(map(abs, terms[row]))
             tolerance = max(min(_TOLERANCE * size, _ENTRY_SHARE * entry), _FLOAT_ERROR * size)
             if not least - tolerance <= activity <= most + tolerance:
-                name = names[row] if names else f"row {row}"
+                name = self._rows.name_of(row)
                 yield f"{name} gets {activity:.9g}, outside [{least:.9g}, {most:.9g}]"
 
     def _smallest_known(self, row: int) -> float:

@@ -126,9 +126,13 @@ class DivingSearch:
         depth = len(start.node.fixed.counts)
         return len(start.tabu), -depth if self._incumbent.best is None else depth
 
+    @property
+    def _cutoff(self) -> float:
+        """The bound from which a node holds no better plan, but for the LP's tolerances."""
+        return self._incumbent.cost - 4 * PRICING_TOLERANCE * self._pool.typical_cost
+
     def _may_improve(self, bound: float) -> bool:
-        """Whether a bound leaves room for a better plan, beyond the LP's tolerances."""
-        return bound < self._incumbent.cost - 4 * PRICING_TOLERANCE * self._pool.typical_cost
+        return bound < self._cutoff
 
     def _dive(self, start: DiveStart, budget: Budget) -> None:
         """Fix columns until a plan or a dead end. Each choice leaves a dive that passes over it."""
@@ -179,12 +183,10 @@ class DivingSearch:
         paid = fixed.cost
         residual = self._residual(fixed)
         options = Options(master="highs", time_limit=budget.left)
-        run = Run(residual, options, warm_start=self._warm_start(parent.lp, residual))
-        while (state := run.next_state()) is not None:
-            if not self._may_improve(paid + run.lower_bound):
-                return None
-            run.add(np.arange(len(state.candidates)))
-        if run.objective == math.inf or run.status is Status.UNBOUNDED:
+        warm_start = self._warm_start(parent.lp, residual)
+        run = Run(residual, options, warm_start=warm_start, cutoff=self._cutoff - paid)
+        run.finish(lambda state: np.arange(len(state.candidates)))
+        if run.objective == math.inf or run.status in (Status.CUTOFF, Status.UNBOUNDED):
             return None
         lp = run.relaxation()
         self._pool.add(lp.in_use if len(lp.known) > _FEW_COLUMNS else lp.known)

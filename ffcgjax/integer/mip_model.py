@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.highs_model import model_with, run
 from ffcgjax.colgen.problem import Rows
-from ffcgjax.integer.units import EntrySizes, in_units
+from ffcgjax.colgen.units import Units
+from ffcgjax.integer.entry_sizes import EntrySizes
 
 
 class Mip(NamedTuple):
@@ -40,9 +41,8 @@ def run_highs(
     """Solve the MIP. HiGHS may overrun the `seconds`, and `on_better` hears each new solution."""
     count = len(mip.columns)
     every = np.arange(count, dtype=np.int32)
-    units = EntrySizes(mip.rows, mip.columns).units()
-    rows = Rows(mip.rows.lower / units, mip.rows.upper / units)
-    model = model_with(rows, in_units(mip.columns, units))
+    units = Units(cost=1.0, rows=EntrySizes(mip.rows, mip.columns).units())
+    model = model_with(units.of_rows(mip.rows), units.of_columns(mip.columns))
     model.changeColsIntegrality(count, every, np.ones(count, np.uint8))
     model.setOptionValue("time_limit", float(seconds))
     model.setOptionValue("objective_target", float(mip.target))

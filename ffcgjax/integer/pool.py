@@ -1,7 +1,6 @@
 """The columns that a search has met, and HiGHS's best plan of them. Axes: R rows, K columns."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,12 @@ import numpy as np
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.relaxation import Relaxation
+from ffcgjax.colgen.units import Units
 from ffcgjax.integer.budget import Budget
+from ffcgjax.integer.entry_sizes import EntrySizes
 from ffcgjax.integer.incumbent import Incumbent
 from ffcgjax.integer.mip import solve_mip
 from ffcgjax.integer.mip_model import Mip
-from ffcgjax.integer.units import EntrySizes, in_units
 
 _MIP_COLUMNS = 3000
 _LARGEST_COST = 2.0**30  # of a typical column, as HiGHS sees it
@@ -44,6 +44,7 @@ class ColumnPool:
 
     Attributes:
         sizes: of each row's entries.
+        units: [R] that suit those sizes.
         only_rises: bool [R], the rows without a negative entry.
         typical_cost: that of the dearest column in the root's solution, or 1 if all are free.
     """
@@ -62,11 +63,11 @@ class ColumnPool:
         self._met.append(columns)
         self.sizes.include(columns)
         self.only_rises[columns.rows[columns.values < 0]] = False
-        self._units = self.sizes.units()
+        self.units = self.sizes.units()
 
     def signatures(self, columns: Columns) -> np.ndarray:
         """Return complex [K], equal for equal columns. A row in huge units hides no other row."""
-        return in_units(columns, self._units).signatures(len(self._units))
+        return Units(cost=1.0, rows=self.units).of_columns(columns).signatures(len(self.units))
 
     def merged(self, plan: Multiset) -> Multiset:
         """Return the same plan with each column once, and without the unused ones."""
@@ -89,7 +90,7 @@ class ColumnPool:
         unit = 1.0
         if not 1 <= self.typical_cost <= _LARGEST_COST:
             unit = 2.0 ** math.floor(math.log2(self.typical_cost))
-        scaled = replace(columns, costs=columns.costs / unit)
+        scaled = Units(cost=unit, rows=None).of_columns(columns)
         mip = Mip(self.rows, scaled, start=start, target=incumbent.bound / unit, nodes=nodes)
         values = solve_mip(mip, budget).values
         return None if values is None else Multiset(columns, values.astype(np.float64))

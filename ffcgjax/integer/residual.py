@@ -1,7 +1,6 @@
 """What is left of a problem once some columns are fixed. Axes: R rows, K columns."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Pricing, PricingRequest, Problem, Rows
 from ffcgjax.integer.pool import ColumnPool, Multiset
-from ffcgjax.integer.units import side_sizes
 
 _NOISE = 1e-9  # of a row's side and terms: so small a rest counts as 0
 _ENTRY_SHARE = 1e-4  # of a row's smallest entry: a larger rest never does
@@ -28,10 +26,12 @@ class Residual:
         """`start` holds the problem's initial columns."""
         self.name = problem.name
         self.kind = problem.kind
-        self.common_column_cost = members_of(problem).common_column_cost
+        members = members_of(problem)
+        self.blocks = members.blocks
+        self.common_column_cost = members.common_column_cost
         self._problem = problem
         self._typical_cost = pool.typical_cost
-        self._units = pool.sizes.units()
+        self._units = pool.units
 
         activity = fixed.columns.activity(fixed.counts, len(pool.rows.lower))
         noise = _noise(fixed, pool)
@@ -48,10 +48,6 @@ class Residual:
 
     def initial_columns(self) -> Columns:
         return self._start
-
-    def blocks(self) -> Any:
-        blocks = members_of(self._problem).blocks
-        return blocks() if callable(blocks) else None
 
     def pricer(self, settings: PricerSettings) -> Pricer:
         own = self._problem.pricer(settings)
@@ -89,7 +85,7 @@ class Residual:
 def _noise(fixed: Multiset, pool: ColumnPool) -> np.ndarray:
     """Return [R] how far from 0 rounding errors may leave the rest of a side that is met."""
     terms = replace(fixed.columns, values=np.abs(fixed.columns.values))
-    size = side_sizes(pool.rows) + terms.activity(fixed.counts, len(pool.rows.lower))
+    size = pool.sizes.sides + terms.activity(fixed.counts, len(pool.rows.lower))
     noise = np.minimum(_NOISE * size, _ENTRY_SHARE * pool.sizes.smallest)
     return np.asarray(np.maximum(noise, _FLOAT_ERROR * size))
 

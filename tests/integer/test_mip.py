@@ -40,3 +40,10 @@ def test_rows_with_two_sides_in_any_unit(units):
 def test_a_tiny_side_of_a_row_without_entries_is_not_met():
     mip = Mip(Rows([1, 1e-10], [np.inf, np.inf]), Columns.from_dense([[1, 0]], 1))
     assert solve_mip(mip, Budget(math.inf)) == (None, math.inf)
+
+
+def test_a_small_entry_counts_beside_a_huge_one():
+    side = 1e10 + 1
+    mip = Mip(Rows([side], [side]), Columns.from_dense([[1e10], [1]], [5, 1]))
+    values, bound = solve_mip(mip, Budget(math.inf))
+    assert (values.tolist(), bound) == ([1, 1], 6)

@@ -1,10 +1,8 @@
-"""The size of each row's entries. Axes: R rows.
+"""The range of each row's entries, and the units that suit whole values. Axes: R rows.
 
-HiGHS drops entries up to 1e-9, and its tolerances are absolute. So a row in tiny or huge units is
-divided by a power of two, which rounds nothing.
+The LP's units follow a row's largest entry, which may shrink its smallest until HiGHS drops it. One
+copy of such a column can decide whether a plan is feasible. So these units keep both in reach.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,10 +20,11 @@ class EntrySizes:
     Attributes:
         smallest: [R]; inf for a row without entries.
         largest: [R]; 0 for a row without entries.
+        sides: [R] the greater absolute value of a row's finite sides; 0 for a free row.
     """
 
     def __init__(self, rows: Rows, columns: Columns) -> None:
-        self._sides = side_sizes(rows)
+        self.sides = np.maximum(np.abs(rows.sides), np.abs(rows.upper_sides))
         self.smallest = np.full(len(rows.lower), np.inf)
         self.largest = np.zeros(len(rows.lower))
         self.include(columns)
@@ -38,21 +37,10 @@ class EntrySizes:
 
     def units(self) -> np.ndarray:
         """Return [R] powers of two that bring the entries near 1. An ordinary row gets 1."""
-        without_entries = np.where(self._sides > 0, np.minimum(self._sides, 1), 1)
+        without_entries = np.where(self.sides > 0, np.minimum(self.sides, 1), 1)
         largest = np.where(self.largest > 0, self.largest, without_entries)
         smallest = np.minimum(self.smallest, largest)
         smallest = np.where(smallest > _NOISE * largest, smallest, largest)
         is_ordinary = (smallest >= _SMALLEST) & (largest >= _LEAST_LARGEST) & (largest <= _LARGEST)
         middle = (np.log2(smallest) + np.log2(largest)) / 2
         return np.where(is_ordinary, 1.0, 2.0 ** np.floor(middle))
-
-
-def side_sizes(rows: Rows) -> np.ndarray:
-    """Return [R] the greater absolute value of each row's finite sides, and 0 for a free row."""
-    sides = np.abs([rows.lower, rows.upper])
-    return np.asarray(np.where(np.isfinite(sides), sides, 0).max(axis=0))
-
-
-def in_units(columns: Columns, units: np.ndarray) -> Columns:
-    """Return the columns with each entry divided by its row's unit, of `units` [R]."""
-    return replace(columns, values=columns.values / units[columns.rows])
