@@ -217,6 +217,19 @@ def test_a_seed_gives_the_same_plan_on_two_cores_or_one(forty, monkeypatch):
     assert alone.objective == plans[0].objective == FORTY_OPTIMUM
 
 
+def test_without_a_time_limit_no_job_looks_at_the_clock(forty, monkeypatch):
+    jobs, begin = [], workers.ProcessWorker.begin
+
+    def recorded(worker, job):
+        jobs.append(job)
+        begin(worker, job)
+
+    monkeypatch.setattr(workers.ProcessWorker, "begin", recorded)
+    monkeypatch.setattr(search, "_ROUNDS", 1)
+    ffcgjax.solve(forty, integer=True)
+    assert [job.seconds for job in jobs] == [math.inf] * 3
+
+
 def test_the_second_core_is_replaced_if_it_dies_and_ends_with_the_search(forty):
     worker, job = (
         workers.ProcessWorker(to_integers(forty)),

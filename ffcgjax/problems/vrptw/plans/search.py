@@ -161,7 +161,7 @@ class RoutingSearch(AbstractContextManager["RoutingSearch"]):
         return self._incumbent.best or self._latest
 
     def _job(self, start: list[Route], seconds: float) -> AnnealingJob:
-        """Return a job with a fresh seed and a random temperature."""
+        """Return a job at a random temperature. Its `seconds` count only under a time limit."""
         customers = self._instance.customers
         fleet = _most_vehicles(self._instance)
         if (best := self._incumbent.best) is not None:
@@ -177,7 +177,7 @@ class RoutingSearch(AbstractContextManager["RoutingSearch"]):
             fleet=fleet,
             seed=int(self._rng.integers(2**32)),
             steps=math.inf if self._is_timed else steps,
-            seconds=seconds + 1e-3,
+            seconds=seconds + 1e-3 if self._is_timed else math.inf,
             temperature=temperature,
             lp_neighbours=self._lp_neighbours,
         )
