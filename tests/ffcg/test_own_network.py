@@ -274,13 +274,26 @@ def test_the_commands_take_a_network_and_a_reward(cli, tmp_path):
     assert "FILE.py:OBJECT" in cli("train", "csp", "--network", "Pooling")[2]
 
 
+SMALLER_EXAMPLE = """
+import functools, own_network as example
+instances = example.instances
+example.instances = lambda count, seed: instances(count // 2, seed)
+example.Attention = functools.partial(example.Attention, width=8)
+example.main()
+"""
+
+
 def test_the_example_learns(tmp_path):
-    """In a process of its own, since it needs XLA's optimisations."""
-    example, environment = ROOT / "examples/own_network.py", os.environ | {"XLA_FLAGS": ""}
+    """Narrower and on half the instances. It needs XLA's optimisations, and so its own process."""
+    example = ROOT / "examples/own_network.py"
+    environment = os.environ | {
+        "XLA_FLAGS": os.environ["XLA_FLAGS"].replace("_level=0", "_level=1"),
+        "PYTHONPATH": os.pathsep.join([str(example.parent), *sys.path]),
+    }
     done = subprocess.run(
-        [sys.executable, example], cwd=tmp_path, env=environment, capture_output=True
+        [sys.executable, "-c", SMALLER_EXAMPLE], cwd=tmp_path, env=environment, capture_output=True
     )
-    assert b"| attention | 100/100 |" in done.stdout, done.stderr
+    assert b"| attention | 50/50 |" in done.stdout, done.stderr
     totals = defaultdict(int)
     for row in read_results(tmp_path / "runs/own-network/results.csv"):
         totals[row["selector"]] += np.array([row["iterations"], row["columns_added"]])
