@@ -153,7 +153,7 @@ class Run:
             if self._setup.blocks:
                 lagrangian = self._lagrangian_bound(self._setup.blocks, pricing, request)
                 self._bound = max(self._bound, lagrangian)
-            self._stabilisation.after_pricing(master, lagrangian)
+            self._stabilisation.after_pricing(master, lagrangian, len(candidates))
         if not master.in_phase_one:
             self._bound = max(self._bound, bound_of(pricing, master.rows))
 

@@ -11,6 +11,7 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.stabilisation import lagrangian
 from tests.blocks.listed import ListedBlocks
+from tests.support import Listed
 
 SEEDS, SCALES = st.integers(0, 10**6), st.sampled_from([1e-9, 1e-3, 1, 1e4, 1e9])
 
@@ -30,8 +31,7 @@ def assert_exact(problem, result, scale=1.0):
 @pytest.fixture(scope="module")
 def always_stabilised():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lagrangian, "_EASY", 0)
-        patch.setattr(lagrangian, "_STEPS_PER_HARDNESS", 3)
+        patch.setattr(lagrangian, "_PLAIN_SOLVES", 0)
         yield
 
 
@@ -51,6 +51,29 @@ def test_an_easy_problem_and_the_paper_preset_keep_the_plain_path():
     ):
         ours, plain = (ffcgjax.solve(p, "greedy-m", preset) for p in (problem, Plain(problem)))
         assert [e.objective for e in ours.history] == [e.objective for e in plain.history]
+
+
+def test_a_pricer_with_many_columns_a_call_keeps_the_plain_path():
+    """Ninety tasks go to identical crews, two or three to each."""
+    rng = np.random.default_rng(0)
+    duties = np.zeros((3000, 91))
+    duties[np.arange(3000)[:, None], rng.integers(90, size=(3000, 3))] = 1
+    duties[:, 90] = 1
+    sides = np.append(np.ones(90), 32)
+    problem = Listed(duties, rng.uniform(1, 9, 3000), sides, sides, known=0)
+    calls = []
+
+    def price(request):
+        calls.append(request)
+        return ffcgjax.Pricing(columns.take(request.reduced_costs(columns).argsort()[:90]))
+
+    columns = problem.columns()
+    problem.pricer = lambda settings: price
+    plain = ffcgjax.solve(problem)
+    plain_calls = len(calls)
+    problem.blocks = lambda: [90]
+    assert ffcgjax.solve(problem).objective == pytest.approx(plain.objective)
+    assert plain.status == "optimal" and len(calls) - plain_calls <= plain_calls + 1
 
 
 def test_a_hard_problem_takes_a_fraction_of_the_plain_rounds():
@@ -93,7 +116,7 @@ def test_too_little_capacity_is_proved_by_the_pricer_alone():
     problem = assignment_of_type("c", 10, 100, 0)
     problem.capacities //= 3
     result = ffcgjax.solve(problem, "greedy-m")
-    assert (result.status, result.iterations) == ("infeasible", 0) and "row 0" in result.message
+    assert (result.status, result.iterations) == ("infeasible", 1) and "row 0" in result.message
 
 
 @pytest.mark.usefixtures("always_stabilised")

@@ -26,8 +26,8 @@ class Stabilisation:
         """Look at a solve, and return whether the master has changed and must be solved again."""
         return False
 
-    def after_pricing(self, master: RestrictedMaster, bound: float) -> None:
-        """Hear the Lagrangian bound at the master's duals, or -inf if there is none."""
+    def after_pricing(self, master: RestrictedMaster, bound: float, candidates: int) -> None:
+        """Hear the Lagrangian bound at the master's duals, or -inf, and the candidates' count."""
 
     def after_misprice(self, master: RestrictedMaster) -> None:
         """Make the next duals more exact, since inexact ones have priced no column."""

@@ -25,8 +25,11 @@ from ffcgjax.colgen.timer import Timer
 from ffcgjax.errors import some_of
 
 _EASY = 400
-"""Hardness is m²/b, for m linking rows and b blocks. Below this, the plain loop needs only some
-dozens of iterations, and ascent would not repay its calls of the pricer."""
+"""Hardness is m²/k, for m linking rows and k columns from a call of the pricer. Below this, the
+plain loop needs only some dozens of iterations, and ascent would not repay its calls."""
+_FEW_ROWS = 3
+"""A problem is easy too if a call brings a column for every so many rows, or if its columns have
+no more linking rows than this. A basis then fills quickly, and is hardly degenerate."""
 _PLAIN_SOLVES = 60  # after these, an easy problem is stabilised all the same
 _STEPS_PER_HARDNESS = 0.1  # of the ascent
 _MOST_ASCENT_STEPS = 2000
@@ -61,9 +64,10 @@ class BoxStep(Stabilisation):
         self._price = price
         self._start = start
         self._wants_gap = wants_gap
-        linking = int(np.count_nonzero(blocks.rows.sides[blocks.linking]))
-        self._hardness = linking**2 / max(int(np.count_nonzero(blocks.most)), 1)
-        self._plain_solves = 0 if self._hardness >= _EASY else _PLAIN_SOLVES
+        self._linking = int(np.count_nonzero(blocks.rows.sides[blocks.linking]))
+        self._columns_per_call = max(int(np.count_nonzero(blocks.most)), 1)
+        self._has_tried = False
+        self._first_columns = NO_COLUMNS
         self._ascent = Ascent(blocks, self._exact_columns)
         self._solves = 0
         self._next_box: Box | None = None
@@ -74,7 +78,10 @@ class BoxStep(Stabilisation):
         self._next_proof = -math.inf  # the bound at which to try for a proof of infeasibility
 
     def before_solve(self, master: RestrictedMaster) -> None:
-        if self._solves == self._plain_solves and len(self._blocks.linking):
+        if not self._solves:
+            self._first_columns = master.known
+        if not self._has_tried and self._is_due(master):
+            self._has_tried = True
             self._enter_box(master)
         elif self._next_box is not None and master.box is not None:
             with self._timer("master"):
@@ -94,7 +101,9 @@ class BoxStep(Stabilisation):
             self._seek_point(master, deadline)
         return False
 
-    def after_pricing(self, master: RestrictedMaster, bound: float) -> None:
+    def after_pricing(self, master: RestrictedMaster, bound: float, candidates: int) -> None:
+        if self._solves == 1:
+            self._columns_per_call = max(self._columns_per_call, candidates)
         if master.box is not None and bound > self.lower_bound:
             self.lower_bound = bound
             self._next_box = self._box_around(master.duals)
@@ -114,13 +123,32 @@ class BoxStep(Stabilisation):
         if master.box is not None and not master.is_exact:
             self._seek_point(master, deadline)
 
+    @property
+    def _hardness(self) -> float:
+        return self._linking**2 / self._columns_per_call
+
+    def _is_due(self, master: RestrictedMaster) -> bool:
+        """Return whether the plain loop has had its turn."""
+        if not len(self._blocks.linking):
+            return False
+        if self._solves >= _PLAIN_SOLVES:
+            return True
+        if self._hardness < _EASY or self._linking <= _FEW_ROWS * self._columns_per_call:
+            return False
+        if self._start is None:
+            return self._solves == 1  # the first call shows how many columns the pricer gives
+        known = master.known
+        return not self._solves and len(known.rows) > (_FEW_ROWS + 1) * len(known)
+
     def _enter_box(self, master: RestrictedMaster) -> None:
         if not self._ascend(master):
             return
         ascent = self._ascent
         linking = len(self._blocks.linking)
         with self._timer("master"):
-            columns = Columns.joined([master.known, *ascent.recent]).distinct(len(ascent.scales))
+            # The first call's columns are far from any optimum, and would only slow the box.
+            known = master.known if self._solves > 1 else self._first_columns
+            columns = Columns.joined([known, *ascent.recent]).distinct(len(ascent.scales))
             self._width = _FIRST_WIDTH * ascent.step_length / math.sqrt(linking)
             self._is_large = min(linking, len(columns)) > MANY_ROWS
             takes_steps = self._is_large and FirstOrderSteps.suits(master.rows)
@@ -146,7 +174,7 @@ class BoxStep(Stabilisation):
             self._try_to_prove_infeasible(master, ascent.best.duals, ascent.best.bound)
             return not self.infeasibility
 
-        known = master.known if is_warm or self._solves else NO_COLUMNS
+        known = master.known if is_warm or self._solves > 1 else NO_COLUMNS
         try:
             with self._timer("pricing"):
                 ascent.run(self._start, known, goes_on)
