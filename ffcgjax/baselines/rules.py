@@ -21,6 +21,10 @@ class Top:
     def __name__(self) -> str:
         return {1: "greedy-s", _ALL: "greedy-m"}.get(self.count, f"top-{self.count}")
 
+    @property
+    def takes_every_candidate(self) -> bool:
+        return self.count == _ALL
+
     def __call__(self, state: Any) -> Any:
         """The positions for a `State`, or bool [P] for an environment's observation."""
         if not isinstance(state, State):

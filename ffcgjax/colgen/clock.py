@@ -80,12 +80,14 @@ class Stopwatch:
         return self
 
     def __enter__(self) -> None:
-        self._compiled, self._began = _compile_time.seconds, time.perf_counter()
+        self._compiled = _compile_time.seconds
+        self._began = time.perf_counter()
 
     def __exit__(self, *_: object) -> None:
-        compiled = _compile_time.seconds - self._compiled
-        self.seconds.compile += compiled
-        self.book(self._phase, time.perf_counter() - self._began - compiled)
+        elapsed = time.perf_counter() - self._began
+        if compiled := _compile_time.seconds - self._compiled:
+            self.seconds.compile += compiled
+        self.seconds.__dict__[self._phase] += elapsed - compiled
 
     def lap(self) -> None:
         """Book the open block so far, and go on."""

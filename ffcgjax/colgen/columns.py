@@ -1,10 +1,10 @@
 """Sparse columns. Axes: K columns, Z non-zeros, R rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import pairwise
-from typing import Self
+from functools import cache, lru_cache
+from itertools import accumulate, pairwise
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,13 +117,12 @@ class Columns:
         self, others: "Columns", indices: np.ndarray | Iterable[int] | None = None
     ) -> "Columns":
         """These columns, then all the others or those at `indices`."""
-        from ffcg_kernels.bookkeeping import extended  # reading a file need not load Numba
-
         if indices is None:
             indices = np.arange(len(others))
         elif not isinstance(indices, np.ndarray):
             indices = np.fromiter(indices, np.int64)
-        return Columns(*extended(self.arrays, others.arrays, indices.astype(np.int64, copy=False)))
+        positions = indices.astype(np.int64, copy=False)
+        return Columns(*_extended()(self.arrays, others.arrays, positions))
 
     def repriced(self, positions: np.ndarray, costs: np.ndarray) -> "Columns":
         """Return these columns, with new costs for those at the positions."""
@@ -134,9 +133,11 @@ class Columns:
     @classmethod
     def joined(cls, parts: Sequence["Columns"]) -> "Columns":
         """Return the columns of all the parts, in order."""
-        _, *others = zip(*(part.arrays for part in (NO_COLUMNS, *parts)), strict=True)
-        starts = np.concatenate([[0], *(part.sizes for part in parts)]).cumsum().astype(np.int32)
-        return cls(starts, *map(np.concatenate, others))
+        starts, *others = zip(*(part.arrays for part in (NO_COLUMNS, *parts)), strict=True)
+        offsets = accumulate(len(part.rows) for part in (NO_COLUMNS, *parts))
+        shifts = np.repeat(list(offsets)[:-1], [len(part.costs) for part in parts])
+        ends = np.concatenate([own[1:] for own in starts]) + shifts
+        return cls(np.append(0, ends).astype(np.int32), *map(np.concatenate, others))
 
     def signatures(self, row_count: int) -> np.ndarray:
         """Return complex `[K]` numbers that are equal for equal columns, and else almost never."""
@@ -163,6 +164,32 @@ class Columns:
         matrix = np.zeros((len(self), row_count))
         matrix[self.owners, self.rows] = self.values
         return matrix
+
+
+class ColumnList:
+    """Columns that grow at the end. They are copied into one `Columns` only when asked for."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._parts = [columns]
+
+    def append(self, columns: Columns) -> None:
+        """Keep a copy, since a pricer may use its arrays again."""
+        self._parts.append(Columns(*map(np.ndarray.copy, columns.arrays)))
+
+    def joined(self) -> Columns:
+        parts = self._parts
+        if len(parts) == 2:
+            self._parts = [parts[0].followed_by(parts[1])]
+        elif len(parts) > 2:
+            self._parts = [Columns.joined(parts)]
+        return self._parts[0]
+
+
+@cache
+def _extended() -> Callable[..., Any]:
+    from ffcg_kernels.bookkeeping import extended  # reading a file need not load Numba
+
+    return extended  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=4)

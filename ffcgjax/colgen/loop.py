@@ -11,6 +11,7 @@ Axes: R rows, K columns.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from ffcgjax.colgen.presets import WarmStart, setup_for, solver_named, stabilisa
 from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, checked_rows
 from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import Result, Round, described
+from ffcgjax.colgen.stabilisation.hooks import Stabilisation
 from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
 from ffcgjax.colgen.status import MESSAGES, Status
 from ffcgjax.colgen.timer import Timer
@@ -63,7 +65,6 @@ class Run:
         self.columns_added = 0
         self.on_round: Callable[[Round], object] | None = None
         self._unscored_rounds = 0
-        self._rng = np.random.default_rng(options.seed)
         self._candidates = NO_COLUMNS
         self._proof: np.ndarray | None = None  # [R] duals, from the last pricing
         self._final_columns: tuple[Columns, np.ndarray] | None = None
@@ -94,10 +95,21 @@ class Run:
 
     def finish(self, selector: Selector) -> None:
         """Step until the run ends."""
+        if getattr(selector, "takes_every_candidate", False):
+            self.finish_with_every_candidate()
+            return
         while (state := self.next_state()) is not None:
             with self.timer("selection"):
                 choice = selector(state)
             self.add(choice)
+
+    def finish_with_every_candidate(self) -> None:
+        """Step until the run ends, and spare the work of showing a selector the state."""
+        if not self._setup.removes_idle and type(self._stabilisation) is Stabilisation:
+            self.master.forget_basis()
+        while (request := self.solve_master()) is not None:
+            if self._find_candidates(request) is not None:
+                self._grow(self._candidates)
 
     def next_state(self) -> State | None:
         """Solve and price up to the next choice. Return None once the run has ended."""
@@ -141,6 +153,13 @@ class Run:
         Returns:
             What a selector sees, or None if it has nothing to choose.
         """
+        reduced_costs = self._find_candidates(request, pricer)
+        return None if reduced_costs is None else self._state(reduced_costs)
+
+    def _find_candidates(
+        self, request: PricingRequest, pricer: Pricer | None = None
+    ) -> np.ndarray | None:
+        """Price, and return the candidates' reduced costs if there is a choice to make."""
         master = self.master
         with self.timer("pricing"):
             pricing = self._ask(request, pricer)
@@ -169,23 +188,29 @@ class Run:
                 self._stabilisation.after_misprice(master)
             return None
         if master.in_phase_one:  # selectors judge progress in cost, and there is none yet
-            self.add(np.arange(len(candidates)))
+            self._grow(candidates)
             return None
-        return self._state(reduced_costs)
+        return reduced_costs
 
     def add(self, choice: Sequence[int] | np.ndarray) -> None:
         """Grow the master by the chosen candidates of the last state."""
-        with self.timer("master"):
-            positions = checked_choice(choice, len(self._candidates))
-            if self._setup.removes_idle:
-                self.master.remove_idle()
-            self.master.add(self._candidates, positions)
-        self.iterations += 1
-        self.columns_added += len(positions)
+        candidates = self._candidates
+        positions = checked_choice(choice, len(candidates))
         if isinstance(choice, Unscored):
             self._unscored_rounds += 1
-        objective, lower_bound, candidates, _, seconds = self.history[-1]
-        self.history[-1] = Round(objective, lower_bound, candidates, len(positions), seconds)
+        self._grow(candidates, None if len(positions) == len(candidates) else positions)
+
+    def _grow(self, candidates: Columns, positions: np.ndarray | None = None) -> None:
+        with self.timer("master"):
+            if self._setup.removes_idle:
+                self.master.remove_idle()
+            new = candidates if positions is None else candidates.take(positions)
+            self.master.add(new)
+        added = len(new.costs)
+        self.iterations += 1
+        self.columns_added += added
+        objective, lower_bound, offered, _, seconds = self.history[-1]
+        self.history[-1] = Round(objective, lower_bound, offered, added, seconds)
 
     def resume(self) -> None:
         """Let a run that has ended go on, as after a change to its master or its cutoff."""
@@ -265,6 +290,10 @@ class Run:
 
     # ---- Parts of the steps
 
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.options.seed)
+
     def _ask(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
         return self.timer.ask(pricer or self.pricer, request)
 
@@ -338,7 +367,8 @@ class Run:
         )
 
     def _columns_in_use(self) -> tuple[Columns, np.ndarray]:
-        _, columns, primal, first = self.master.best
+        _, held, primal, first = self.master.best
+        columns = held.joined()
         # In a rescaled row, even a tiny value may matter.
         zero = _ZERO_VALUE if self.master.units.rows is None else 0.0
         used = first + np.flatnonzero(primal[first:] > zero)

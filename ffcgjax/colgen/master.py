@@ -16,7 +16,7 @@ import numpy as np
 from ffcg_kernels import bookkeeping
 from ffcgjax.colgen.artificial import NO_SHORTFALL, Box, explain_shortfall, phase_one_columns
 from ffcgjax.colgen.bound import PRICING_TOLERANCE, pricing_tolerance
-from ffcgjax.colgen.columns import NO_COLUMNS, Columns
+from ffcgjax.colgen.columns import NO_COLUMNS, ColumnList, Columns
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.removal import to_keep
 from ffcgjax.colgen.solvers.highs import HighsSolver
@@ -35,12 +35,15 @@ _NO_SOLUTION = Solution.failed(Status.INFEASIBLE)
 
 
 class FeasiblePoint(NamedTuple):
-    """A solution of the LP. The columns before `first` are artificial."""
+    """A solution of the LP, over the list's first N columns, of which `first` are artificial."""
 
     objective: float
-    columns: Columns
+    columns: ColumnList
     primal: np.ndarray  # [N]
     first: int = 0
+
+
+_NO_POINT = FeasiblePoint(math.inf, ColumnList(NO_COLUMNS), np.zeros(0))
 
 
 class MasterView(NamedTuple):
@@ -68,7 +71,7 @@ class RestrictedMaster:
     box: Box | None
     in_phase_one: bool
     initial_objective: float  # of the first solution that was priced outside phase one
-    _held: Columns  # all that the solver holds, with their true costs
+    _list: ColumnList  # all that the solver holds, with their true costs
     _box_size: int
     _shortfalls: int  # how many columns phase one has
     _hidden: int  # how many of the first columns a selector does not see
@@ -91,18 +94,23 @@ class RestrictedMaster:
     ) -> None:
         """The first `exchanges` columns are exchange columns. Every cost includes `common_cost`."""
         self.rows = rows
-        self.best = FeasiblePoint(math.inf, NO_COLUMNS, np.zeros(0))
+        self.best = _NO_POINT
         self.duals = np.zeros(0)
         self.is_exact = True
         self.last = _NO_SOLUTION
         self.solvers_used: list[str] = []
         self._make_solver = make_solver
         self._exchanges = exchanges
+        self._tracks_basis = True
         self._common_cost = common_cost
         self._row_units = RowUnits(rows)
         self.restart(columns)
 
     # ---- What it holds
+
+    @property
+    def _held(self) -> Columns:
+        return self._list.joined()
 
     @property
     def columns(self) -> Columns:
@@ -144,7 +152,7 @@ class RestrictedMaster:
         if self.in_phase_one:
             return PRICING_TOLERANCE + violation
         # The mean is over the columns in use, since a starting column may carry a huge penalty.
-        volume = self.last.primal[self.artificial :].sum()
+        volume = bookkeeping.total(self.last.primal, self.artificial)
         if self.units.rows is not None:  # there a dear column may be in use at a tiny value
             volume = max(volume, 1.0)
         mean_cost = abs(self.last.objective) / (volume or 1)
@@ -202,14 +210,20 @@ class RestrictedMaster:
         """Make the last solve the one that selectors see, and add it to the basis history."""
         if self.in_phase_one:
             return
-        self._was_basic, self._streak = bookkeeping.basis_history(
-            self.last.basic, self._priced.basic, self._streak
-        )
+        if self._tracks_basis:
+            self._was_basic, self._streak = bookkeeping.basis_history(
+                self.last.basic, self._priced.basic, self._streak
+            )
         self._priced = self.last
         if self._box_size:
             self._hidden = 0 if self.binding.any() else self._box_size
         if self.initial_objective == math.inf:
             self.initial_objective = self.last.objective
+
+    def forget_basis(self) -> None:
+        """Stop asking for the basis, which only selectors, boxes and `remove_idle` need."""
+        self._tracks_basis = False
+        self.solver.reports_basis = False
 
     def refine(self) -> None:
         """Make the next duals more exact, since the last ones priced no column."""
@@ -243,7 +257,7 @@ class RestrictedMaster:
         if answer.status is Status.UNBOUNDED and self.box is not None:
             return  # the box's own columns may make the ray
         if is_exact or answer.objective < self.best.objective:
-            self.best = FeasiblePoint(answer.objective, self._held, answer.primal, self.artificial)
+            self.best = FeasiblePoint(answer.objective, self._list, answer.primal, self.artificial)
 
     def _change_phase(self, to_phase_one: bool) -> None:
         """Enter or leave phase one, with a new solver and without any box."""
@@ -266,11 +280,9 @@ class RestrictedMaster:
 
     # ---- Changing the columns
 
-    def add(self, candidates: Columns, positions: np.ndarray) -> None:
-        """Append the candidates at these positions."""
-        known = len(self._held)
-        self._held = self._held.followed_by(candidates, positions)
-        new = candidates if len(positions) == len(candidates) else self._held.after(known)
+    def add(self, new: Columns) -> None:
+        """Append columns of the problem."""
+        self._list.append(new)
         self._has_grown = True
         if self._cost_unit == NO_COST:  # the solver holds no cost yet, so any unit suits it
             self._cost_unit = cost_unit(self.known)
@@ -283,7 +295,7 @@ class RestrictedMaster:
     def remove(self, is_removed: np.ndarray) -> None:
         """Remove those of the `known` columns where this holds, even if the LP needs them."""
         self._keep(np.append(np.ones(self.artificial, bool), ~is_removed))
-        self.best = FeasiblePoint(math.inf, NO_COLUMNS, np.zeros(0))
+        self.best = _NO_POINT
         self._may_be_infeasible = not self.in_phase_one
         self._has_changed = True
         self._objective_at_removal = math.inf
@@ -307,10 +319,10 @@ class RestrictedMaster:
     def _keep(self, kept: np.ndarray) -> None:
         """Remove the solver's columns where `kept`, bool [N], is false."""
         self.solver.keep(kept)
-        self._held = self._held.take(np.flatnonzero(kept))
+        self._list = ColumnList(self._held.take(np.flatnonzero(kept)))
         self.last = self.last.over(kept[: len(self.last.primal)])
+        self._priced = self._priced.over(kept[: len(self._priced.primal)])
         with_history = kept[: len(self._streak)]
-        self._priced = self._priced.over(with_history)
         self._was_basic = self._was_basic[with_history]
         self._streak = self._streak[with_history]
 
@@ -358,7 +370,7 @@ class RestrictedMaster:
         self.box = box
         positions = np.arange(self._box_size)
         costs = box.columns(self.row_units).costs
-        self._held = self._held.repriced(positions, costs)
+        self._list = ColumnList(self._held.repriced(positions, costs))
         self.solver.set_costs(positions, costs / self.units.cost)
         self._lift_limits(box)
         self._has_changed = True
@@ -386,8 +398,9 @@ class RestrictedMaster:
     def _hold(self, columns: Columns, box: Box | None, shortfalls: int) -> None:
         """Hold the box and then the columns, with no history. The first are phase one's."""
         self.box = box
-        self._held = columns if box is None else box.columns(self.row_units).followed_by(columns)
-        self._box_size = len(self._held) - len(columns)
+        held = columns if box is None else box.columns(self.row_units).followed_by(columns)
+        self._list = ColumnList(held)
+        self._box_size = len(held) - len(columns)
         self._shortfalls = shortfalls
         self._hidden = self._box_size + shortfalls
         self._priced = _NO_SOLUTION
@@ -398,6 +411,7 @@ class RestrictedMaster:
         self._choose_units()
         self._loaded_by = make_solver
         self.solver = make_solver(self.units.of_rows(self.rows))
+        self.solver.reports_basis = self._tracks_basis
         self.solver.add(self._for_solver(self._held, self._box_size + self._shortfalls))
         if self.box is not None:
             self._lift_limits(self.box)
@@ -418,7 +432,7 @@ class RestrictedMaster:
             self._change_phase(to_phase_one=True)
         else:
             self._may_be_infeasible = True  # a shortfall may have hidden in the old units
-            self.best = FeasiblePoint(math.inf, NO_COLUMNS, np.zeros(0))
+            self.best = _NO_POINT
             self._replace_box(self.box)
             self._load(self._loaded_by)
 

@@ -5,6 +5,7 @@ size is divided by a power of two, which rounds nothing. Ordinary ones are left 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -43,11 +44,11 @@ class RowUnits:
 
     def note(self, columns: Columns) -> bool:
         """Take in the entries of new columns, and return whether any unit has changed."""
-        entries = np.abs(columns.values)
-        if self._is_settled and entries.max(initial=0) <= _LARGE_ROW:
+        if self._is_settled and columns.values.dot(columns.values) <= _LARGE_ROW**2:
             return False
-        is_valid = (columns.rows >= 0) & (columns.rows < len(self.values)) & np.isfinite(entries)
-        np.maximum.at(self._largest, columns.rows[is_valid], entries[is_valid])
+        entries = np.abs(columns.values)
+        with suppress(IndexError):  # the solver refuses a missing row
+            np.fmax.at(self._largest, columns.rows, entries)
         sizes = self._sizes()
         in_units = sizes / self.values
         is_extreme = (in_units < _SMALL_ROW) | (in_units > _LARGE_ROW)

@@ -185,7 +185,7 @@ class DivingSearch:
         options = Options(master="highs", time_limit=budget.left)
         warm_start = self._warm_start(parent.lp, residual)
         run = Run(residual, options, warm_start=warm_start, cutoff=self._cutoff - paid)
-        run.finish(lambda state: np.arange(len(state.candidates)))
+        run.finish_with_every_candidate()
         if run.objective == math.inf or run.status in (Status.CUTOFF, Status.UNBOUNDED):
             return None
         lp = run.relaxation()

@@ -95,11 +95,34 @@ def _is_sound(columns: SparseColumns, holder: np.ndarray) -> bool:
     return True
 
 
+@brief_light_kernel
+def total(values: np.ndarray, first: int) -> float:
+    """Return the sum of the values from position `first` on."""
+    result = 0.0
+    for position in range(first, len(values)):
+        result += values[position]
+    return result
+
+
 def basis_history(
     basic: np.ndarray, earlier: np.ndarray, earlier_streak: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[N] the earlier flags, and the solves since each changed; new columns have neither."""
-    was_basic, streak = np.zeros(len(basic), np.bool_), np.zeros(len(basic), np.int64)
-    known = len(earlier)
-    was_basic[:known], streak[:known] = earlier, (earlier_streak + 1) * (basic[:known] == earlier)
+    """Return [N] the earlier flags, and the solves since each changed. New columns have neither."""
+    was_basic = np.zeros(len(basic), np.bool_)
+    streak = np.zeros(len(basic), np.int64)
+    _continue_history(np.ascontiguousarray(basic), earlier, earlier_streak, was_basic, streak)
     return was_basic, streak
+
+
+@brief_light_kernel
+def _continue_history(
+    basic: np.ndarray,
+    earlier: np.ndarray,
+    earlier_streak: np.ndarray,
+    was_basic: np.ndarray,
+    streak: np.ndarray,
+) -> None:
+    for column in range(len(earlier)):
+        was_basic[column] = earlier[column]
+        if basic[column] == earlier[column]:
+            streak[column] = earlier_streak[column] + 1

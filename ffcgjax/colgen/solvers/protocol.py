@@ -52,7 +52,8 @@ class Solution(NamedTuple):
 
     def over(self, columns: slice | np.ndarray) -> Self:
         """Return the same answer for some of its columns."""
-        return self._replace(primal=self.primal[columns], basic=self.basic[columns])
+        basic = self.basic[columns] if len(self.basic) else self.basic
+        return self._replace(primal=self.primal[columns], basic=basic)
 
 
 class LpSolver(Protocol):
@@ -63,6 +64,8 @@ class LpSolver(Protocol):
     """
 
     name: str
+    reports_basis = True
+    """Once this is false, a solver may save time by leaving `basic` and `basic_slacks` empty."""
 
     def add(self, columns: Columns) -> None:
         """Append columns."""

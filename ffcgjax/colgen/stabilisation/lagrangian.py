@@ -13,7 +13,7 @@ import numpy as np
 
 from ffcgjax.colgen.artificial import Box
 from ffcgjax.colgen.blocks import Blocks
-from ffcgjax.colgen.columns import NO_COLUMNS, Columns
+from ffcgjax.colgen.columns import NO_COLUMNS, ColumnList, Columns
 from ffcgjax.colgen.master import FeasiblePoint, RestrictedMaster, SolverFactory
 from ffcgjax.colgen.problem import Pricing, PricingRequest
 from ffcgjax.colgen.solvers.first_order import MANY_ROWS, FirstOrderSteps
@@ -220,7 +220,7 @@ class BoxStep(Stabilisation):
             values is not None
             and (objective := float(columns.costs @ values)) < master.best.objective
         ):
-            master.best = FeasiblePoint(objective, columns, values)
+            master.best = FeasiblePoint(objective, ColumnList(columns), values)
 
     def _exact_columns(self, request: PricingRequest) -> Columns:
         if self._timer.is_up:

@@ -25,6 +25,7 @@ class PatternPricer:
         # a quarter fewer rounds than the opposite order.
         self._items = np.argsort(arrays.widths).astype(np.int32)
         self.widths = arrays.widths[self._items] // self._unit
+        self._zeros = np.zeros(len(self.widths))
         self._every = np.ones(len(self.widths), bool)
         self.is_long = len(self.widths) * self.capacity > TABLE_CELLS
         self.demands = arrays.demands[self._items].astype(np.float64)
@@ -45,7 +46,7 @@ class PatternPricer:
         )
         if patterns is None:
             return self.out_of_time()
-        return self.answer(profits, patterns, float(patterns[-1].max(initial=threshold)))
+        return self.answer(profits, patterns, max(patterns[-1].tolist(), default=threshold))
 
     def through_each(
         self, profits: np.ndarray, threshold: float, fills: per_item.Fills, deadline: float
@@ -72,14 +73,14 @@ class PatternPricer:
 
     def profits(self, request: PricingRequest) -> np.ndarray:
         """[R] the duals in the kernels' order, without the solver's rounding below zero."""
-        return np.maximum(request.duals[self._items], 0.0)
+        return np.maximum(request.duals.take(self._items), self._zeros)
 
     def answer(self, profits: np.ndarray, patterns: table.Patterns, most: float) -> Pricing:
         """Turn a kernel's patterns into columns, and a bound: no pattern is worth over `most`."""
         starts, items, copies, waste, _ = patterns
         if self._unit > 1:
             waste = waste * self._unit + self._arrays.roll_length % self._unit
-        columns = self._arrays.pattern_columns(starts, self._items[items], copies, waste)
+        columns = self._arrays.pattern_columns(starts, self._items.take(items), copies, waste)
         # Farley: the duals divided by the best pattern's value are feasible for the whole dual.
         farley = float(self.demands.dot(profits)) / most
         return Pricing(columns, max(farley, self.material_bound))

@@ -39,10 +39,10 @@ def shortcuts(inventory: Inventory) -> Shortcuts:
     entries = np.concatenate(pairs)
     count = len(entries) // 2
     signs, nothing = np.tile([1.0, -1.0], count), np.zeros(count)
-    cuts = Columns(2 * np.arange(count + 1, dtype=np.int32), entries, signs, nothing, nothing)
+    exchanges = Columns(2 * np.arange(count + 1, dtype=np.int32), entries, signs, nothing, nothing)
     return Shortcuts(
         start=start,
-        cuts=cuts if is_ample else None,  # they would pass a shortage on to the wrong piece
+        cuts=exchanges if is_ample else None,  # they would pass a shortage on to the wrong piece
         without_cuts=partial(true_patterns, inventory),
         lower_bound=inventory.material_bound,
         suits_first_order=len(inventory.widths) > MANY_ROWS,
@@ -53,8 +53,9 @@ def true_patterns(
     inventory: Inventory, columns: Columns, values: np.ndarray
 ) -> tuple[Columns, np.ndarray]:
     """Meet each shortfall by cutting spare pieces of the next wider kinds narrower."""
-    cut = columns.activity(values, len(inventory.widths))
-    surplus, amounts = (cut[: len(inventory.widths)] - inventory.demands).tolist(), values.tolist()
+    made = columns.activity(values, len(inventory.widths))
+    surplus = (made[: len(inventory.widths)] - inventory.demands).tolist()
+    amounts = values.tolist()
     bars = inventory.bars_in(columns)
     stocks, patterns = [stock for stock, _ in bars], [dict(pattern) for _, pattern in bars]
     holders: list[list[int]] = [[] for _ in surplus]

@@ -115,7 +115,7 @@ class CappedDiver:
 
         residual = ResidualOrder(part, (bar for _, bar in node.solution))
         run = Run(residual, Options(time_limit=self.budget.seconds))
-        run.finish(lambda state: np.arange(len(state.candidates)))
+        run.finish_with_every_candidate()
         if len(duals := run.master.duals):
             profits[part.rows] = np.maximum(duals[: len(part.rows)], 0) / unit
         if run.status is Status.INFEASIBLE:
