@@ -16,7 +16,7 @@ import pytest
 import ffcgjax
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax.cli.running import ctrl_c_as_time_limit
-from ffcgjax.colgen.highs_model import model_with, run, run_until
+from ffcgjax.colgen.highs import model_with, run, run_until
 from tests.support import Listed
 
 KINDS = "simplex", "ipm", "mip"
@@ -38,7 +38,7 @@ def cover(rows, columns, density):
     return Listed(matrix, costs, [1] * rows, [np.inf] * rows, known=len(costs))
 
 
-def highs_model(kind):
+def highs(kind):
     problem = cover(25, 60, 0.15) if kind == "mip" else cover(300, 400, 0.02)
     model = model_with(problem.rows(), problem.columns())
     model.setOptionValue("presolve", "off")
@@ -72,7 +72,7 @@ def press_in_highs(monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_highs_stops_at_once_and_can_go_on(press_in_highs, kind):
-    model, untouched = highs_model(kind), highs_model(kind)
+    model, untouched = highs(kind), highs(kind)
     untouched.run()
     calls = press_in_highs()
     with pytest.raises(KeyboardInterrupt):
@@ -86,13 +86,13 @@ def test_highs_stops_at_once_and_can_go_on(press_in_highs, kind):
 def test_the_command_takes_one_press_in_highs_as_a_time_limit(press_in_highs):
     press_in_highs()
     with ctrl_c_as_time_limit():
-        assert run(highs_model("simplex")) == highspy.HighsModelStatus.kInterrupt
+        assert run(highs("simplex")) == highspy.HighsModelStatus.kInterrupt
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
 
 
 def test_the_command_gives_up_at_two_presses_in_highs(press_in_highs):
-    model = highs_model("simplex")
+    model = highs("simplex")
     press_in_highs(2)
     with pytest.raises(KeyboardInterrupt), ctrl_c_as_time_limit():
         run(model)
@@ -103,7 +103,7 @@ def test_an_error_in_a_solution_callback_waits_for_highs():
     def refuse(values):
         raise BrokenPipeError(len(values))
 
-    model = highs_model("mip")
+    model = highs("mip")
     with pytest.raises(BrokenPipeError, match=str(model.getNumCol())):
         run(model, is_mip=True, on_solution=refuse)
     assert model.getModelStatus() != highspy.HighsModelStatus.kNotset
@@ -111,7 +111,7 @@ def test_an_error_in_a_solution_callback_waits_for_highs():
 
 def test_highs_runs_on_a_thread_that_cannot_have_handlers():
     with ThreadPoolExecutor(1) as pool:
-        status = pool.submit(run, highs_model("simplex")).result()
+        status = pool.submit(run, highs("simplex")).result()
     assert status == highspy.HighsModelStatus.kOptimal
 
 

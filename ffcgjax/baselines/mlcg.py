@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from ffcgjax.baselines.q_method import QMethod
-from ffcgjax.colgen.highs_model import model_with, run_until
+from ffcgjax.colgen.highs import model_with, run_until
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.state import State
 from ffcgjax.ffcg.reward import relative_decrease

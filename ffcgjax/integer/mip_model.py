@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.highs_model import model_with, run
+from ffcgjax.colgen.highs import model_with, run
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.units import Units
 from ffcgjax.integer.entry_sizes import EntrySizes

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from ffcgjax.colgen.columns import NO_COLUMNS, Columns
-from ffcgjax.colgen.highs_model import add_columns, model_with, run, run_until
+from ffcgjax.colgen.highs import add_columns, model_with, run, run_until
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.solvers.protocol import SOLVER_TOLERANCE, LpSolver, Solution
 from ffcgjax.colgen.status import Status

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from ffcg_kernels.deadlines import has_passed
 from ffcgjax.colgen.columns import Columns
-from ffcgjax.colgen.highs_model import model_with, run_until
+from ffcgjax.colgen.highs import model_with, run_until
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.integer.budget import Budget
 from ffcgjax.integer.mip import solve_mip

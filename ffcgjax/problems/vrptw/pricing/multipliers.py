@@ -13,7 +13,7 @@ import numpy as np
 
 from ffcg_kernels.deadlines import has_passed
 from ffcg_kernels.labelling import UNLIMITED, Ending, Pass, Route, Search, pack_sets
-from ffcgjax.colgen.highs_model import run_until
+from ffcgjax.colgen.highs import run_until
 
 _STEPS = 40
 _WIDTH, _FANOUT = 3, 8  # a beam is enough to steer by
