@@ -64,7 +64,7 @@ class LpSolver(Protocol):
     """
 
     name: str
-    reports_basis = True
+    reports_basis: bool = True
     """Once this is false, a solver may save time by leaving `basic` and `basic_slacks` empty."""
 
     def add(self, columns: Columns) -> None:
