@@ -1,10 +1,12 @@
 """Sparse columns. Axes: K columns, Z non-zeros, R rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import import_module
 from itertools import accumulate, pairwise
-from typing import Any, Self
+from types import ModuleType
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -122,7 +124,7 @@ class Columns:
         elif not isinstance(indices, np.ndarray):
             indices = np.fromiter(indices, np.int64)
         positions = indices.astype(np.int64, copy=False)
-        return Columns(*_extended()(self.arrays, others.arrays, positions))
+        return Columns(*_bookkeeping().extended(self.arrays, others.arrays, positions))
 
     def repriced(self, positions: np.ndarray, costs: np.ndarray) -> "Columns":
         """Return these columns, with new costs for those at the positions."""
@@ -186,10 +188,9 @@ class ColumnList:
 
 
 @cache
-def _extended() -> Callable[..., Any]:
-    from ffcg_kernels.bookkeeping import extended  # reading a file need not load Numba
-
-    return extended  # type: ignore[no-any-return]
+def _bookkeeping() -> ModuleType:
+    """Import the kernels on first use, since reading a file need not load Numba."""
+    return import_module("ffcg_kernels.bookkeeping")
 
 
 @lru_cache(maxsize=4)

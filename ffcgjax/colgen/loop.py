@@ -33,6 +33,7 @@ from ffcgjax.colgen.status import MESSAGES, Status
 from ffcgjax.colgen.timer import Timer
 
 _ZERO_VALUE = 1e-9  # a column at a value up to this is not in use
+_EVERY_CANDIDATE: list[int] = []  # a choice that is known by its identity, and needs no check
 
 
 class Run:
@@ -109,7 +110,7 @@ class Run:
             self.master.forget_basis()
         while (request := self.solve_master()) is not None:
             if self._find_candidates(request) is not None:
-                self._grow(self._candidates)
+                self.add(_EVERY_CANDIDATE)
 
     def next_state(self) -> State | None:
         """Solve and price up to the next choice. Return None once the run has ended."""
@@ -188,24 +189,22 @@ class Run:
                 self._stabilisation.after_misprice(master)
             return None
         if master.in_phase_one:  # selectors judge progress in cost, and there is none yet
-            self._grow(candidates)
+            self.add(_EVERY_CANDIDATE)
             return None
         return reduced_costs
 
     def add(self, choice: Sequence[int] | np.ndarray) -> None:
         """Grow the master by the chosen candidates of the last state."""
-        candidates = self._candidates
-        positions = checked_choice(choice, len(candidates))
-        if isinstance(choice, Unscored):
-            self._unscored_rounds += 1
-        self._grow(candidates, None if len(positions) == len(candidates) else positions)
-
-    def _grow(self, candidates: Columns, positions: np.ndarray | None = None) -> None:
         with self.timer("master"):
+            new = self._candidates
+            if choice is not _EVERY_CANDIDATE:
+                positions = checked_choice(choice, len(new))
+                new = new if len(positions) == len(new) else new.take(positions)
             if self._setup.removes_idle:
                 self.master.remove_idle()
-            new = candidates if positions is None else candidates.take(positions)
             self.master.add(new)
+        if isinstance(choice, Unscored):
+            self._unscored_rounds += 1
         added = len(new.costs)
         self.iterations += 1
         self.columns_added += added

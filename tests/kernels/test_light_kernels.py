@@ -13,7 +13,7 @@ from ffcg_kernels.knapsack import greedy
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LIGHT = {
-    bookkeeping: ("_rank", "_is_sound", "extended"),
+    bookkeeping: ("_rank", "_is_sound", "extended", "total", "_continue_history"),
     greedy: ("_fit",),
     routes: ("make_feasible", "spread", "lower_prizes"),
     arcs: ("choose_cheapest",),
@@ -60,5 +60,5 @@ def test_a_light_kernel_compiles_for_much_work_or_from_the_cache(
 ):
     monkeypatch.setattr(caching, "_LIGHT_SECONDS", seconds)
     monkeypatch.setattr(caching, "_files", lambda _: files)
-    monkeypatch.setattr(caching, "_dispatcher", lambda *_: lambda _: True)
+    monkeypatch.setattr(caching, "_prepared", lambda *_: lambda _: True)
     assert caching.cached(lambda _: False, is_light=True)((np.zeros(size), 1)) is is_compiled

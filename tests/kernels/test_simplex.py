@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from ffcg_kernels.simplex import Ending, Simplex, factor, solver
 from ffcgjax.colgen.columns import Columns
+from ffcgjax.colgen.master import RestrictedMaster
 from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.solvers.simplex import SimplexSolver
 
@@ -57,12 +58,12 @@ def test_a_singular_basis_is_told(lines):
 @pytest.mark.parametrize("fault", ["_ERROR", "_PIVOTS_PER_ROW"])
 def test_highs_takes_over_when_the_check_fails_or_the_pivots_run_out(monkeypatch, fault):
     lines, costs = covering(np.random.default_rng(0), 20, 60, 0.2)
-    master = SimplexSolver(Rows(np.ones(20), np.full(20, np.inf)))
-    master.add(Columns.from_dense(lines[20:50], costs[20:50]))
-    master.solve()
-    assert master._fallback is None
+    rows = Rows(np.ones(20), np.full(20, np.inf))
+    master = RestrictedMaster(rows, Columns.from_dense(lines[20:50], costs[20:50]), SimplexSolver)
+    master.solve(np.inf)
+    assert master.solvers_used == ["simplex"]
     monkeypatch.setattr(solver, fault, -1)
     master.add(Columns.from_dense(lines[50:], costs[50:]))
     optimum = linprog(costs, A_eq=lines.T, b_eq=np.ones(20)).fun
-    assert master.solve().objective == pytest.approx(optimum)
-    assert master._fallback is not None
+    assert master.solve(np.inf) == "optimal" and master.best.objective == pytest.approx(optimum)
+    assert master.solvers_used == ["simplex", "highs"]
