@@ -169,6 +169,9 @@ class Run:
             if is_proof and self._setup.removes_idle:
                 # The pricer need not know the first columns, such as a penalty's or overtime's.
                 candidates, reduced_costs = self._improving(self._setup.first_columns, request)
+            if is_proof and not candidates and (probe := master.probe_of_empty_rows(request)):
+                pricing = self._ask(probe)
+                candidates, reduced_costs = self._improving(pricing.columns, probe)
             lagrangian = -math.inf
             if self._setup.blocks:
                 lagrangian = self._lagrangian_bound(self._setup.blocks, pricing, request)
@@ -300,7 +303,7 @@ class Run:
         """Return the columns that improve in float64, the best first, and their reduced costs."""
         pool = self.options.pricer_settings.pool or len(columns)
         order, reduced_costs, is_whole = bookkeeping.improving(
-            columns.arrays, self.master.duals, request.cost_weight, request.tolerance, pool
+            columns.arrays, request.duals, request.cost_weight, request.tolerance, pool
         )
         return columns if is_whole else columns.take(order), reduced_costs
 

@@ -17,7 +17,7 @@ from ffcg_kernels import bookkeeping
 from ffcgjax.colgen.artificial import NO_SHORTFALL, Box, explain_shortfall, phase_one_columns
 from ffcgjax.colgen.bound import PRICING_TOLERANCE, pricing_tolerance
 from ffcgjax.colgen.columns import NO_COLUMNS, ColumnList, Columns
-from ffcgjax.colgen.problem import Rows
+from ffcgjax.colgen.problem import PricingRequest, Rows
 from ffcgjax.colgen.removal import to_keep
 from ffcgjax.colgen.solvers.highs import HighsSolver
 from ffcgjax.colgen.solvers.protocol import LpSolver, Solution
@@ -165,6 +165,21 @@ class RestrictedMaster:
         return MasterView(
             self.columns, self.solution, self._was_basic[hidden:], self._streak[hidden:]
         )
+
+    def probe_of_empty_rows(self, request: PricingRequest) -> PricingRequest | None:
+        """In phase one, return a request for any column that helps a short row without entries.
+
+        The unit of such a row is a guess, so its true entries may hide in the pricing tolerance.
+        """
+        if not self.in_phase_one:
+            return None
+        shortfalls = np.clip(0.0, self.rows.lower, self.rows.upper) * self._row_units.are_empty
+        if not shortfalls.any():
+            return None
+        duals = np.zeros(len(shortfalls))
+        np.divide(np.abs(shortfalls).max(), shortfalls, out=duals, where=shortfalls != 0)
+        self._has_changed = True  # what it finds need not move the master's own duals
+        return request._replace(duals=duals, tolerance=0.0)
 
     def explain_infeasibility(self) -> str:
         """Name the rows that phase one could not meet."""

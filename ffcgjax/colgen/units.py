@@ -42,6 +42,11 @@ class RowUnits:
         self._largest = np.zeros(len(rows.lower))
         self._is_settled = False  # every row has shown an entry, and none is extreme
 
+    @property
+    def are_empty(self) -> np.ndarray:
+        """bool [R]: the rows that have shown no entry."""
+        return np.asarray(self._largest == 0)
+
     def note(self, columns: Columns) -> bool:
         """Take in the entries of new columns, and return whether any unit has changed."""
         if self._is_settled and columns.values.dot(columns.values) <= _LARGE_ROW**2:

@@ -69,6 +69,16 @@ def test_a_start_of_plain_ones_does_not_hide_the_unit(master, unit):
 
 
 @pytest.mark.parametrize("master", MASTERS)
+@pytest.mark.parametrize(("side", "entry"), [(1e9, 1), (1e15, 1), (1, 1e-12)])
+def test_a_row_without_a_starting_entry_is_not_taken_for_infeasible(master, side, entry):
+    matrix = np.array([[1, 0, 0], [0, entry, 0], [0, 0, -entry]])
+    problem = Listed(matrix, [1, 1, 1], [1, side, -INF], [INF, INF, -side], known=1)
+    assert_solved(problem, ffcgjax.solve(problem, master=master), 1 + 2 * side / entry)
+    problem.matrix = np.abs(matrix)
+    assert_solved(problem, ffcgjax.solve(problem, master=master), INF)
+
+
+@pytest.mark.parametrize("master", MASTERS)
 @settings(max_examples=15)
 @given(SEEDS, st.sampled_from([1e8, 1e10, 1e14]))
 def test_huge_costs(master, seed, unit):
