@@ -80,6 +80,10 @@ class Columns:
         """The five arrays as a tuple, which is the form that kernels take."""
         return self.starts, self.rows, self.values, self.costs, self.features
 
+    def copy(self) -> "Columns":
+        """Return the same columns in arrays of their own."""
+        return Columns(*map(np.ndarray.copy, self.arrays))
+
     def after(self, count: int) -> "Columns":
         """Return all columns but the first `count`."""
         first = self.starts[count]
@@ -176,7 +180,7 @@ class ColumnList:
 
     def append(self, columns: Columns) -> None:
         """Keep a copy, since a pricer may use its arrays again."""
-        self._parts.append(Columns(*map(np.ndarray.copy, columns.arrays)))
+        self._parts.append(columns.copy())
 
     def joined(self) -> Columns:
         parts = self._parts

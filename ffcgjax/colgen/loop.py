@@ -297,7 +297,10 @@ class Run:
         return np.random.default_rng(self.options.seed)
 
     def _ask(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
-        return self.timer.ask(pricer or self.pricer, request)
+        pricing = self.timer.ask(pricer or self.pricer, request)
+        if self._setup.blocks:  # an answer then outlives the next call, which may reuse its arrays
+            return pricing._replace(columns=pricing.columns.copy())
+        return pricing
 
     def _improving(self, columns: Columns, request: PricingRequest) -> tuple[Columns, np.ndarray]:
         """Return the columns that improve in float64, the best first, and their reduced costs."""

@@ -162,6 +162,22 @@ class TestInABox:
         problem.pricer = lambda settings: price
         assert_exact(problem, ffcgjax.solve(problem, preset=preset))
 
+    @pytest.mark.parametrize("preset", ["paper", "fast"])
+    def test_a_pricer_may_reuse_its_arrays(self, preset):
+        problem = ListedBlocks(0)
+        own = problem.pricer(None)
+        earlier = []
+
+        def price(request):
+            for array in earlier:
+                array.fill(-1)
+            pricing = own(request)
+            earlier[:] = pricing.columns.arrays
+            return pricing
+
+        problem.pricer = lambda settings: price
+        assert_exact(problem, ffcgjax.solve(problem, preset=preset))
+
     @pytest.mark.parametrize("seed", range(6))
     def test_first_order_steps_hand_over_exactly(self, monkeypatch, seed):
         monkeypatch.setattr(lagrangian, "MANY_ROWS", 0)
