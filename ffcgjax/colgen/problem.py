@@ -26,14 +26,20 @@ class Rows(_Sides):
 
     Attributes:
         lower: `[R]` numbers, kept as float64.
-        upper: likewise.
+        upper: likewise. Either side may be given as one number for all rows.
         names: one for each row, or none. Messages about a row use them.
     """
 
     __slots__ = ()
 
     def __new__(cls, lower: ArrayLike, upper: ArrayLike, names: tuple[str, ...] = ()) -> Self:
-        return super().__new__(cls, np.asarray(lower, float), np.asarray(upper, float), names)
+        lower = np.asarray(lower, float)
+        upper = np.asarray(upper, float)
+        if not lower.ndim:
+            lower = np.full(upper.shape, lower)
+        if not upper.ndim:
+            upper = np.full(lower.shape, upper)
+        return super().__new__(cls, lower, upper, names)
 
     @property
     def sides(self) -> np.ndarray:

@@ -96,6 +96,14 @@ def test_senseless_sides_are_refused_by_name(lower, upper):
 
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_one_number_may_be_the_side_of_all_rows(preset):
+    covering = Listed([[1, 0], [0, 1], [1, 1]], [1] * 3, [1, 1], INF, known=2)
+    packing = Listed([[1, 0], [0, 1], [1, 1]], [-1] * 3, -INF, [1, 1], known=1)
+    assert_solved(covering, ffcgjax.solve(covering, preset=preset), 1)
+    assert_solved(packing, ffcgjax.solve(packing, preset=preset), -2)
+
+
+@pytest.mark.parametrize("preset", ["paper", "fast"])
 def test_a_pricer_may_write_into_its_duals(preset):
     problem, optimum = of_any_rows(3, 0)
 
