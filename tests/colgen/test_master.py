@@ -78,6 +78,15 @@ def test_a_row_without_a_starting_entry_is_not_taken_for_infeasible(master, side
     assert_solved(problem, ffcgjax.solve(problem, master=master), INF)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_huge_side_does_not_loosen_the_other_rows(seed):
+    problem, optimum = of_any_rows(seed, 6, senses=2)
+    problem.matrix = np.column_stack([problem.matrix, np.ones(20)])
+    problem.lower = np.append(problem.lower, -INF)
+    problem.upper = np.append(problem.upper, 1e18)
+    assert ffcgjax.solve(problem).objective == pytest.approx(optimum)
+
+
 @pytest.mark.parametrize("master", MASTERS)
 @settings(max_examples=15)
 @given(SEEDS, st.sampled_from([1e8, 1e10, 1e14]))

@@ -11,6 +11,8 @@ from ffcgjax.colgen.problem import Rows
 from ffcgjax.colgen.solvers.protocol import SOLVER_TOLERANCE, LpSolver, Solution
 from ffcgjax.colgen.status import Status
 
+_SIDE_RANGE = 1e8  # the kernel forgives every row a shortfall of 1e-14 times the largest side
+
 
 class SimplexSolver(LpSolver):
     """Returns checked optima only, and gives up on any doubt. HiGHS declares any other status."""
@@ -27,8 +29,11 @@ class SimplexSolver(LpSolver):
 
     @staticmethod
     def suits(rows: Rows) -> bool:
-        """Return whether every row has exactly one side."""
-        return len(rows.lower) > 0 and bool((np.isinf(rows.lower) != np.isinf(rows.upper)).all())
+        """Return whether every row has exactly one side, and no side dwarfs another."""
+        if not len(rows.lower) or (np.isinf(rows.lower) == np.isinf(rows.upper)).any():
+            return False
+        sizes = np.abs(rows.sides)
+        return bool(sizes.max() <= _SIDE_RANGE * sizes.min(where=sizes > 0, initial=np.inf))
 
     def add(self, columns: Columns) -> None:
         self._has_given_up |= not is_sound(columns.arrays, self._size)
