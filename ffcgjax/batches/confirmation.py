@@ -92,7 +92,7 @@ def _proves(problem: Problem, columns: Columns, levels: np.ndarray, duals: np.nd
     rows = problem.rows()
     units = Units.of(rows, columns)
     objective = columns.costs @ levels
-    activity = units.of_columns(columns).activity(levels, len(duals))
+    activity = units.of_columns(columns).activity(levels / units.value, len(duals))
     if not units.of_rows(rows).are_met(activity, SOLVER_TOLERANCE):
         return False
     if not abs(objective - rows.dual_value(duals)) <= SOLVER_TOLERANCE * abs(objective):

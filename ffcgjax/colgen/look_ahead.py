@@ -50,6 +50,6 @@ class LookAhead:
         if solution.status is not Status.OPTIMAL:
             raise ArithmeticError(f"a look-ahead master ended as {solution.status}")
         reduced_costs = self._candidates.reduced_costs(solution.duals)
-        used = solution.primal[self._places] > 1e-9
+        used = solution.primal[self._places] > 1e-9 * self._units.value
         basic = solution.basic[self._places]
         return Probe(solution.objective, used, basic & subset, reduced_costs < -1e-9)

@@ -137,7 +137,8 @@ class RestrictedMaster:
         """bool [K]: the limits of the box that the last solution uses."""
         if self.box is None or len(self.last.primal) < self._box_size:
             return np.zeros(self._box_size, bool)
-        return self.box.binding(self.last.primal[: self._box_size], self.row_units)
+        values = self.last.primal[: self._box_size] / self.units.value
+        return self.box.binding(values, self.row_units)
 
     @property
     def row_units(self) -> np.ndarray:
@@ -184,7 +185,7 @@ class RestrictedMaster:
     def explain_infeasibility(self) -> str:
         """Name the rows that phase one could not meet."""
         span = slice(self._box_size, self._box_size + self._shortfalls)
-        short = self._held.rows[span][self.last.primal[span] > NO_SHORTFALL]
+        short = self._held.rows[span][self.last.primal[span] > NO_SHORTFALL * self.units.value]
         return explain_shortfall(self.rows, short, self.duals * self.row_units)
 
     # ---- Solving
@@ -250,7 +251,7 @@ class RestrictedMaster:
             self._may_be_infeasible = False
             self._change_phase(to_phase_one=True)
             answer = self._ask_solver(deadline)
-        is_zero = self.in_phase_one and abs(answer.objective) <= NO_SHORTFALL
+        is_zero = self.in_phase_one and abs(answer.objective) <= NO_SHORTFALL * self.units.value
         if is_zero and not self.binding.any():
             self._change_phase(to_phase_one=False)
             answer = self._ask_solver(deadline)
@@ -291,7 +292,7 @@ class RestrictedMaster:
         self.in_phase_one = to_phase_one
         self._load(self._make_solver)
         if start is not None and self.solver.name != HighsSolver.name:  # HiGHS starts cold
-            self.solver.start_from(start)
+            self.solver.start_from(self.units.of_solution(start))
 
     # ---- Changing the columns
 
@@ -438,8 +439,7 @@ class RestrictedMaster:
             self.solver.set_upper_bounds(lifted, np.zeros(len(lifted)))
 
     def _choose_units(self) -> None:
-        row_units = None if self._row_units.are_ones else self.row_units
-        self.units = Units(1.0 if self.in_phase_one else self._cost_unit, row_units)
+        self.units = Units.joining(1.0 if self.in_phase_one else self._cost_unit, self._row_units)
 
     def _change_units(self) -> None:
         """Load the LP again, since new entries have shown that a row needs another unit."""

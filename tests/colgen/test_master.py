@@ -61,6 +61,28 @@ def test_each_row_may_have_its_own_unit(master, seed, known, selector):
 
 
 @pytest.mark.parametrize("master", MASTERS)
+@settings(max_examples=20)
+@given(SEEDS, st.sampled_from([0, 6]), st.sampled_from([1e-9, 1e-15]), st.sampled_from([1, 1e15]))
+def test_all_sides_may_be_tiny_beside_the_entries(master, seed, known, share, entry):
+    problem, optimum = of_any_rows(seed, known, senses=2 + seed % 3)
+    problem.matrix = problem.matrix * entry
+    problem.lower = problem.lower * entry * share
+    problem.upper = problem.upper * entry * share
+    result = ffcgjax.solve(problem, master=master, pool=3)
+    assert result.objective / share == pytest.approx(optimum, rel=1e-6)
+    if optimum < INF:
+        paid = sum(column["cost"] * column["value"] for column in result.columns)
+        assert paid / share == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("master", MASTERS)
+def test_a_start_of_huge_entries_does_not_hide_ordinary_ones(master):
+    matrix = np.vstack([1e10 * np.eye(3), 1 - np.eye(3)])
+    problem = Listed(matrix, [1e11] * 3 + [1] * 3, [1] * 3, [INF] * 3, known=3)
+    assert_solved(problem, ffcgjax.solve(problem, master=master), 1.5)
+
+
+@pytest.mark.parametrize("master", MASTERS)
 @pytest.mark.parametrize("unit", [1e-10, 1e-7, 1e12])
 def test_a_start_of_plain_ones_does_not_hide_the_unit(master, unit):
     matrix = np.vstack([np.eye(3), unit * (1 - np.eye(3))])

@@ -216,10 +216,11 @@ class BoxStep(Stabilisation):
             solver.start_from(master.last.over(slice(master.artificial, None)))
             solution = solver.solve(deadline)
             values = solution.primal if solution.status is Status.OPTIMAL else None
-        if (
-            values is not None
-            and (objective := float(columns.costs @ values)) < master.best.objective
-        ):
+        if values is None:
+            return
+        values = values * master.units.value
+        objective = float(columns.costs @ values)
+        if objective < master.best.objective:
             master.best = FeasiblePoint(objective, ColumnList(columns), values)
 
     def _exact_columns(self, request: PricingRequest) -> Columns:
