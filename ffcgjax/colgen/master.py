@@ -31,6 +31,8 @@ _FIRST_GRACE = 0.25
 """Seconds past the deadline for the first solve, so that even no time at all yields a point."""
 _COLD_ROWS = 200
 """Above this, our simplex is slow to find a feasible basis for itself."""
+_YIELD_TO_HIGHS = SimplexSolver.name, "scipy"
+"""A first-order solver does so through its stabilisation, which keeps the iterate."""
 _NO_SOLUTION = Solution.failed(Status.INFEASIBLE)
 
 
@@ -261,7 +263,7 @@ class RestrictedMaster:
 
     def _ask_solver(self, deadline: float) -> Solution:
         answer = self.solver.solve(deadline)
-        if answer.status is Status.MASTER_FAILED and self.solver.name == SimplexSolver.name:
+        if answer.status is Status.MASTER_FAILED and self.solver.name in _YIELD_TO_HIGHS:
             self._load(HighsSolver)
             answer = self.solver.solve(deadline)
         if self.solver.name not in self.solvers_used and answer.status is not Status.MASTER_FAILED:

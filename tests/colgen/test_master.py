@@ -13,6 +13,9 @@ import ffcgjax
 from ffcgjax.baselines.rules import add_all
 from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
+from ffcgjax.colgen.solvers.protocol import Solution
+from ffcgjax.colgen.solvers.scipy import ScipySolver
+from ffcgjax.colgen.status import Status
 from tests.support import DELIVERIES, Listed, random_rolls
 
 INF = math.inf
@@ -190,3 +193,11 @@ def test_the_result_names_the_solvers_that_ran():
     assert ffcgjax.solve(covering, master="scipy").to_dict()["master"] == "scipy"
     assert ffcgjax.solve(replace(covering, upper=[1, 1]), master="simplex").master == "highs"
     assert ffcgjax.solve(ffcgjax.read(DELIVERIES)).master == "first-order, highs"
+
+
+def test_highs_takes_over_from_scipy(monkeypatch):
+    monkeypatch.setattr(ScipySolver, "solve", lambda *_: Solution.failed(Status.MASTER_FAILED))
+    problem, optimum = of_any_rows(3, 0)
+    result = ffcgjax.solve(problem, master="scipy")
+    assert_solved(problem, result, optimum)
+    assert result.master == "highs"
