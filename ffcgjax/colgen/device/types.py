@@ -146,6 +146,8 @@ class Start(NamedTuple):
         """For any rows, [R] as in the host's `Rows`, with artificial columns where needed.
 
         Each costs ten times `unit`, a typical cost in the instance's dtype, for a unit of its row.
+        The device holds a row with two sides at its lower one, so an environment solves a stricter
+        LP. In `solve_batch` the host goes on from there to the true optimum.
         """
         is_real = jnp.ones(len(lower), bool) if row_mask is None else row_mask
         sides = jnp.where(is_real, jnp.where(jnp.isinf(lower), upper, lower), 0).astype(unit.dtype)
