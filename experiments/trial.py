@@ -27,7 +27,7 @@ class Trial:
         scores: dict[str, float] = {}
         for name, stop in ("STOP at 0", 0.0), ("calibrated", model.stop_offset):
             began = time.perf_counter()
-            iterations, columns = validation.ratios(METHOD.policy(model).stopping_at(stop))
+            iterations, columns, _ = validation.ratios(METHOD.policy(model).stopping_at(stop))
             scores |= {f"{name}: iterations": iterations, f"{name}: columns": columns}
             scores[f"{name}: seconds"] = time.perf_counter() - began
         return scores

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ffcgjax.colgen.shortcuts import Shortcuts as Shortcuts
     from ffcgjax.colgen.state import State as State
     from ffcgjax.colgen.status import Status as Status
+    from ffcgjax.colgen.steering_state import SteeringState as SteeringState
     from ffcgjax.errors import InputError as InputError
     from ffcgjax.evaluation.rows import EvaluationRow as EvaluationRow
     from ffcgjax.ffcg.network import QNetwork as QNetwork
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from ffcgjax.problems.cutting_stock.instance import CuttingStock as CuttingStock
     from ffcgjax.problems.cutting_stock.order import Stock as Stock
     from ffcgjax.problems.vrptw.instance import VehicleRouting as VehicleRouting
+    from ffcgjax.steering.policy import SteeringPolicy as SteeringPolicy
 
 __version__ = "0.4.0"
 
@@ -64,6 +66,7 @@ _MODULES = {
     "colgen.shortcuts": ["Shortcuts"],
     "colgen.state": ["State"],
     "colgen.status": ["Status"],
+    "colgen.steering_state": ["SteeringState"],
     "errors": ["InputError"],
     "evaluation.rows": ["EvaluationRow"],
     "ffcg.network": ["QNetwork"],
@@ -77,6 +80,7 @@ _MODULES = {
     "problems.cutting_stock.instance": ["CuttingStock"],
     "problems.cutting_stock.order": ["Stock"],
     "problems.vrptw.instance": ["VehicleRouting"],
+    "steering.policy": ["SteeringPolicy"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted([*_HOMES, "envs"])

@@ -27,6 +27,8 @@ TRAINING_DEFAULTS: dict[str, Any] = {
     "rollouts": "host",
     "stop_rise": 0.0,
     "network": None,
+    "steering": None,
+    "least_episodes": 0,
 }
 """How a release trained that did not store the setting. These stay when a default changes."""
 

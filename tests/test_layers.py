@@ -16,7 +16,7 @@ LAYERS = [
     {"formats"},
     {"plotting"},
     {"learning"},
-    {"ffcg"},
+    {"ffcg", "steering"},
     {"baselines"},
     {"registry"},
     {"batches"},

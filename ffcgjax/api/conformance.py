@@ -17,6 +17,7 @@ from ffcgjax.colgen.presets import blocks_of
 from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, Rows, checked_rows
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.status import Status
+from ffcgjax.colgen.steerer import checked_guess
 from ffcgjax.errors import InputError
 
 _ITERATIONS = 2000
@@ -40,6 +41,7 @@ def check_problem(problem: Problem) -> None:
     _check_members(problem)
     rows = problem.rows()
     _check_rows(rows)
+    checked_guess(problem, len(rows.lower))
     audit = _Audit(rows, problem.initial_columns())
     blocks = blocks_of(members_of(problem), rows, problem.initial_columns())
     paths = ("paper", rules.add_all), ("paper", rules.Top(1)), ("fast", rules.random_subset)

@@ -10,13 +10,12 @@ from typing import Any, cast
 
 from ffcgjax.colgen.options import DEFAULT_PRESET, Options
 from ffcgjax.colgen.problem import Problem, check_is_problem
-from ffcgjax.colgen.state import Selector
+from ffcgjax.colgen.state import Selector, name_of
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
 from ffcgjax.evaluation.rows import EvaluationRow
 from ffcgjax.formats.folders import instance_files
-from ffcgjax.registry import name_of
 
 
 @ctrl_c_unwrapped()

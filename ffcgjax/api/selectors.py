@@ -5,22 +5,21 @@ from os import PathLike
 from typing import Any
 
 from ffcgjax.errors import InputError
-from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.registry import ModelPath, load_policy, make_selector
 
 
-def load(path: ModelPath, network: Any = None) -> Policy:
-    """Return the selector that `train` stored. No code is imported or unpickled.
+def load(path: ModelPath, network: Any = None) -> Any:
+    """Return the selector or the steering that `train` stored. No code is imported or unpickled.
 
-    It serves `solve`, `solve_batch` and `evaluate`. Called on an environment's observation, in
-    `jit` or not, it gives the picks as bool `[pool]`.
+    It serves `solve`, `solve_batch` and `evaluate`. A selector that is called on an environment's
+    observation, in `jit` or not, gives the picks as bool `[pool]`.
 
     Args:
         path: a checkpoint, or the folder that holds it.
         network: the Flax module that was trained, unless it was ours.
 
     Returns:
-        The selector.
+        A `Policy` for a selector, or a `SteeringPolicy`, as the checkpoint decides.
 
     Raises:
         InputError: for a file that is no checkpoint, or that needs another network, which it names.

@@ -12,9 +12,10 @@ from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.integer.request import PlanRequest
-from ffcgjax.registry import ModelPath, Named, make_selector
+from ffcgjax.registry import ModelPath, Named, make_selector, make_steering
 
 PROGRESS: dict[str, Any] = {"delay": 3, "mininterval": 0.1}  # seconds
 
@@ -26,6 +27,7 @@ def solve(
     preset: str = DEFAULT_PRESET,
     time_limit: float | None = None,
     *,
+    steering: str | ModelPath | Steering | None = None,
     integer: bool = False,
     gap: float | None = None,
     iteration_limit: int | None = None,
@@ -41,8 +43,8 @@ def solve(
 ) -> Result:
     """Solve the problem's LP by column generation.
 
-    A selector changes the path, never the optimum. A limit ends the run under its own status,
-    with the best bounds so far.
+    A selector or a steering changes the path, never the optimum. A limit ends the run under its
+    own status, with the best bounds so far.
 
     Args:
         problem: from `read`, or any `Problem`.
@@ -51,6 +53,8 @@ def solve(
             or `ffcg` if a `model` or a `stop_offset` is given. The result names the one used.
         preset: `paper` for the paper's protocol, `fast` for whatever saves time.
         time_limit: in seconds; compiling kernels does not count.
+        steering: chooses the duals at which to price: `learned`, `smoothing`, a checkpoint, what
+            `load` gives for one, or any callable from a `SteeringState` to `[R]` duals.
         integer: also look for a plan in whole numbers, within the same time limit.
         gap: stop once the LP's bound is within this share of its objective, as in 0.01.
         iteration_limit: the most iterations.
@@ -76,7 +80,10 @@ def solve(
     options = Options(
         preset, pool, master, pricer, time_limit, iteration_limit, seed, precision, gap
     )
-    name, select = make_selector(selector, problem.kind, preset, model, stop_offset, engine)
+    steer = make_steering(steering, problem.kind, engine)
+    name, select = make_selector(
+        selector, problem.kind, preset, model, stop_offset, engine, is_steered=steer is not None
+    )
     if master == "jax":
         if integer:
             raise InputError("a plan is made on the host: choose another master than jax")
@@ -86,7 +93,7 @@ def solve(
     with _progress_line(progress) as show:
 
         def solved(options: Options, warm_start: WarmStart | None) -> tuple[Run, Result]:
-            run = Run(problem, options, warm_start=warm_start)
+            run = Run(problem, options, warm_start=warm_start, steering=steer)
             if progress:
                 run.on_round = lambda entry: show("LP", entry.objective, entry.lower_bound)
             run.finish(select)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.ffcg.reward import Outcome
 from ffcgjax.formats.folders import instance_files
@@ -19,7 +20,7 @@ from ffcgjax.learning.trainer import Trainer, side_file
 from ffcgjax.plotting.style import save_figure
 from ffcgjax.plotting.training import learning_curve
 from ffcgjax.problems import curriculum_module, defaults_of
-from ffcgjax.registry import method_named
+from ffcgjax.registry import make_steering, method_named
 
 QUICK_FILES = 48, 8  # for training and for validation
 
@@ -80,8 +81,9 @@ def train(
     rollouts: str = "auto",
     network: Any = None,
     learning_rate: float | None = None,
+    steering: str | PathLike[str] | Steering | None = None,
 ) -> Path:
-    """Train a selector on problems of one kind, and return the path to pass to `load`.
+    """Train a selector or a steering on problems of one kind, and return the path for `load`.
 
     The options are those of `ffcgjax train`. None stands for the method's own default.
 
@@ -89,7 +91,7 @@ def train(
         problems: to train on. They are played from the fewest rows to the most.
         out: the checkpoint, or a folder for it. Metrics and a learning curve go beside it.
         validation: chooses the weights and sets STOP. By default one problem in ten is held out.
-        method: `ffcg`, or a learned baseline such as `rlcg`.
+        method: `ffcg`, a learned baseline such as `rlcg`, or `steering`.
         preset: `fast` trains ffcg for wide pools.
         seed: fixes the weights and the exploration.
         passes: over the problems.
@@ -107,7 +109,9 @@ def train(
         discount: of the next state's value.
         rollouts: where instances are played: `host`, `device`, or `auto` for an accelerator.
         network: a Flax module from a `jraph.GraphsTuple` to `[nodes]` values, in place of ours.
+            For steering, one from `[rows, features]` to `[rows]`.
         learning_rate: Adam's at the start; it falls to a twentieth along a cosine.
+        steering: as in `solve`. A selector then trains and validates on steered solves.
 
     Returns:
         The path of the checkpoint.
@@ -120,6 +124,7 @@ def train(
     given = {name: value for name, value in locals().items() if name in Settings.__annotations__}
     held_out = None if validation is None else list(validation)
     curriculum = Curriculum.ordered(list(problems), held_out)
+    given["steering"] = make_steering(steering, curriculum.kind)
     problem = defaults_of(curriculum.training[0])
     settings = method_named(method).settings(problem, quick, **given)
     train_on(curriculum, settings, Path(out), resume=resume, command="ffcgjax.train")

@@ -29,7 +29,7 @@ from ffcgjax.ffcg.backends.numba_engine import neighbourhood
 from ffcgjax.ffcg.graph import graph_of
 from ffcgjax.ffcg.reward import relative_decrease
 from ffcgjax.learning.archive import prefixed, under
-from ffcgjax.learning.learner import Learner, TrainState, gradient_step
+from ffcgjax.learning.learner import EpisodeLearner, TrainState, gradient_step
 from ffcgjax.learning.selectors.architecture import Architecture, orthogonal_weights
 from ffcgjax.learning.selectors.graph import FEATURE_PARTS, Graph, Sizes
 from ffcgjax.learning.selectors.jraph_graph import of_candidates, to_jraph
@@ -204,7 +204,7 @@ def _update(
     return gradient_step(loss, state, rate)
 
 
-class RlmcsLearner(Learner):
+class RlmcsLearner(EpisodeLearner):
     def __init__(self, settings: Settings) -> None:
         self.architecture = SubsetArchitecture(settings.width, settings.depth)
         self.network = self.architecture.network

@@ -8,11 +8,11 @@ import click
 
 from ffcgjax.colgen.options import BACKENDS, DEFAULT_PRESET, MASTERS, PRECISIONS, PRESETS
 from ffcgjax.evaluation import gpu_memory
-from ffcgjax.registry import METHODS, RULES
+from ffcgjax.registry import LEARNED_SELECTORS, RULES
 from ffcgjax.user_code import imported
 
 PATH = click.Path(path_type=Path)
-SELECTORS = f"{', '.join(['auto', *METHODS, *RULES])} or top-K"
+SELECTORS = f"{', '.join(['auto', *LEARNED_SELECTORS, *RULES])} or top-K"
 Decorator = Callable[[Any], Any]
 
 

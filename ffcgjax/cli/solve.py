@@ -20,7 +20,7 @@ from ffcgjax.cli.options import (
 )
 from ffcgjax.cli.running import ctrl_c_as_time_limit
 from ffcgjax.errors import InputError, RunError
-from ffcgjax.registry import ENGINES, load_policy
+from ffcgjax.registry import ENGINES, STEERINGS, load_policy
 
 PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 
@@ -34,6 +34,11 @@ PICTURE_SUFFIXES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 @reading_options
 @click.option("--selector", default="auto", metavar="NAME", help=f"{SELECTORS}.")
 @click.option("--model", type=PATH, help="A checkpoint in place of the shipped weights.")
+@click.option(
+    "--steering",
+    metavar="NAME|FILE",
+    help="Choose the duals at which to price: learned, smoothing or a checkpoint.",
+)
 @network_option
 @click.option("--stop-offset", type=float, help="The value of ffcg's STOP; lower adds more.")
 @click.option(
@@ -65,11 +70,13 @@ def solve(
     integer = integer or plan is not None or settings["keep_offcuts"] is not None
     if integer and device is not None:
         raise InputError("a plan is made on the host: leave out --device")
-    if network is not None:
-        if settings["model"] is None:
-            raise InputError("--network needs the --model that was trained with it")
+    if network is not None and settings["model"] is not None:
         method = "ffcg" if settings["selector"] == "auto" else settings["selector"]
         settings["selector"] = load_policy(settings.pop("model"), network, method)
+    elif network is not None and settings["steering"] not in (None, *STEERINGS):
+        settings["steering"] = load_policy(settings["steering"], network, "steering")
+    elif network is not None:
+        raise InputError("--network needs the --model or the --steering that was trained with it")
     inputs = [file, *stock_files(settings["stocks"])]
     _check_output(plot, "a plot", PICTURE_SUFFIXES, inputs)
     problem = read(file, **{name: settings.pop(name) for name in READING})

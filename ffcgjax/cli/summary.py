@@ -33,6 +33,9 @@ def summary(result: Result, is_plan_wanted: bool) -> str:
         "iterations": f"{result.iterations}, adding {result.columns_added} columns{unscored}",
         "seconds": f"{total:.3f} ({', '.join(f'{name} {s:.3f}' for name, s in phases.items())})",
     }
+    if result.steering:
+        facts["selector"] += f", {result.steering} steering"
+        facts["iterations"] += f", with {result.pricing_calls} pricing calls"
     if result.plan:  # so that nobody takes the LP's status for the plan's
         of_the_lp = "status", "objective"
         facts = {f"LP {name}" if name in of_the_lp else name: fact for name, fact in facts.items()}

@@ -10,14 +10,14 @@ from ffcgjax.cli.options import PATH, problems_option
 from ffcgjax.colgen.options import PRESETS
 from ffcgjax.learning.settings import ROLLOUTS
 from ffcgjax.problems import FOLDERS, curriculum_module, defaults_of
-from ffcgjax.registry import METHODS, method_named
+from ffcgjax.registry import METHODS, make_steering, method_named
 from ffcgjax.user_code import imported
 
 
 @click.command()
 @click.argument("problem", type=click.Choice(FOLDERS), required=False)
 @problems_option
-@click.option("--method", type=click.Choice(METHODS), default="ffcg", help="The selector to train.")
+@click.option("--method", type=click.Choice(METHODS), default="ffcg", help="What to train.")
 @click.option(
     "--data", type=PATH, metavar="DIR", help="Instance files, in place of generated ones."
 )
@@ -65,6 +65,11 @@ from ffcgjax.user_code import imported
 @click.option("--beta", type=float, help="The penalty for a redundant column.")
 @click.option("--discount", type=float, help="The discount of the next state's value.")
 @click.option(
+    "--steering",
+    metavar="NAME|FILE",
+    help="Train a selector on steered solves: learned, smoothing or a checkpoint.",
+)
+@click.option(
     "--rollouts",
     type=click.Choice(ROLLOUTS),
     help="Where instances are played; auto takes an accelerator.  [default: auto]",
@@ -78,7 +83,7 @@ def train(
     resume: bool,
     **given: Any,
 ) -> None:
-    """Train a selector for cutting stock (csp) or routing (vrptw), or for your own --problems.
+    """Train a selector or a steering for cutting stock (csp), routing (vrptw) or --problems.
 
     The metrics and a learning curve are written beside the checkpoint.
     """
@@ -90,11 +95,13 @@ def train(
         raise click.UsageError(f"--problems of the kind {problems[0].kind} do not go with {other}")
     problem = problem or problems[0].kind  # type: ignore[index]
     given = {name: value for name, value in given.items() if value is not None}
-    own = {
+    own: dict[str, Any] = {
         name: imported(given[name], name)[1]
         for name in ("network", "reward")
         if name in given and (name == "network" or ":" in given[name])
     }
+    if "steering" in given:
+        own["steering"] = make_steering(given["steering"], problem)
     settings = method_named(given["method"]).settings(
         defaults_of(problems[0]) if problems else curriculum_module(problem).PROBLEM,
         quick,
@@ -115,9 +122,6 @@ def train(
         curriculum = training.Curriculum.ordered(problems)
     else:
         curriculum = training.curriculum_for(problem, data, settings.seed, quick, settings.recipe)
-    usage = f"ffcgjax solve FILE --selector {settings.method} --model {out}"
-    if problems:
-        usage = f"ffcgjax evaluate --problems FILE.py:OBJECT --selectors {settings.method}@{out}"
     checkpoint = training.train_on(
         curriculum,
         settings,
@@ -125,12 +129,28 @@ def train(
         resume=resume,
         command=" ".join(["ffcgjax train", problem, *flags]),
     )
-    click.echo(
-        "{episodes} instances, {steps} rounds, {updates} updates".format(**checkpoint.training)
-        + f", {time.perf_counter() - began:.0f} s\n"
-        + "validation, over greedy-m: iterations {iterations:.3f}, columns {columns:.3f}\n".format(
-            **checkpoint.training["validation"]
-        )
-        + f"use it with: {usage}"
-        + (f" --network {given['network']}" if checkpoint.network else "")
-    )
+    scores = "iterations {iterations:.3f}, columns {columns:.3f}"
+    if settings.method == "steering":
+        scores += ", pricing calls {pricing_calls:.3f}"
+    baseline = "greedy-m" if settings.steering is None else "steered greedy-m"
+    usage = _usage(settings.method, out, has_own_problems=bool(problems))
+    if "steering" in given:
+        usage += f" --steering {given['steering']}"
+    if checkpoint.network:
+        usage += f" --network {given['network']}"
+    counts = "{episodes} instances, {steps} rounds, {updates} updates".format(**checkpoint.training)
+    click.echo(f"{counts}, {time.perf_counter() - began:.0f} s")
+    click.echo(f"validation, over {baseline}: {scores.format(**checkpoint.training['validation'])}")
+    click.echo(f"use it with: {usage}")
+
+
+def _usage(method: str, out: Path, has_own_problems: bool) -> str:
+    """Return a command that uses the checkpoint."""
+    if has_own_problems:
+        command = "ffcgjax evaluate --problems FILE.py:OBJECT"
+        if method == "steering":
+            return f"{command} --preset paper --selectors greedy-m --steering {out}"
+        return f"{command} --selectors {method}@{out}"
+    if method == "steering":
+        return f"ffcgjax solve FILE --preset paper --steering {out}"
+    return f"ffcgjax solve FILE --selector {method} --model {out}"

@@ -28,8 +28,10 @@ from ffcgjax.colgen.problem import Pricer, Pricing, PricingRequest, Problem, che
 from ffcgjax.colgen.relaxation import Relaxation
 from ffcgjax.colgen.result import Result, Round, described
 from ffcgjax.colgen.stabilisation.hooks import Stabilisation
-from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice
+from ffcgjax.colgen.state import Selector, State, Unscored, checked_choice, name_of
 from ffcgjax.colgen.status import MESSAGES, Status
+from ffcgjax.colgen.steerer import Steerer
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.colgen.timer import Timer
 
 _ZERO_VALUE = 1e-9  # a column at a value up to this is not in use
@@ -53,6 +55,7 @@ class Run:
         shares_time: bool = False,
         warm_start: WarmStart | None = None,
         cutoff: float = math.inf,
+        steering: Steering | None = None,
     ) -> None:
         """With `shares_time` other runs take turns with it, so only its own phases count."""
         self.timer = Timer(options.time_limit, shares_time)
@@ -64,9 +67,12 @@ class Run:
         self.history: list[Round] = []
         self.iterations = 0
         self.columns_added = 0
+        self.pricing_calls = 0
         self.on_round: Callable[[Round], object] | None = None
         self._unscored_rounds = 0
         self._candidates = NO_COLUMNS
+        self._steering = steering
+        self._unsteered: PricingRequest | None = None  # at the master's duals, while it waits
         self._proof: np.ndarray | None = None  # [R] duals, from the last pricing
         self._final_columns: tuple[Columns, np.ndarray] | None = None
 
@@ -74,6 +80,7 @@ class Run:
         with self.timer("pricing"):
             self._setup = setup = setup_for(problem, self.members, rows, options)
             self.pricer = problem.pricer(setup.pricer_settings)
+            self._steerer = None if steering is None else Steerer(steering, problem, rows)
         with self.timer("master"):
             columns = setup.first_columns
             self._bound = setup.shortcuts.lower_bound
@@ -123,6 +130,15 @@ class Run:
         """Solve the master and say what to price. Return None once the run has ended."""
         if self.status is not None:
             return None
+        if (waiting := self._unsteered) is not None:  # the steered point found nothing
+            self._unsteered = None
+            return waiting
+        request = self._solve_for_duals()
+        if request is None or self._steerer is None or not request.cost_weight:
+            return request
+        return self._steered(self._steerer, request)
+
+    def _solve_for_duals(self) -> PricingRequest | None:
         master = self.master
         stabilisation = self._stabilisation
         if not self._infeasibility:
@@ -148,6 +164,19 @@ class Run:
         self._end(status, 0)
         return None
 
+    def _steered(self, steerer: Steerer, request: PricingRequest) -> PricingRequest:
+        """Return the request at the steering's point, and let the master's own one wait."""
+        if not self._stabilisation.allows_steering(self.master):
+            return request
+        with self.timer("pricing"):
+            point = steerer.point(self.master, self.iterations, self.lower_bound)
+        if point is None:
+            return request
+        self._unsteered = request
+        # Blocks give a bound from an exact answer at any duals.
+        is_smoothed = self._setup.blocks is None
+        return PricingRequest(point, 1.0, request.tolerance, request.deadline, is_smoothed)
+
     def price(self, request: PricingRequest, pricer: Pricer | None = None) -> State | None:
         """Price by the run's own pricer or the given one.
 
@@ -162,10 +191,12 @@ class Run:
     ) -> np.ndarray | None:
         """Price, and return the candidates' reduced costs if there is a choice to make."""
         master = self.master
+        is_steered = self._unsteered is not None
+        at_master = self._unsteered or request
         with self.timer("pricing"):
             pricing = self._ask(request, pricer)
-            candidates, reduced_costs = self._improving(pricing.columns, request)
-            is_proof = not (candidates or pricing.limit or request.is_smoothed)
+            candidates, reduced_costs = self._improving(pricing.columns, at_master)
+            is_proof = not (candidates or pricing.limit or request.is_smoothed or is_steered)
             if is_proof and self._setup.removes_idle:
                 # The pricer need not know the first columns, such as a penalty's or overtime's.
                 candidates, reduced_costs = self._improving(self._setup.first_columns, request)
@@ -175,10 +206,16 @@ class Run:
             lagrangian = -math.inf
             if self._setup.blocks:
                 lagrangian = self._lagrangian_bound(self._setup.blocks, pricing, request)
-                self._bound = max(self._bound, lagrangian)
+            bound = lagrangian
+            if not master.in_phase_one:
+                bound = max(bound, bound_of(pricing, master.rows))
+                if self._steerer is not None:
+                    self._steerer.after_pricing(request.duals, bound, candidates, is_steered)
+            self._bound = max(self._bound, bound)
+            if is_steered and not candidates:
+                return None
+            self._unsteered = None
             self._stabilisation.after_pricing(master, lagrangian, len(candidates))
-        if not master.in_phase_one:
-            self._bound = max(self._bound, bound_of(pricing, master.rows))
 
         status = self._reason_to_end(len(candidates), pricing.limit, lagrangian)
         if status is not None:
@@ -288,6 +325,8 @@ class Run:
             notes=self.members.notes(),
             warnings=self.members.warnings(),
             master=", ".join(master.solvers_used),
+            steering=None if self._steering is None else name_of(self._steering),
+            pricing_calls=self.pricing_calls,
         )
 
     # ---- Parts of the steps
@@ -297,6 +336,7 @@ class Run:
         return np.random.default_rng(self.options.seed)
 
     def _ask(self, request: PricingRequest, pricer: Pricer | None = None) -> Pricing:
+        self.pricing_calls += 1
         pricing = self.timer.ask(pricer or self.pricer, request)
         if self._setup.blocks:  # an answer then outlives the next call, which may reuse its arrays
             return pricing._replace(columns=pricing.columns.copy())

@@ -25,6 +25,7 @@ class Members(NamedTuple):
 
     blocks: Callable[[], ArrayLike | None] | None
     shortcuts: Callable[[], Shortcuts] | None
+    dual_guess: Callable[[], ArrayLike | None] | None
     common_column_cost: float
     why_infeasible: Callable[[], str | None]
     describe: Callable[[np.ndarray, np.ndarray], dict[str, Any]]
@@ -52,6 +53,7 @@ def members_of(problem: Problem) -> Members:
     return Members(
         blocks=method("blocks"),
         shortcuts=method("shortcuts"),
+        dual_guess=method("dual_guess"),
         common_column_cost=getattr(problem, "common_column_cost", 0.0),
         why_infeasible=method("why_infeasible") or (lambda: None),
         describe=method("describe") or _entries,

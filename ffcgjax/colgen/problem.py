@@ -54,8 +54,8 @@ class Rows(_Sides):
     @property
     def dual_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """[R] the least and the greatest dual of each row."""
-        least = np.where(self.upper < np.inf, -np.inf, 0)
-        greatest = np.where(self.lower > -np.inf, np.inf, 0)
+        least = np.where(self.upper < np.inf, -np.inf, 0.0)
+        greatest = np.where(self.lower > -np.inf, np.inf, 0.0)
         return least, greatest
 
     def dual_value(self, duals: np.ndarray) -> float:
@@ -124,8 +124,8 @@ class PricingRequest(NamedTuple):
         cost_weight: 1, or 0 while phase one looks for a feasible master.
         tolerance: how far below 0 a reduced cost must be.
         deadline: on the clock of `time.perf_counter`; inf without a time limit.
-        is_smoothed: the duals are inexact. No answer then counts as a proof, so a heuristic will
-            do.
+        is_smoothed: the duals are inexact or steered. No answer then counts as a proof, so a
+            heuristic will do.
     """
 
     duals: np.ndarray
@@ -176,6 +176,8 @@ class Problem(Protocol):
     - `why_infeasible()`: a sentence that ends the solve at once as `infeasible`, or None.
     - `common_column_cost`: a part of every column's cost, such as a vehicle's. The pricing
       tolerance leaves it out.
+    - `dual_guess()`: `[R]` numbers in proportion to the likely duals, for steering. A 0 says
+      nothing about its row.
     - `shortcuts()`: `Shortcuts` for the `fast` preset.
     - `integer_plan(request)`: your own search for a checked `Plan`, given a `PlanRequest`.
     - `training_defaults(method, recipe)`: settings such as `{"forced_picks": 4}`. The recipe is

@@ -61,6 +61,9 @@ class Result:
         notes: what was read, skipped or assumed.
         warnings: those of the notes that may make the answer wrong for its user.
         master: the LP solvers that really ran, in order, as in `highs` or `first-order, highs`.
+        steering: the name of the one used, or None.
+        pricing_calls: every call of the pricer for the LP. That is one more than the iterations,
+            unless the duals were steered or stabilised.
     """
 
     instance: str
@@ -83,6 +86,8 @@ class Result:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     master: str = ""
+    steering: str | None = None
+    pricing_calls: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: an infinite bound becomes None."""

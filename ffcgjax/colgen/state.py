@@ -65,6 +65,13 @@ class Unscored(list[int]):
     """The answer of a learned selector that did not ask its network."""
 
 
+def name_of(choice: object) -> str:
+    """Return what results call a selector or a steering, given by name or as a callable."""
+    if isinstance(choice, str):
+        return choice
+    return str(getattr(choice, "__name__", type(choice).__name__))
+
+
 def checked_choice(choice: Sequence[int] | np.ndarray, pool: int) -> np.ndarray:
     """A selector's answer as ascending positions, so the order of picks never alters the path."""
     positions = np.asarray(choice)

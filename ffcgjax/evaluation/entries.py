@@ -12,7 +12,7 @@ from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.identity import Identity
 from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.migration import Legacy, first_shipped_digest
-from ffcgjax.registry import METHODS, Named, load_policy, make_selector
+from ffcgjax.registry import LEARNED_SELECTORS, Named, load_policy, make_selector
 from ffcgjax.user_code import imported
 
 
@@ -42,7 +42,7 @@ class Entry:
         A bad one is refused before any work. The `network` serves the checkpoints that need one.
         """
         name, at, model = text.partition("@")
-        if at and name in METHODS:
+        if at and name in LEARNED_SELECTORS:
             is_own = load_checkpoint(Path(model)).network is None
             return cls(text, load_policy(model, None if is_own else network, name))
         if ":" in text:
@@ -50,13 +50,13 @@ class Entry:
             if not callable(selector):
                 raise InputError(f"the selector {text} is not callable")
             return cls(text, selector, module=module)
-        if text not in METHODS:
+        if text not in LEARNED_SELECTORS:
             make_selector(text, "", "paper")
         return cls(text, text)
 
     def uses_jax(self, preset: str, engine: str) -> bool:
         """Return whether the selector starts JAX, as far as can be told before it runs."""
-        if isinstance(self.selector, Policy) or self.selector in list(METHODS):
+        if isinstance(self.selector, Policy) or self.selector in list(LEARNED_SELECTORS):
             architecture = getattr(self.selector, "architecture", None)
             has_kernel = architecture is None or architecture.has_numba_kernel
             is_by_jax = engine in ("jax", "reference") or (engine, preset) == ("auto", "paper")

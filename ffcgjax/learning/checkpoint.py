@@ -97,12 +97,18 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 
 @cache
-def shipped_checkpoint(problem: str, method: str, preset: str = "paper") -> Checkpoint:
-    path, wide = SHIPPED / f"{problem}-{method}.npz", SHIPPED / f"{problem}-{method}-wide.npz"
-    path = wide if preset == "fast" and wide.is_file() else path
+def shipped_checkpoint(
+    problem: str, method: str, preset: str = "paper", is_steered: bool = False
+) -> Checkpoint:
+    """Return the weights that ship for a method: those for wide pools or steering, if they suit."""
+    path = SHIPPED / f"{problem}-{method}.npz"
+    variant = "wide" if preset == "fast" else "steered" if is_steered else None
+    if variant and (own := SHIPPED / f"{problem}-{method}-{variant}.npz").is_file():
+        path = own
     if not path.is_file():
+        rule = "smoothing" if method == "steering" else "greedy-m"
         raise InputError(
             f"no {method} weights ship for the problem {problem!r}; "
-            "train a model and pass it, or use a rule such as greedy-m"
+            f"train a model and pass it, or use a rule such as {rule}"
         )
     return load_checkpoint(path)

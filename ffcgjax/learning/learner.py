@@ -62,22 +62,12 @@ class Learner(ABC):
         self.updates = 0
 
     @abstractmethod
-    def episode(self, run: Run, rate: float) -> tuple[float, float]:
-        """Play one instance to its end, and learn. Returns the reward and the mean loss."""
+    def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
+        """Play an episode for each of at most `slots` problems, at its own learning rate."""
 
     @abstractmethod
     def validate(self, validation: Validation, trials: int = 1) -> Ratios:
         """Measure the present weights. `trials` is the effort to spend on calibrating first."""
-
-    def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
-        """Play an episode for each of at most `slots` problems, at its own learning rate."""
-        (problem,) = problems
-        (rate,) = rates
-        preset = self.settings.preset
-        limit = FAST_ROUNDS if preset == "fast" else None
-        run = Run(problem, Options(preset, iteration_limit=limit))
-        reward, loss = self.episode(run, rate)
-        return [Episode(run.iterations, run.columns_added, reward, loss, self.updates)]
 
     def mean_loss(self, losses: Sequence[jax.Array]) -> float:
         """The mean of these losses, or NaN of none. Raises an InputError if training diverged."""
@@ -99,6 +89,10 @@ class Learner(ABC):
     def score(self, ratios: Ratios) -> float:
         """The number by which the trainer keeps the best weights. The lower is the better."""
         return ratios.iterations
+
+    def review(self, ratios: Ratios) -> None:
+        """Warn of any doubt about the weights that are saved, given their validation."""
+        return None
 
     def calibrated(self) -> dict[str, Any]:
         """The fields of the `Checkpoint` that `validate` has set. The metrics show them too."""
@@ -124,3 +118,20 @@ class Learner(ABC):
         leaves = under("optimised", arrays)
         ordered = [leaves[str(index)] for index in range(len(leaves))]
         self.state = jax.device_put(jax.tree.unflatten(structure, ordered))
+
+
+class EpisodeLearner(Learner):
+    """A learner that plays one run on the host at a time, and learns from its iterations."""
+
+    @abstractmethod
+    def episode(self, run: Run, rate: float) -> tuple[float, float]:
+        """Play one instance to its end, and learn. Returns the reward and the mean loss."""
+
+    def play(self, problems: Sequence[Problem], rates: Sequence[float]) -> list[Episode]:
+        (problem,) = problems
+        (rate,) = rates
+        preset = self.settings.preset
+        limit = FAST_ROUNDS if preset == "fast" else None
+        run = Run(problem, Options(preset, iteration_limit=limit), steering=self.settings.steering)
+        reward, loss = self.episode(run, rate)
+        return [Episode(run.iterations, run.columns_added, reward, loss, self.updates)]

@@ -8,8 +8,10 @@ import numpy as np
 
 from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.problem import Problem
+from ffcgjax.colgen.state import name_of
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import Checkpoint
+from ffcgjax.learning.identity import Identity
 from ffcgjax.learning.settings import Settings
 
 if TYPE_CHECKING:
@@ -52,6 +54,10 @@ class Method(ABC):
         self.check(settings)
         return settings
 
+    def episodes(self, settings: Settings, problems: Sequence[Problem]) -> list[Problem]:
+        """Return the training instances in the order in which they are played."""
+        return list(problems) * settings.passes
+
     def recipe(self, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The name and the defaults of the variant that the given settings ask for."""
         return "tuned" if given.get("tuned") else "paper", {}
@@ -59,17 +65,21 @@ class Method(ABC):
     def check(self, settings: Settings) -> None:
         """Raise an InputError for settings that the method cannot train with."""
         if settings.rollouts == "device" and not self.suits_device(settings):
+            steered = " with steering" if settings.steering is not None else ""
             raise InputError(
-                "rollouts on the device train ffcg under the paper preset, "
-                f"not {self.name} under {settings.preset}"
+                "rollouts on the device train ffcg or steering under the paper preset, "
+                f"not {self.name} under {settings.preset}{steered}"
             )
 
     def suits_device(self, settings: Settings) -> bool:
-        return self.has_device_rollouts and settings.preset == "paper"
+        return self.has_device_rollouts and settings.preset == "paper" and settings.steering is None
 
     def stored(self, settings: Settings) -> dict[str, Any]:
         """The settings as JSON values, by which a resumed run is recognised."""
-        return dict(vars(settings))
+        stored = dict(vars(settings))
+        if (steering := settings.steering) is not None:
+            stored["steering"] = f"{name_of(steering)} with the digest {Identity(steering).digest}"
+        return stored
 
     def checkpoint_fields(self, settings: Settings) -> dict[str, Any]:
         """The fields of the `Checkpoint` that come from the settings."""

@@ -41,10 +41,14 @@ class Settings:
     least_rows: int = 0
     rollouts: str = "auto"  # a run stores which of the other two it took
     network: Any = None  # a user's Flax module, in place of the width and the depth
+    steering: Any = None  # under which a selector trains
+    least_episodes: int = 0  # in a pass; fewer instances than this are played again
 
     @property
     def recipe(self) -> str:
         """Names the generated instances that suit these settings."""
+        if self.method == "steering":
+            return "steering"
         if self.reward == "hindsight":
             return "wide" if self.preset == "fast" else "hindsight"
         return "tuned" if self.tuned else "paper"

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from ffcgjax import atomic, migration
+from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.errors import InputError
 from ffcgjax.learning.archive import prefixed, read_archive, under, write_archive
@@ -26,12 +27,14 @@ from ffcgjax.learning.settings import Settings
 from ffcgjax.learning.validation import Validation
 from ffcgjax.spreadsheet import csv_lines
 
-STATE_VERSION, METRICS_VERSION = 3, 1
+STATE_VERSION = 3
+METRICS_VERSION = 2
 SECONDS_BETWEEN_SAVES = 20.0
 FINAL_TRIALS = 4
 METRICS = (
     *("format_version", "episode", "instance", "iterations", "columns_added", "reward", "loss"),
     *("updates", "seconds", "validation_iterations", "validation_columns", "stop_offset"),
+    "validation_pricing_calls",
 )
 
 
@@ -96,7 +99,7 @@ class Trainer:
     def _train(self, progress: bool) -> Checkpoint:
         """Play the episodes that are left, with a validation and a saved state at intervals."""
         settings = self.settings
-        episodes = list(self.curriculum.training) * settings.passes
+        episodes = self._method.episodes(settings, self.curriculum.training)
         checks = np.linspace(0, len(episodes), settings.validations + 1)[1:].round()
         saved = time.perf_counter()
         began = saved - (self.metrics[-1]["seconds"] if self.metrics else 0.0)
@@ -108,8 +111,12 @@ class Trainer:
             disable=not progress,
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
-            observe = self._learner.observe
-            validation = Validation(self.curriculum.validation, settings.preset, observe)
+            validation = Validation(
+                self.curriculum.validation,
+                settings.preset,
+                self._learner.observe,
+                settings.steering,
+            )
             while (done := len(self.metrics)) < len(episodes):
                 lines = self._play(episodes, done, int(checks[checks > done][0]))
                 validates = done + len(lines) in checks
@@ -167,8 +174,7 @@ class Trainer:
         rates = [self._rate(place / len(problems)) for place in places]
         episodes = self._learner.play(problems[done : places.stop], rates)
         return [
-            {"format_version": METRICS_VERSION, "episode": place + 1}
-            | {"instance": problems[place].name, **episode._asdict()}
+            {"episode": place + 1, "instance": problems[place].name, **episode._asdict()}
             for place, episode in enumerate(episodes, done)
         ]
 
@@ -184,6 +190,7 @@ class Trainer:
         return {
             "validation_iterations": ratios.iterations,
             "validation_columns": ratios.columns,
+            "validation_pricing_calls": ratios.pricing_calls,
             **self._learner.calibrated(),
         }
 
@@ -191,6 +198,7 @@ class Trainer:
         learner = self._learner
         learner.set_weights(self._best_weights)
         ratios = learner.validate(validation, FINAL_TRIALS)
+        learner.review(ratios)
         training = {
             "command": self._command,
             "settings": self._identity,
@@ -208,7 +216,8 @@ class Trainer:
         )
 
     def _write_metrics(self) -> None:
-        lines = [METRICS, *([line.get(name) for name in METRICS] for line in self.metrics)]
+        versioned = (line | {"format_version": METRICS_VERSION} for line in self.metrics)
+        lines = [METRICS, *([line.get(name) for name in METRICS] for line in versioned)]
         atomic.write_text(side_file(self.out, "metrics.csv"), csv_lines(lines))
 
     def _save_state(self) -> None:
@@ -253,7 +262,7 @@ class Trainer:
                     assumed.add(name)
                 elif "instances" not in differing:
                     differing.append("instances")
-        has_own_digest = hasattr(self.curriculum.training[0], "content_digest")
+        has_own_digest = members_of(self.curriculum.training[0]).content_digest
         if "content" in assumed and not differing and not has_own_digest:
             cause = "only the rows and starting columns of its instances can be compared"
             warnings.warn(f"{path}: {cause}; assuming that these are the same", stacklevel=1)

@@ -126,3 +126,30 @@ def _continue_history(
         was_basic[column] = earlier[column]
         if basic[column] == earlier[column]:
             streak[column] = earlier_streak[column] + 1
+
+
+AT_THE_DUALS, ELSEWHERE, NOT_FINITE = range(3)
+_FARTHEST = 1e4  # times the largest dual; farther out, a pricer's sums would lose their accuracy
+
+
+@brief_light_kernel
+def clip_point(
+    point: np.ndarray, duals: np.ndarray, least: np.ndarray, greatest: np.ndarray, units: np.ndarray
+) -> int:
+    """Clip a point in place to the limits of each dual, and return where it lies.
+
+    All arrays are [R]. `duals` are the master's, and `units` are those of the rows.
+    """
+    reach = 0.0
+    for row in range(len(point)):
+        if not abs(point[row]) < np.inf:
+            return NOT_FINITE
+        reach = max(reach, _FARTHEST * abs(duals[row]) * units[row])
+    ending = AT_THE_DUALS
+    for row in range(len(point)):
+        low = max(least[row], -reach / units[row])
+        high = min(greatest[row], reach / units[row])
+        point[row] = min(max(point[row], low), high)
+        if point[row] != min(max(duals[row], low), high):
+            ending = ELSEWHERE
+    return ending

@@ -26,6 +26,10 @@ class Stabilisation:
         """Look at a solve, and return whether the master has changed and must be solved again."""
         return False
 
+    def allows_steering(self, master: RestrictedMaster) -> bool:
+        """Return whether the pricer may be asked away from the master's duals."""
+        return True
+
     def after_pricing(self, master: RestrictedMaster, bound: float, candidates: int) -> None:
         """Hear the Lagrangian bound at the master's duals, or -inf, and the candidates' count."""
 

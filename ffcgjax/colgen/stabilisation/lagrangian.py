@@ -101,6 +101,9 @@ class BoxStep(Stabilisation):
             self._seek_point(master, deadline)
         return False
 
+    def allows_steering(self, master: RestrictedMaster) -> bool:
+        return master.box is None  # the box follows the bound at the master's own duals
+
     def after_pricing(self, master: RestrictedMaster, bound: float, candidates: int) -> None:
         if self._solves == 1:
             self._columns_per_call = max(self._columns_per_call, candidates)

@@ -17,7 +17,7 @@ from jax import Array
 
 from ffcgjax.colgen.loop import Run
 from ffcgjax.learning.archive import prefixed, under
-from ffcgjax.learning.learner import Learner, TrainState, gradient_step
+from ffcgjax.learning.learner import EpisodeLearner, TrainState, gradient_step
 from ffcgjax.learning.selectors.actor import Actor
 from ffcgjax.learning.selectors.architecture import ValueArchitecture
 from ffcgjax.learning.selectors.graph import Sizes
@@ -62,7 +62,7 @@ def update(
     return gradient_step(mean_loss, state, rate)
 
 
-class QLearner(Learner):
+class QLearner(EpisodeLearner):
     """Fits a network to the labels that an actor gives as it plays."""
 
     def __init__(self, settings: Settings, architecture: ValueArchitecture, actor: Actor) -> None:

@@ -20,6 +20,7 @@ TUNED_SIZES = (
     *((150, 1500), (200, 200), (200, 500), (200, 1000), (400, 300)),
 )
 TUNED_VALIDATION = ((50, 150), (50, 300), (200, 250), (200, 1000))
+STEERING_SIZES = ((50, 150), (50, 400), (100, 300), (100, 1000), (200, 200), (600, 150))
 _MIXED = {"tuned": (24, 8), "hindsight": (200, 40)}  # of each size, to train and to validate
 WIDE_SIZES = ((200, 1000), (750, 300), (400, 2000), (700, 700), (1000, 1000), (500, 5000))
 
@@ -46,6 +47,8 @@ def generated(
         return instances(rng, sizes, each), instances(rng, sizes[-3:], held_out)
     if quick:
         return instances(rng, TRAINING_SIZES[:4], 12), instances(rng, VALIDATION_SIZES[:1], 8)
+    if recipe == "steering":
+        return instances(rng, STEERING_SIZES, 268), instances(rng, TUNED_VALIDATION, 24)
     if recipe in _MIXED:  # since small rolls teach habits that long ones must unlearn
         each, held_out = _MIXED[recipe]
         training = instances(rng, TUNED_SIZES, each)

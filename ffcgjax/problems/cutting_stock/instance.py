@@ -117,6 +117,8 @@ class CuttingStock(CuttingModel):
 
     @staticmethod
     def training_defaults(method: str, recipe: str) -> dict[str, Any]:
+        if (method, recipe) == ("steering", "paper"):
+            return {"passes": 4}
         return _TUNED if (method, recipe) == ("ffcg", "tuned") else {}
 
     def content_digest(self) -> str:

@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from ffcgjax.colgen.columns import Columns
 from ffcgjax.colgen.problem import Pricer, PricerSettings, Rows
 from ffcgjax.colgen.shortcuts import Shortcuts
@@ -43,6 +45,16 @@ class CuttingModel:
                 from ffcgjax.problems.cutting_stock.device_pricing import DevicePatternPricer
             return DevicePatternPricer(self.arrays, settings)
         return PatternPricer(self.arrays, settings)
+
+    def dual_guess(self) -> np.ndarray:
+        """Return what each piece's length costs at its lowest price, and 0 for a stock's row."""
+        inventory = self.inventory
+        guess = np.zeros(len(inventory.widths) + len(inventory.limited))
+        for rows, stocks in inventory.groups:
+            if len(stocks):
+                rate = (inventory.costs[stocks] / inventory.capacities[stocks]).min()
+                guess[rows] = rate * inventory.widths[rows]
+        return guess
 
     def shortcuts(self) -> Shortcuts:
         from ffcgjax.problems.cutting_stock.shortcuts import shortcuts  # loads Numba

@@ -16,6 +16,8 @@ LARGER: Stage = (120, 17, 50)
 VALIDATION: Stage = (30, 20, 50)
 HINDSIGHT: Stage = (1500, 15, 50)
 HINDSIGHT_VALIDATION: Stage = (120, 20, 50)
+STEERING: Stage = (1600, 14, 32)
+STEERING_VALIDATION: Stage = (48, 20, 40)
 QUICK: Stage = (48, 5, 12)
 QUICK_VALIDATION: Stage = (6, 8, 14)
 WIDE: Stage = (24, 100, 300)
@@ -60,6 +62,8 @@ def from_files(
     stages, held_out = ([QUICK], QUICK_VALIDATION) if quick else ([PAPER, LARGER], VALIDATION)
     if is_mixed:
         stages, held_out = [HINDSIGHT], HINDSIGHT_VALIDATION
+    if recipe == "steering" and not quick:
+        stages, held_out = [STEERING], STEERING_VALIDATION
     sets = instances(rng, stages, training), instances(rng, [held_out], validation)
     if is_mixed:  # so that the replay memory holds every size
         rng.shuffle(sets[0])  # type: ignore[arg-type]

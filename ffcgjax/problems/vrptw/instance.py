@@ -39,6 +39,7 @@ _TRAINING_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
         "batch_size": 16,  # 32 of these graphs need buffers that are mapped anew for each update
         "updates_per_step": 0.6,
     },
+    ("steering", "paper"): {"passes": 1, "learning_rate": 0.035, "validations": 3},
     ("rlcg", "paper"): {"updates_per_step": 0.35, "validations": 2},
 }
 
@@ -88,6 +89,14 @@ class VehicleRouting(RoutingModel):
 
         arrays, routes = self.arrays, brief_search(self, deadline)
         return arrays.padded_routes(arrays.columns_of(routes))
+
+    def dual_guess(self) -> np.ndarray | None:
+        """Return [R] roughly what each customer adds to the cost, and 0 for the fleet."""
+        arrays = self.arrays
+        if not arrays.has_round_trip().all() or self.customers < 2:
+            return None
+        guess = guess_duals(arrays)
+        return guess if self.vehicles is None else np.append(guess, 0.0)
 
     def shortcuts(self) -> Shortcuts:
         # A guess knows nothing of what a vehicle is worth, nor of what phase one finds.

@@ -15,7 +15,7 @@ def pricer_for(
     host = (
         StagedPricer(arrays, pool, local_search=local_search)
         if is_fast
-        else BestRoutePricer(arrays, pool or PAPER_POOL)
+        else BestRoutePricer(arrays, pool or PAPER_POOL, may_guess=True)
     )
     if backend == "jax" or (backend == "auto" and settings.accelerated and is_fast):
         from ffcgjax.problems.vrptw.pricing.device import DeviceRoutePricer  # starts JAX
