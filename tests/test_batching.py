@@ -2,6 +2,7 @@ import gc
 import os
 import subprocess
 import sys
+import threading
 from functools import partial
 
 import jax
@@ -43,6 +44,32 @@ def test_a_batch_takes_the_path_of_solve(selector):
 def test_device_pricing_reaches_the_optimum_with_valid_bounds(precision):
     results, _ = assert_as_solve(CUTTING, "ffcg", pricer="jax", precision=precision)
     assert all(e.lower_bound <= r.objective + 1e-9 for r in results for e in r.history)
+
+
+@pytest.mark.parametrize("pricer", ["numba", "jax"])
+def test_a_steered_batch_takes_the_path_of_solve(pricer):
+    problems = [*CUTTING[:4], ALREADY_OPTIMAL, *ROUTING[:2] * (pricer == "numba")]
+    given = {"pricer": pricer, "steering": "smoothing"}
+    together = ffcgjax.solve_batch(problems, "greedy-m", "paper", batch=4, **given)
+    alone = [ffcgjax.solve(problem, "greedy-m", "paper", **given) for problem in problems]
+    assert {(r.status, r.steering) for r in together} == {("optimal", "smoothing")}
+    assert any(r.pricing_calls > r.iterations + 1 for r in together)
+    for a, b in zip(together, alone, strict=True):
+        assert (a.iterations, a.pricing_calls) == (b.iterations, b.pricing_calls)
+
+
+def test_a_steering_function_keeps_to_the_host_and_to_one_thread(monkeypatch):
+    monkeypatch.setattr("ffcgjax.batches.host.THREADED_STEP", -1)
+    threads = set()
+
+    def halved(state):
+        threads.add(threading.get_ident())
+        return state.duals / 2
+
+    with pytest.warns(UserWarning, match="the steering halved runs on the host only"):
+        results = ffcgjax.solve_batch(CUTTING, "greedy-m", "paper", master="jax", steering=halved)
+    assert {(r.status, r.master, r.steering) for r in results} == {("optimal", "highs", "halved")}
+    assert threads == {threading.get_ident()}
 
 
 def test_the_host_finds_what_float32_misses(monkeypatch):

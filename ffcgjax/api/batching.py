@@ -8,8 +8,9 @@ from ffcgjax.colgen.options import DEFAULT_BATCH, DEFAULT_PRESET, MAX_BATCH, Opt
 from ffcgjax.colgen.problem import Problem, check_is_problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import Selector
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import ctrl_c_unwrapped
-from ffcgjax.registry import ModelPath, make_selector
+from ffcgjax.registry import ModelPath, make_selector, make_steering
 
 
 @ctrl_c_unwrapped()
@@ -19,6 +20,7 @@ def solve_batch(
     preset: str = DEFAULT_PRESET,
     time_limit: float | None = None,
     *,
+    steering: str | ModelPath | Steering | None = None,
     batch: int = DEFAULT_BATCH,
     device: str | None = None,
     gap: float | None = None,
@@ -38,6 +40,7 @@ def solve_batch(
 
     Args:
         problems: of one kind or several.
+        steering: as in `solve`. A function runs on the host only, and so do its masters.
         batch: the most instances in progress at once.
         device: `cpu`, `gpu` or `tpu` for all local devices of that platform, or one as in `gpu:1`.
             By default, JAX's own choice.
@@ -59,12 +62,17 @@ def solve_batch(
     for index, problem in enumerate(problems):
         check_is_problem(problem)
         kinds.setdefault(problem.kind, {})[index] = problem
-    selectors = {kind: make_selector(selector, kind, preset, model, stop_offset) for kind in kinds}
+    steerings = {kind: make_steering(steering, kind) for kind in kinds}
+    is_steered = steering is not None
+    selectors = {
+        kind: make_selector(selector, kind, preset, model, stop_offset, is_steered=is_steered)
+        for kind in kinds
+    }
     results = {}
     for kind, members in kinds.items():
         size, indices = min(batch, bucket(len(members), 1, 4)), list(members)
         for place, result in batch_results(
-            [*members.values()], selectors[kind], options, size, device
+            [*members.values()], selectors[kind], options, size, device, steerings[kind]
         ):
             results[indices[place]] = result
     return [results[index] for index in range(len(results))]

@@ -89,7 +89,7 @@ def solve(
             raise InputError("a plan is made on the host: choose another master than jax")
         from ffcgjax.batches.dispatch import batch_results  # starts JAX
 
-        return next(batch_results([problem], Named(name, select), options, 1, None))[1]
+        return next(batch_results([problem], Named(name, select), options, 1, None, steer))[1]
     with _progress_line(progress) as show:
 
         def solved(options: Options, warm_start: WarmStart | None) -> tuple[Run, Result]:

@@ -12,6 +12,8 @@ from ffcgjax.colgen.members import members_of
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
+from ffcgjax.colgen.state import name_of
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError
 from ffcgjax.registry import Named
 
@@ -21,14 +23,24 @@ _PAPER_PROTOCOL = "the jax master follows the paper's protocol, and uses no tech
 
 
 def batch_results(
-    problems: Sequence[Problem], selector: Named, options: Options, size: int, device: str | None
+    problems: Sequence[Problem],
+    selector: Named,
+    options: Options,
+    size: int,
+    device: str | None,
+    steering: Steering | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Positions and results as they end, for problems of one kind, each from its engine."""
-    return on_device(device, _dispatched(problems, selector, options, size, device))
+    return on_device(device, _dispatched(problems, selector, options, size, device, steering))
 
 
 def _dispatched(
-    problems: Sequence[Problem], selector: Named, options: Options, size: int, device: str | None
+    problems: Sequence[Problem],
+    selector: Named,
+    options: Options,
+    size: int,
+    device: str | None,
+    steering: Steering | None,
 ) -> Iterator[tuple[int, Result]]:
     placement, left = Placement.on(device, size), dict(enumerate(problems))
     options.check_platform(placement.platform)
@@ -40,12 +52,14 @@ def _dispatched(
         apart = list(causes)
         if wants_jax:
             warnings.warn(f"{causes[apart[0]]}; such are priced on the host", stacklevel=1)
-        on_host = HostBatch(selector, replace(options.on_host, pricer="numba"), size, device)
+        by_numba = replace(options.on_host, pricer="numba")
+        on_host = HostBatch(selector, by_numba, size, device, steering)
         for index, result in on_host.results([left.pop(place) for place in apart]):
             yield apart[index], result
     is_offered = options.master == "auto" and options.preset == "paper"
     is_offered &= placement.platform != "cpu" and options.pricer != "numba"
-    if (options.master == "jax" or is_offered) and hasattr(selector.selector, "on_device"):
+    host_only = _host_only(selector, steering)
+    if (options.master == "jax" or is_offered) and not host_only:
         whole = DeviceBatch(selector, options, placement)
         places = [place for place in left if not is_offered or whole.suits(left[place])]
         places = [] if is_offered and min(len(places), size) < LEAST_BATCH else places
@@ -53,12 +67,21 @@ def _dispatched(
             notes = [*result.notes, *[_PAPER_PROTOCOL] * (options.preset == "fast")]
             yield places[index], replace(result, notes=notes)
     elif options.master == "jax":
-        cause = f"the selector {selector.name} runs on the host only, and so do its masters"
-        warnings.warn(cause, stacklevel=1)
+        warnings.warn(f"{host_only} runs on the host only, and so do its masters", stacklevel=1)
     if left:
-        places, together = list(left), HostBatch(selector, options.on_host, size, device)
+        places = list(left)
+        together = HostBatch(selector, options.on_host, size, device, steering)
         for index, result in together.results(list(left.values())):
             yield places[index], result
+
+
+def _host_only(selector: Named, steering: Steering | None) -> str | None:
+    """Name the selector or the steering that has no form in JAX, if there is one."""
+    if not hasattr(selector.selector, "on_device"):
+        return f"the selector {selector.name}"
+    if steering is not None:
+        return f"the steering {name_of(steering)}"
+    return None
 
 
 def _refusal(problem: Any) -> str | None:

@@ -17,12 +17,14 @@ from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import PricingRequest, Problem
 from ffcgjax.colgen.result import Result
 from ffcgjax.colgen.state import State
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.colgen.threads import Threads
 from ffcgjax.learning.selectors.graph import Graph
 from ffcgjax.learning.selectors.jax_engine import BatchEngine
 from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.processes import usable_cores
 from ffcgjax.registry import Named
+from ffcgjax.steering.policy import SteeringPolicy
 
 LANES = 2
 """The batch runs in halves, so that the host works on one while the device has the other."""
@@ -44,8 +46,16 @@ class _Slot:
 class HostBatch:
     """Solves problems of one kind, `size` at a time, refilling the slots of those that end."""
 
-    def __init__(self, selector: Named, options: Options, size: int, device: str | None) -> None:
+    def __init__(
+        self,
+        selector: Named,
+        options: Options,
+        size: int,
+        device: str | None,
+        steering: Steering | None = None,
+    ) -> None:
         self._name, self._selector = selector
+        self._steering = steering
         self._lanes = min(LANES, size)
         self._width = size // self._lanes
         self._placement = Placement.on(device, self._width)
@@ -53,6 +63,8 @@ class HostBatch:
         self._policy = self._selector if isinstance(self._selector, Policy) else None
         self._engine = self._policy and BatchEngine(*self._policy.on_device(), self._placement)
         self._threads = min(usable_cores(), self._width)
+        if steering is not None and not isinstance(steering, SteeringPolicy):
+            self._threads = 1  # a user's function need not be safe on threads
         self._step_seconds = 0.0  # a running mean of CPU time, so waiting for the lock is left out
         self.host_seconds = 0.0  # of wall time in the stages that no accelerator can take
 
@@ -74,7 +86,8 @@ class HostBatch:
         while slots or waiting:
             while waiting and len(slots) < self._width:
                 index, problem = waiting.popleft()
-                slots.append(_Slot(index, Run(problem, self._options, shares_time=True)))
+                run = Run(problem, self._options, shares_time=True, steering=self._steering)
+                slots.append(_Slot(index, run))
             if isinstance(slots[0].run.pricer, DevicePricer):
                 self._on_host(self._solve_master, slots)
                 if asking := [slot for slot in slots if slot.request is not None]:
