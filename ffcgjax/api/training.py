@@ -143,5 +143,6 @@ def train_on(
     trainer = Trainer(method_named(settings.method), curriculum, settings, out, command)
     checkpoint = trainer.run(resume)
     if trainer.metrics:
-        save_figure(learning_curve(trainer.metrics), side_file(trainer.out, "curve.png"))
+        curve = learning_curve(trainer.metrics, with_pricing_calls=settings.method == "steering")
+        save_figure(curve, side_file(trainer.out, "curve.png"))
     return checkpoint
