@@ -4,7 +4,7 @@ A file is migrated as it is opened. `tests/stored` holds files of every release.
 """
 
 import sys
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,7 @@ _CHECKPOINT_DEFAULTS = {
     "network": None,  # since format 4
 }
 _LATER_DIGESTS = "content", "pricing"  # of a training's instances: since 0.4.0, and after it
+_LATER_RESULT_COLUMNS = ("pricing_calls",)  # of an evaluation: since format 2
 _RETIRED_TECHNIQUES = "smoothing", "early stop", "reserve"  # every run is now without them
 _OLD_LEAST_ROWS = {"csp": 800, "vrptw": 500}  # of `ffcg` under `fast`, before 0.4.0
 _FIRST_SHIPPED: dict[tuple[str, ...], str] = {
@@ -114,6 +115,11 @@ class Legacy:
             cause = f"an earlier release did not record the weights of {label}"
             _warn(f"{cause}; assuming that they are today's")
         return self.adopted[source_digest] == digest
+
+
+def first_result_columns(columns: Sequence[str]) -> list[str]:
+    """Return those of today's columns of `results.csv` that every release has stored."""
+    return [name for name in columns if name not in _LATER_RESULT_COLUMNS]
 
 
 def evaluation_record(

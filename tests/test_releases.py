@@ -69,8 +69,11 @@ def test_an_evaluation_resumes_with_every_row_kept(cli, tmp_path, release, prese
     assert status == 0
     assert (f"rows of release {release} are kept" in errors) == (release != ffcgjax.__version__)
     assert (out / "results.csv").read_text() == before
-    assert cli(*arguments, "--selectors", "top-2", "--out", out)[0] == 0
-    assert (out / "results.csv").read_text().removeprefix(before).count(",optimal,") == 2
+    status, summary, _ = cli(*arguments, "--selectors", "greedy-m,top-2+smoothing", "--out", out)
+    assert status == 0 and summary.count("not counted") == 1
+    *old, first, second = read_results(out / "results.csv")
+    assert old == read_results(STORED / release / preset / "results.csv")
+    assert all(row["pricing_calls"] > row["iterations"] for row in (first, second))
     then, now = (json.loads((f / "run.json").read_text()) for f in (STORED / release / preset, out))
     assert (then["format_version"], now["format_version"]) == (1, 2)
     assert now["runs"][:1] == then["runs"]
@@ -116,7 +119,7 @@ def test_every_evaluation_setting_states_what_its_absence_means():
     """Enter a new setting in `EVALUATION_DEFAULTS`. A deleted one needs a step of migration."""
     settings = settings_of(Options(), {}).keys()
     assert settings == EVALUATION_DEFAULTS.keys()
-    given = {"paths", "problems", "selectors", "network", "out"}
+    given = {"paths", "problems", "selectors", "steering", "network", "out"}
     flags = {option.name for option in evaluate.params} - given
     assert flags - {field.name for field in fields(Execution)} <= settings
 

@@ -30,7 +30,15 @@ from ffcgjax.registry import ENGINES
     "--selectors",
     default="ffcg,greedy-m",
     metavar="A,B",
-    help=f"Each is {SELECTORS}; NAME@CHECKPOINT; or your own as module:object.",
+    help=f"Each is {SELECTORS}; NAME@CHECKPOINT; or your own as module:object. "
+    "SELECTOR+STEERING is that pair alone.",
+)
+@click.option(
+    "--steering",
+    multiple=True,
+    metavar="NAME|FILE",
+    help="Also run each selector with learned, smoothing, a checkpoint or FILE.py:OBJECT. "
+    "May be repeated.",
 )
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="Run again to resume.")
 @click.option(
@@ -48,22 +56,23 @@ from ffcgjax.registry import ENGINES
 def evaluate(
     paths: tuple[Path, ...],
     selectors: str,
+    steering: tuple[str, ...],
     out: Path,
     network: Any,
     problems: list[Any] | None,
     **given: Any,
 ) -> None:
-    """Compare selectors on instance files and folders, or on your own problems."""
-    from ffcgjax.evaluation.entries import Entry
+    """Compare selectors and steerings on instance files and folders, or on your own problems."""
     from ffcgjax.evaluation.evaluate import Evaluation, Execution
+    from ffcgjax.evaluation.pairs import paired_entries
     from ffcgjax.formats.folders import instance_files
 
     if not paths and not problems:
         raise click.UsageError("give the PATHS of instance files, or --problems")
     how = {name: given.pop(name) for name in ("engine", "batch", "device", "workers", "scheduler")}
     reading = {name: given.pop(name) for name in READING}
-    names = dict.fromkeys(name.strip() for name in selectors.split(","))
-    entries = [Entry.parse(name, network) for name in names]
+    names = {name.strip(): name.strip() for name in selectors.split(",")}
+    entries = paired_entries(names, {name: name for name in steering}, network)
     files = instance_files(paths, any(reading[name] for name in ("stock", "stocks", "capacity")))
     others = {path.resolve() for path in (out / "results.csv", *stock_files(reading["stocks"]))}
     files = [file for file in files if file.resolve() not in others]

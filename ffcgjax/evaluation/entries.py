@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Self
 
 from ffcgjax.colgen.options import PAPER_POOL
 from ffcgjax.colgen.state import Selector
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError
+from ffcgjax.evaluation.steerings import SteeringEntry
 from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.learning.identity import Identity
 from ffcgjax.learning.selectors.policy import Policy
@@ -17,21 +19,23 @@ from ffcgjax.user_code import imported
 
 
 class Prepared(NamedTuple):
-    """A selector that is ready for one kind of problem."""
+    """A selector and its steering, ready for one kind of problem."""
 
     selector: Named
-    digest: str  # of all that decides its picks
+    digest: str  # of all that decides the path of a solve
     source_digest: str | None  # for one from a user's file: of that file, without its data
+    steering: Steering | None = None
 
 
 @dataclass
 class Entry:
-    """One selector of a comparison, under its label."""
+    """One selector of a comparison, alone or with a steering, under its label."""
 
     label: str
     selector: str | Selector
     model: Path | None = None
     module: Any = None  # the user's, if the selector is named by one
+    steering: SteeringEntry | None = None
     modules: list[Any] = field(default_factory=list)  # all that must travel to a cluster
     _made: dict[str, Prepared] = field(default_factory=dict)
 
@@ -54,8 +58,14 @@ class Entry:
             make_selector(text, "", "paper")
         return cls(text, text)
 
+    def steered(self, steering: SteeringEntry, label: str) -> Self:
+        """Return this selector with a steering, under another label."""
+        return replace(self, label=label, steering=steering, modules=[], _made={})
+
     def uses_jax(self, preset: str, engine: str) -> bool:
-        """Return whether the selector starts JAX, as far as can be told before it runs."""
+        """Return whether a solve starts JAX, as far as can be told before it runs."""
+        if self.steering is not None and self.steering.uses_jax(engine):
+            return True
         if isinstance(self.selector, Policy) or self.selector in list(LEARNED_SELECTORS):
             architecture = getattr(self.selector, "architecture", None)
             has_kernel = architecture is None or architecture.has_numba_kernel
@@ -65,19 +75,30 @@ class Entry:
 
     @property
     def _is_by_name(self) -> bool:
-        return self.selector == self.label
+        return self.selector == self.label and self.steering is None
 
     def prepare(self, kind: str, preset: str, engine: str, legacy: Legacy) -> Prepared:
         """Make the selector for a kind of problem, with the meaning that it has in a folder."""
         if kind not in self._made:
-            selector: Any = make_selector(self.selector, kind, preset, self.model, None, engine)[1]
-            if self._is_by_name and (least_rows := legacy.least_rows(self.label, kind)):
-                selector = replace(selector, least_rows=least_rows)
-            if hasattr(selector, "refreshed"):  # what runs must be what the digest describes
-                selector = selector.refreshed()
-            digest, source_digest = self._digests(selector, kind, preset)
-            self._made[kind] = Prepared(Named(self.label, selector), digest, source_digest)
+            self._made[kind] = self._prepared(kind, preset, engine, legacy)
         return self._made[kind]
+
+    def _prepared(self, kind: str, preset: str, engine: str, legacy: Legacy) -> Prepared:
+        is_steered = self.steering is not None
+        selector: Any = make_selector(
+            self.selector, kind, preset, self.model, engine=engine, is_steered=is_steered
+        ).selector
+        if self._is_by_name and (least_rows := legacy.least_rows(self.label, kind)):
+            selector = replace(selector, least_rows=least_rows)
+        if hasattr(selector, "refreshed"):  # what runs must be what the digest describes
+            selector = selector.refreshed()
+        named = Named(self.label, selector)
+        digest, source_digest = self._digests(selector, kind, preset)
+        if self.steering is None:
+            return Prepared(named, digest, source_digest)
+        steering, steering_digest, modules = self.steering.prepare(kind, engine)
+        self.modules += modules
+        return Prepared(named, digest + steering_digest, None, steering)
 
     def _digests(self, selector: Selector, kind: str, preset: str) -> tuple[str, str | None]:
         """Return the digests of a `Prepared`. Stored rows hold them, so they must never change."""

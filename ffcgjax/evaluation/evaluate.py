@@ -157,22 +157,17 @@ class Evaluation:
 
         Selectors alternate on each instance, so a machine's drift hits them all alike.
         """
-        engine, batch, device = self.execution.engine, self.execution.batch, self.execution.device
+        batch, device = self.execution.batch, self.execution.device
         filling: dict[tuple[str, str], Job] = {}
         for instance in instances(sources, self.reading):
             problem = instance.problem
-            for entry in self.entries:
-                try:
-                    if isinstance(problem, InputError):
-                        raise problem
-                    if self.options.master == "jax":
-                        check_has_device_form([problem])
-                    preset = self.options.preset
-                    prepared = entry.prepare(problem.kind, preset, engine, folder.legacy)
-                except InputError as error:
+            # All before any solve, which may change an object that several entries share.
+            ready = [self._prepared(entry, problem, folder) for entry in self.entries]
+            for entry, prepared in zip(self.entries, ready, strict=True):
+                if isinstance(prepared, InputError):
                     row = _row(instance, entry, "")
                     self._wanted.append(row)
-                    keep(failed(row, error))
+                    keep(failed(row, prepared))
                     continue
                 row = _row_in(folder, instance, entry, prepared)
                 self._wanted.append(row)
@@ -185,12 +180,24 @@ class Evaluation:
                 )
                 key = entry.label, problem.kind
                 job = filling.setdefault(
-                    key, Job(prepared.selector, self.options, [], batch, device)
+                    key, Job(prepared.selector, self.options, [], batch, device, prepared.steering)
                 )
                 job.tasks.append((row, problem))
                 if not batch or len(job.tasks) == batch * BATCHES_PER_JOB:
                     yield filling.pop(key)
         yield from filling.values()
+
+    def _prepared(self, entry: Entry, problem: Any, folder: Folder) -> Prepared | InputError:
+        """Return what solves this problem for the entry, or the reason why nothing can."""
+        if isinstance(problem, InputError):
+            return problem
+        try:
+            if self.options.master == "jax":
+                check_has_device_form([problem])
+            engine = self.execution.engine
+            return entry.prepare(problem.kind, self.options.preset, engine, folder.legacy)
+        except InputError as error:
+            return error
 
 
 def _check_rows(rows: Sequence[Row]) -> None:

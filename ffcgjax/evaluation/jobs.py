@@ -1,4 +1,4 @@
-"""A unit of evaluation. It carries its problems and its selector, so workers need no disk."""
+"""A unit of evaluation. It carries its problems and its policies, so workers need no disk."""
 
 import math
 import warnings
@@ -10,6 +10,7 @@ from ffcgjax.colgen.loop import Run
 from ffcgjax.colgen.options import Options
 from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.result import Result
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError, ctrl_c_unwrapped
 from ffcgjax.evaluation.rows import Row
 from ffcgjax.registry import Named
@@ -24,13 +25,14 @@ class Record(NamedTuple):
 
 @dataclass
 class Job:
-    """Solves by one selector, which run in one process."""
+    """Solves by one selector and any steering, which run in one process."""
 
     selector: Named
     options: Options
     tasks: list[tuple[Row, Problem]]  # each row holds what identifies it; one kind of problem
     batch: int | None = None
     device: str | None = None
+    steering: Steering | None = None
 
     def __call__(self) -> list[Record]:
         return list(self.records())
@@ -45,7 +47,12 @@ class Job:
             try:
                 with ctrl_c_unwrapped():
                     for index, result in batch_results(
-                        problems, self.selector, self.options, self.batch, self.device
+                        problems,
+                        self.selector,
+                        self.options,
+                        self.batch,
+                        self.device,
+                        self.steering,
                     ):
                         yield solved(left.pop(index)[0], result)
             except Exception as error:  # solving the rest one by one finds the instance at fault
@@ -59,7 +66,7 @@ class Job:
 
     @ctrl_c_unwrapped()
     def _solve(self, problem: Problem) -> Result:
-        run = Run(problem, self.options.on_host)
+        run = Run(problem, self.options.on_host, steering=self.steering)
         run.finish(self.selector.selector)
         return run.result(self.selector.name)
 
@@ -78,6 +85,7 @@ def solved(row: Row, result: Result) -> Record:
         "pricing_seconds": seconds.pricing,
         "selection_seconds": seconds.selection,
         "compile_seconds": seconds.compile,
+        "pricing_calls": result.pricing_calls,
     }
     history: dict[str, list[Any]] = {
         "objective": [e.objective if math.isfinite(e.objective) else None for e in result.history],

@@ -10,7 +10,7 @@ class EvaluationRow(TypedDict):
 
     Attributes:
         instance: the problem's name, or its file's without the ending.
-        selector: its label.
+        selector: its label, which with a steering reads like `ffcg+learned`.
         status: the value of a `Status`, or `error`.
         objective: of the best feasible point of the LP.
         iterations: the number that added columns.
@@ -24,7 +24,9 @@ class EvaluationRow(TypedDict):
         set: the instance's folder, or for an object its kind. The summaries group by it.
         file: tells the instance from every other.
         error: the cause of the status `error`, and otherwise None.
-        fingerprint: a digest of the instance and the selector, by which a stored row is reused.
+        fingerprint: a digest of the instance, the selector and its steering, by which a stored row
+            is reused.
+        pricing_calls: every call of the pricer. It is None in a row of release 0.4.0 or earlier.
     """
 
     instance: str
@@ -43,6 +45,7 @@ class EvaluationRow(TypedDict):
     file: str
     error: str | None
     fingerprint: str
+    pricing_calls: int | None
 
 
 Row = dict[str, Any]

@@ -63,7 +63,10 @@ class Folder:
         self._record = path / "run.json"
         self._settings = dict(settings)
         self._runs: list[dict[str, Any]] = []
-        self.rows: list[Row] = read_results(self._results) if self._results.exists() else []
+        self._columns = list(FIELDS)  # an old file keeps its own, until it gains a row
+        self.rows: list[Row] = []
+        if self._results.exists():
+            self._columns, self.rows = _read_table(self._results)
         self.releases: set[str] = set()
         self.legacy = migration.Legacy()
         if self._record.exists():
@@ -97,11 +100,13 @@ class Folder:
             _append(self._histories, f"\n{line}")  # a line torn by a kill never swallows the next
         self.rows.append(row)
         self._places[_place(row)] = row
-        if earlier is None:
-            _append(self._results, csv_lines([row.values()]))
-        else:
+        if earlier is not None:
             self.rows.remove(earlier)
             self._done.discard(earlier["fingerprint"])
+        if earlier is None and self._columns == list(FIELDS):
+            _append(self._results, csv_lines([row.values()]))
+        else:
+            self._columns = list(FIELDS)
             self._write_results()
 
     def _resume(self) -> None:
@@ -135,23 +140,31 @@ class Folder:
         atomic.write_text(self._record, json.dumps(record, indent=1) + "\n")
 
     def _write_results(self) -> None:
-        atomic.write_text(self._results, csv_lines([FIELDS, *(row.values() for row in self.rows)]))
+        lines = ([row[name] for name in self._columns] for row in self.rows)
+        atomic.write_text(self._results, csv_lines([self._columns, *lines]))
 
 
 def read_results(path: Path) -> list[Row]:
     """Return the rows of a `results.csv`, without a last line that a kill cut short."""
+    return _read_table(path)[1]
+
+
+def _read_table(path: Path) -> tuple[list[str], list[Row]]:
+    """Return the columns and the rows of a `results.csv`. What it has no column for is None."""
     text = path.read_text("utf-8-sig", "replace")
     reader = csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))
     rows = []
-    if next(reader, list(FIELDS)) != list(FIELDS):
+    columns = next(reader, list(FIELDS))
+    if columns not in (list(FIELDS), migration.first_result_columns(list(FIELDS))):
         raise InputError("the heading is not that of an ffcgjax evaluation", path, 1)
     for cells in filter(None, reader):
         try:
-            pairs = zip(FIELDS.items(), cells, strict=True)
-            rows.append({k: kind(from_text(c)) if c else None for (k, kind), c in pairs})
+            pairs = zip(columns, cells, strict=True)
+            given = {name: FIELDS[name](from_text(cell)) for name, cell in pairs if cell}
+            rows.append(dict.fromkeys(FIELDS) | given)
         except ValueError:
             raise InputError("this row is damaged; delete it", path, reader.line_num) from None
-    return rows
+    return columns, rows
 
 
 def read_histories(folder: Path) -> dict[str, dict[str, list[Any]]]:

@@ -7,6 +7,7 @@ from typing import Any
 from ffcgjax.evaluation.rows import Row
 
 AGREEMENT = 1e-6  # relative
+NOT_COUNTED = "not counted"
 
 
 def grouped(rows: Iterable[Row], *names: str) -> dict[Any, list[Row]]:
@@ -41,6 +42,7 @@ def summarise(rows: Sequence[Row], order: Sequence[str] = ()) -> list[dict[str, 
                     "compared": len(shared),
                     "iterations": _spread([row["iterations"] for row in shared], 1),
                     "columns": _spread([row["columns_added"] for row in shared], 1),
+                    "pricing calls": _spread([row["pricing_calls"] for row in shared], 1),
                     "time, ms": _spread([1000 * row["seconds"] for row in shared], 1),
                     "objective": _spread([row["objective"] for row in shared], 3),
                 }
@@ -48,9 +50,11 @@ def summarise(rows: Sequence[Row], order: Sequence[str] = ()) -> list[dict[str, 
     return lines
 
 
-def _spread(values: list[float], digits: int) -> str:
+def _spread(values: list[Any], digits: int) -> str:
     if not values:
         return ""
+    if None in values:  # a mean of the rest would cover other instances than its neighbours
+        return NOT_COUNTED
     deviation = statistics.stdev(values) if len(values) > 1 else 0.0
     return f"{statistics.fmean(values):.{digits}f} ± {deviation:.{digits}f}"
 

@@ -79,7 +79,7 @@ def _submitted(pool: _Pool, call: Any, modules: Iterable[Any]) -> Future[Any]:
             packed = cloudpickle.dumps(call)
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             raise InputError(
-                f"a selector or problem for workers must be picklable: {error}"
+                f"a selector, steering or problem for workers must be picklable: {error}"
             ) from None
         # A process that starts now would otherwise run the user's whole script again.
         restore.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])

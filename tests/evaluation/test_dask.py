@@ -66,7 +66,9 @@ def test_a_lack_of_workers_is_reported_and_no_row_is_lost_or_doubled(cli, cluste
     address, start_worker = cluster
     cli("generate", "csp", "--items", 30, "--count", 6, "--out", tmp_path / "in")
     (tmp_path / "fatal.py").write_text(SELECTOR.format(marker=str(tmp_path / "killed")))
-    flags = tmp_path / "in", "--selectors", f"{tmp_path}/fatal.py:select,ffcg", "--engine", "numba"
+    selectors = f"{tmp_path}/fatal.py:select,ffcg+{tmp_path}/shrinking.py:steer"
+    flags = tmp_path / "in", "--selectors", selectors, "--engine", "numba"
+    (tmp_path / "shrinking.py").write_text("def steer(state):\n    return 0.9 * state.duals\n")
     flags += "--preset", "paper"
     command = sys.executable, "-m", "ffcgjax", "evaluate", *flags, "--scheduler", address
     with subprocess.Popen(

@@ -182,6 +182,7 @@ def test_names_stay_text_when_typeset():
 def test_means_cover_only_what_every_selector_solved():
     def row(file, selector, iterations, status="optimal"):
         figures = {"iterations": iterations, "columns_added": 0, "seconds": 0, "objective": 0}
+        figures["pricing_calls"] = None if (file, selector) == ("x", "b") else iterations + 1
         return {"set": "s", "file": file, "selector": selector, "status": status, **figures}
 
     rows = [row(f, s, n) for s in "ab" for f, n in (("x", 2), ("y", 4))]
@@ -190,3 +191,4 @@ def test_means_cover_only_what_every_selector_solved():
         ("3/3", "3.0 ± 1.4"),
         ("2/3", "3.0 ± 1.4"),
     ]
+    assert [line["pricing calls"] for line in lines] == ["4.0 ± 1.4", "not counted"]
