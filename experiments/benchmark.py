@@ -38,6 +38,7 @@ SCRIPTS = {
     "vrptw_benchmark": Script(),
     "block_benchmark": Script(("--quick",)),
     "time_benchmark": Script(("--most", "2")),
+    "steering_benchmark": Script(("--quick",)),
     "reproduce": Script(("--quick",)),
     "sweep": Script(("--quick", "--every", "8"), takes_data=False),
     "batch_benchmark": Script(),

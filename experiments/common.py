@@ -2,6 +2,7 @@
 
 import csv
 import importlib.util
+import itertools
 import math
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from ffcgjax import InputError, Result
 TEST_SETS = "test-50", "test-200", "test-750", "test-1000"
 TOLERANCE = 1e-6
 Line = dict[str, Any]
+_RACES = itertools.count()  # the calls of `best_times` so far
 
 
 def references(path: Path) -> list[dict[str, str]]:
@@ -79,12 +81,19 @@ def load_tool(path: Path) -> ModuleType:
 
 
 def best_times(contestants: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """The least seconds of each over `repeats` turns. They alternate, so drift hits all alike."""
-    best = dict.fromkeys(contestants, math.inf)
-    for _ in range(repeats):
-        for name, call in contestants.items():
+    """Return the least seconds of each contestant over `repeats` turns.
+
+    Their order rotates from turn to turn and from call to call, so that none always runs first,
+    on cold caches.
+    """
+    names = list(contestants)
+    best = dict.fromkeys(names, math.inf)
+    race = next(_RACES)
+    for turn in range(repeats):
+        first = (race + turn) % len(names)
+        for name in names[first:] + names[:first]:
             began = time.perf_counter()
-            call()
+            contestants[name]()
             best[name] = min(best[name], time.perf_counter() - began)
     return best
 

@@ -45,10 +45,13 @@ def make(tables: Tables, parts: Sequence[str], out: Path) -> None:
         report(out, part, list(tables[part]()))
 
 
-def report(out: Path, name: str, lines: Sequence[Line]) -> None:
-    """Print a table and keep it, with the conditions under which it was measured."""
-    click.echo(f"\n{name}\n\n{markdown(lines)}")
-    atomic.write_text(out / f"{name}.md", markdown(lines))
+def report(out: Path, name: str, lines: Sequence[Line], note: str = "") -> None:
+    """Print a table and any note below it. Keep both, with the conditions of the measurement."""
+    text = markdown(lines)
+    if note:
+        text += f"\n{note}\n"
+    click.echo(f"\n{name}\n\n{text}")
+    atomic.write_text(out / f"{name}.md", text)
     record = {"format_version": 1, "command": sys.argv[1:], **environment(), "lines": lines}
     atomic.write_text(out / f"{name}.json", json.dumps(record, indent=1))
     if any(line.get("wrong") for line in lines):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.common import TEST_SETS, references
+from experiments.common import TEST_SETS, bpplib_set, references
 from ffcgjax import CutList, InputError, Stock, atomic, read
 from ffcgjax.formats import bpplib
 from ffcgjax.formats.folders import instance_files
@@ -123,8 +123,33 @@ def test_files(data: Path | None, folder: Path, most: int | None) -> dict[str, l
             texts = {instance.name: bpplib.to_text(instance) for instance in made[:most]}
             sets[name] = list(_written(folder / name, texts))
     routing = enumerate(routing_tests(data)[:most])
-    texts = {f"{instance.name}_{index}": to_text(instance) for index, instance in routing}
+    texts = {_file_stem(instance, index): to_text(instance) for index, instance in routing}
     return sets | {ROUTING: list(_written(folder / ROUTING, texts))}
+
+
+def lp_bounds(data: Path) -> dict[tuple[str, str], float]:
+    """Return the reference optima of the public test files, by set and by the file's stem.
+
+    A routing instance has one only if Solomon's references list its number of customers.
+    """
+    bounds = {
+        (name, file.stem): bound
+        for name in TEST_SETS
+        for file, bound in bpplib_set(data, name).items()
+    }
+    known = {
+        f"{Path(line['file']).stem}_{line['customers']}": float(line["lp_bound"] or "nan")
+        for line in references(data / "solomon/reference.csv")
+    }
+    for index, instance in enumerate(routing_tests(data)):
+        if instance.name in known:
+            bounds[ROUTING, _file_stem(instance, index)] = known[instance.name]
+    return bounds
+
+
+def _file_stem(instance: VehicleRouting, index: int) -> str:
+    """Name a routing test's file. Two tests may be cut from one source at one size."""
+    return f"{instance.name}_{index}"
 
 
 def _written(folder: Path, texts: dict[str, str]) -> Iterator[Path]:

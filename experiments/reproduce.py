@@ -1,4 +1,4 @@
-"""Every table and figure of the paper, and the controls that it lacks."""
+"""Every table and figure of the paper, the controls that it lacks, and steering beside them."""
 
 import time
 from pathlib import Path
@@ -17,9 +17,10 @@ from ffcgjax.errors import RunError
 from ffcgjax.evaluation import tables
 from ffcgjax.evaluation.entries import Entry
 from ffcgjax.evaluation.evaluate import Evaluation, Execution
+from ffcgjax.evaluation.pairs import paired_entries
 from ffcgjax.evaluation.rows import Row
 from ffcgjax.evaluation.store import read_histories
-from ffcgjax.evaluation.summary import grouped, summarise
+from ffcgjax.evaluation.summary import NOT_COUNTED, grouped, summarise
 from ffcgjax.plotting.style import save_figure
 
 TABLE = (
@@ -34,6 +35,11 @@ TABLE = (
     "rlmcs",
     "ffcg",
 )
+STEERED = "greedy-m+smoothing", "greedy-m+learned", "ffcg+learned"
+BEYOND_THE_PAPER = (
+    "The rows with a + steer the duals, which goes beyond the paper. They use the shipped weights, "
+    "while plain ffcg has those of the paper's recipe. The hand-tuned fast preset is quicker still."
+)
 BASELINES = {"csp": ("mlcg", "rlcg", "rlmcs"), "vrptw": ("rlcg",)}
 CUTTING_ONLY = "mlcg", "rlmcs"  # as in the paper
 UNTRAINED_SEEDS = {"test-50": 3, ROUTING: 1}
@@ -43,7 +49,8 @@ def entries_for(kind: str, quick: bool) -> list[Entry]:
     names = [name for name in TABLE if kind == "csp" or name not in CUTTING_ONLY]
     named = [Entry.parse(name) for name in dict.fromkeys([*names, *controls.TOP])]
     named[names.index("ffcg")].model = controls.AS_PUBLISHED[kind]
-    return named + controls.ffcg_controls(kind, quick)
+    steered = paired_entries({pair: pair for pair in STEERED}, {})
+    return named + steered + controls.ffcg_controls(kind, quick)
 
 
 def ratios_of(rows: list[Row]) -> dict[str, tuple[float, ...]]:
@@ -68,6 +75,26 @@ def ratio_table(ratios: figures.Ratios, selectors: list[str], with_paper: bool) 
             theirs = {name: spell(paper.ratios(selector, name)) for name in ratios}
             lines.append({"selector": f"{selector}, the paper's"} | theirs)
     return lines
+
+
+def steered_table(rows: dict[str, list[Row]], ratios: figures.Ratios) -> list[Line]:
+    """Return two lines for each steered selector: its ratios, and its pricing calls."""
+    lines: list[Line] = []
+    for pair in STEERED:
+        lines += ratio_table(ratios, [pair], with_paper=False)
+        calls = {name: pricing_calls(group, pair) for name, group in rows.items()}
+        lines.append({"selector": f"{pair}, pricing calls"} | calls)
+    return lines
+
+
+def pricing_calls(rows: list[Row], selector: str) -> str:
+    """Spell a selector's pricing calls over greedy-m's. The rows of an old release have none."""
+    groups = grouped(rows, "selector")
+    ours = [row["pricing_calls"] for row in groups[selector]]
+    theirs = [row["pricing_calls"] for row in groups["greedy-m"]]
+    if None in ours + theirs:
+        return NOT_COUNTED
+    return f"{sum(ours) / sum(theirs):.2f}"
 
 
 def against_top_k(ratios: figures.Ratios) -> list[Line]:
@@ -106,15 +133,17 @@ def main(data: Path | None, quick: bool, workers: int, scheduler: str | None, ou
 
     ratios = {name: ratios_of(group) for name, group in rows.items()}
     extras = sorted({label for points in ratios.values() for label in points if "," in label})
+    shown = TABLE + STEERED
     means = [
         line
         for group in rows.values()
-        for line in summarise([row for row in group if row["selector"] in TABLE], TABLE)
+        for line in summarise([row for row in group if row["selector"] in shown], shown)
     ]
     atomic.write_text(out / "means.tex", tables.latex(means))
-    harness.report(out, "means", means)
+    harness.report(out, "means", means, BEYOND_THE_PAPER)
     click.echo("Ratios to greedy-m read: iterations / columns / time.")
-    harness.report(out, "ratios", ratio_table(ratios, list(TABLE), with_paper=True))
+    table = ratio_table(ratios, list(TABLE), with_paper=True) + steered_table(rows, ratios)
+    harness.report(out, "ratios", table, BEYOND_THE_PAPER)
     harness.report(out, "controls", ratio_table(ratios, ["ffcg", *extras], with_paper=False))
     harness.report(out, "top-k", against_top_k(ratios))
     save_figure(figures.convergence(histories), out / "convergence.png")

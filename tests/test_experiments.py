@@ -6,6 +6,7 @@ import math
 import runpy
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,15 +14,19 @@ import pytest
 import ffcgjax
 from experiments import (
     benchmark,
+    common,
     controls,
     fast_benchmark,
     inference,
+    instances,
     long_routes,
     peer_benchmark,
     pyvrp_alone,
     routing_plans,
+    steering_benchmark,
     synthetic_data,
     time_benchmark,
+    timing,
 )
 from experiments.peers import yardstick
 from experiments.stepping import stepping
@@ -52,15 +57,25 @@ def is_picture(path):
     return path.read_bytes().startswith(b"\x89PNG")
 
 
+def pricing_calls(problems, steering):
+    return sum(ffcgjax.solve(p, preset="paper", steering=steering).pricing_calls for p in problems)
+
+
 def assert_ratios_are_those_of_plain_solves(folder):
     problems = [ffcgjax.read(file) for file in (folder / "instances/test-50").iterdir()]
     greedy = totals(problems, "greedy-m")
     expected = {name: totals(problems, name) / greedy for name in ("greedy-s", "top-6", "rlcg")}
     expected["ffcg"] = totals(problems, "ffcg", model=controls.AS_PUBLISHED["csp"]) / greedy
+    for pair in "greedy-m+smoothing", "greedy-m+learned", "ffcg+learned":
+        selector, steering = pair.split("+")
+        expected[pair] = totals(problems, selector, steering=steering) / greedy
     shown = {line["selector"]: line["test-50"] for line in table(folder, "ratios")}
     for name, (iterations, columns) in expected.items():
         assert shown[name].startswith(f"{iterations:.2f} / {columns:.2f} / "), name
     assert shown["ffcg, the paper's"] == "1.00 / 0.66 / 0.97"
+    calls = pricing_calls(problems, "smoothing") / pricing_calls(problems, None)
+    assert shown["greedy-m+smoothing, pricing calls"] == f"{calls:.2f}"
+    assert "beyond the paper" in (folder / "ratios.md").read_text("utf-8")
     line = table(folder, "top-k")[0]
     assert [line["ffcg"], line["columns"]] == pytest.approx(expected["ffcg"])
     assert line["columns"] < 0.9 and line["ffcg"] < expected["greedy-s"][0] / 2
@@ -69,7 +84,7 @@ def assert_ratios_are_those_of_plain_solves(folder):
 def test_reproduce(script, tmp_path):
     assert script("reproduce", "--quick", "--workers", 1) == 0
     means = table(tmp_path, "means")
-    assert len(means) == 18 and {line["optimal"] for line in means} == {"2/2"}
+    assert len(means) == 24 and {line["optimal"] for line in means} == {"2/2"}
     assert len({(line["set"], line["objective"]) for line in means}) == 2
     assert_ratios_are_those_of_plain_solves(tmp_path)
     assert all(is_picture(tmp_path / f"{n}.png") for n in ("convergence", "columns", "trade-off"))
@@ -183,7 +198,62 @@ def test_the_block_benchmark_fails_on_a_wrong_reference(script, tmp_path):
 def test_the_time_benchmark():
     (line,) = time_benchmark.timed({"test-50": [random_rolls(0), random_rolls(1)]}, "highs", 1)
     assert line["wrong"] == 0 < line["a selection, µs"]
-    assert time_benchmark.ratio(np.array([[1.0, 1.0], [3.0, 1.0]])) == "2.00 (1.00 to 3.00)"
+    assert timing.time_ratio(np.array([1.0, 3.0]), np.ones(2)) == "2.00 (1.00 to 3.00)"
+
+
+def test_contestants_rotate_from_turn_to_turn_and_from_call_to_call():
+    order = []
+    contestants = {name: partial(order.append, name) for name in "abc"}
+    for _ in range(3):
+        assert list(common.best_times(contestants, 3)) == ["a", "b", "c"]
+    turns = np.reshape(order, (3, 3, 3))  # calls, turns, places
+    for axis in range(3):
+        assert (np.moveaxis(np.sort(turns, axis), axis, -1) == ["a", "b", "c"]).all()
+
+
+def test_the_steering_benchmarks_tables():
+    problems = [random_rolls(0, 14, 40), random_rolls(1)]
+    optimum = full_lp(problems[0])
+
+    def lines(ways, reference=optimum):
+        bounds = {("small", "rolls0"): reference}
+        made = steering_benchmark.compared({"small": problems}, ways, bounds, 1)
+        return {line["solve"]: line for line in made}
+
+    paper, fast = steering_benchmark.WAYS.values()
+    shown = lines(paper)
+    assert {(line["with a reference"], line["wrong"]) for line in shown.values()} == {(1, 0)}
+    expected = totals(problems, "ffcg", steering="learned") / totals(problems, "greedy-m")
+    both = shown["ffcg+learned"]
+    assert [both["iterations"], both["columns"]] == pytest.approx(expected)
+    calls = pricing_calls(problems, "learned") / pricing_calls(problems, "smoothing")
+    assert shown["greedy-m+learned"]["pricing calls over smoothing's"] == pytest.approx(calls)
+    assert [line["wrong"] for line in lines(fast, 1.0001 * optimum).values()] == [1, 1, 1]
+    others = {
+        "stopped": partial(paper["greedy-m"], iteration_limit=0),
+        "another problem": lambda _: ffcgjax.solve(problems[0]),
+    }
+    assert [line["wrong"] for line in lines(fast | others).values()] == [0, 0, 0, 2, 1]
+
+
+def test_the_steering_benchmark_checks_the_public_files(script, tmp_path):
+    rng = np.random.default_rng(0)
+    synthetic_data._write_solomon(rng, tmp_path)
+    lines = ["set,file,lp_bound"]
+    for name in common.TEST_SETS:
+        (tmp_path / "bpplib" / name).mkdir(parents=True)
+        (tmp_path / "bpplib" / name / "one.txt").write_text("1\n10\n5 4\n")
+        lines.append(f"{name},one.txt,{3 if name == 'test-200' else 2}")
+    (tmp_path / "bpplib/reference.csv").write_text("\n".join(lines))
+    assert script("steering_benchmark", "--data", tmp_path, "--quick", "--only", "fast") == 1
+    assert {line["set"] for line in table(tmp_path, "fast") if line["wrong"]} == {"test-200"}
+
+
+def test_the_public_routing_tests_meet_their_references(data, tmp_path):
+    bounds = instances.lp_bounds(data)
+    files = instances.test_files(data, tmp_path, None)["vrptw"]
+    problem = ffcgjax.read(next(file for file in files if ("vrptw", file.stem) in bounds))
+    assert ffcgjax.solve(problem).objective == pytest.approx(bounds["vrptw", problem.name])
 
 
 def test_the_device_benchmark(script, tmp_path):
