@@ -20,8 +20,11 @@ from ffcgjax.colgen.presets import WarmStart
 from ffcgjax.colgen.problem import PricerSettings, PricingRequest, Problem
 from ffcgjax.colgen.result import Result, Round, described
 from ffcgjax.colgen.solvers.protocol import SOLVER_TOLERANCE
+from ffcgjax.colgen.state import name_of
 from ffcgjax.colgen.status import Status
+from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.colgen.units import Units
+from ffcgjax.errors import InputError
 from ffcgjax.registry import Named
 
 _QUICKEST_PROOF = PricerSettings("fast", None, "numba")
@@ -35,8 +38,20 @@ class DeviceSolve(NamedTuple):
     compile_seconds: float
 
 
-def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: Options) -> Result:
+def confirmed(
+    problem: Problem,
+    played: DeviceSolve,
+    selector: Named,
+    options: Options,
+    steering: Steering | None,
+) -> Result:
+    """Return the result of a solve. A steering's answer that was not finite is an InputError."""
     watch, outcome = Stopwatch(), played.outcome
+    if outcome.is_not_finite:
+        instance = f" of {problem.name}" if problem.name else ""
+        raise InputError(
+            f"the steering's answer in iteration {outcome.iterations}{instance} is not finite"
+        )
     with watch("total"):
         used = outcome.levels > SOLVER_TOLERANCE
         columns, kept, duals = _to_host(played.form, problem, outcome, used)
@@ -48,7 +63,8 @@ def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: O
     compiling = played.compile_seconds + watch.seconds.compile
     before = Seconds(played.seconds + watch.seconds.total + compiling, compile=compiling)
     if not is_proved:
-        return _finished(problem, columns, history, before, selector, options)
+        result = _finished(problem, columns, history, before, selector, options, steering)
+        return replace(result, pricing_calls=int(outcome.pricing_calls) + result.pricing_calls)
     members = members_of(problem)
     objective = float((columns.costs * levels).sum())
     history[-1] = history[-1]._replace(objective=objective, lower_bound=objective)
@@ -71,6 +87,8 @@ def confirmed(problem: Problem, played: DeviceSolve, selector: Named, options: O
         notes=members.notes(),
         warnings=members.warnings(),
         master="jax",
+        steering=None if steering is None else name_of(steering),
+        pricing_calls=int(outcome.pricing_calls),
     )
 
 
@@ -120,9 +138,14 @@ def _history(played: DeviceSolve) -> list[Round]:
 
 
 def _finished(
-    problem: Problem, columns: Columns, history: list[Round], before: Seconds, selector: Named,
+    problem: Problem,
+    columns: Columns,
+    history: list[Round],
+    before: Seconds,
+    selector: Named,
     options: Options,
-) -> Result:  # fmt: skip
+    steering: Steering | None,
+) -> Result:
     """The host's loop from the device's basis, within what is left of the limits."""
     *history, last = history
     spent = before.total - before.compile
@@ -132,7 +155,7 @@ def _finished(
         iteration_limit=None if rounds is None else rounds - len(history),
         time_limit=None if limit is None else max(limit - spent, 0),
     )
-    run = Run(problem, left, warm_start=WarmStart(columns, last.lower_bound))
+    run = Run(problem, left, warm_start=WarmStart(columns, last.lower_bound), steering=steering)
     run.finish(selector.selector)
     result = run.result(selector.name)
     own = result.seconds

@@ -20,7 +20,14 @@ from ffcgjax.colgen.clock import Stopwatch
 from ffcgjax.colgen.compiled import Compiled, bucket
 from ffcgjax.colgen.device import sizing
 from ffcgjax.colgen.device.environment import Environment
-from ffcgjax.colgen.device.scheduler import Counters, Limits, Outcome, Progress, Scheduler
+from ffcgjax.colgen.device.scheduler import (
+    Counters,
+    Limits,
+    Outcome,
+    Parameters,
+    Progress,
+    Scheduler,
+)
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import PAPER_POOL, Options
 from ffcgjax.colgen.problem import Problem
@@ -30,6 +37,8 @@ from ffcgjax.errors import InputError
 from ffcgjax.ffcg.backends.device_graph import observe
 from ffcgjax.processes import usable_cores
 from ffcgjax.registry import Named
+from ffcgjax.steering.device import DevicePolicy
+from ffcgjax.steering.policy import SteeringPolicy
 
 CPU_SLOTS = 16
 """Small instances share the cost of each step. A large one fills the cache, and plays alone."""
@@ -54,8 +63,8 @@ def begin(queues: Any, *, scheduler: Scheduler, placement: Placement) -> Any:
 def advance(
     progress: Progress, given: Any, common: Any, *, scheduler: Scheduler, placement: Placement
 ) -> Any:
-    """`given` holds each device's queue and limits, and `common` the selector's parameters and the
-    turns to take."""
+    """`given` holds each device's queue and limits, and `common` the `Parameters` and the turns to
+    take."""
 
     def on_one(common: Any, own: Any) -> tuple[Progress, Counters]:
         (parameters, turns), (progress, (queue, limits)) = common, own
@@ -67,8 +76,15 @@ def advance(
 class DeviceBatch:
     """Solves problems of one kind under the paper's protocol, like sizes together."""
 
-    def __init__(self, selector: Named, options: Options, placement: Placement) -> None:
+    def __init__(
+        self,
+        selector: Named,
+        options: Options,
+        placement: Placement,
+        steering: SteeringPolicy | None = None,
+    ) -> None:
         self._selector, self._placement = selector, placement
+        self._steering = steering
         self._options = replace(options, platform=placement.platform)
         self._dtype = np.dtype(self._options.pricer_settings.precision)
         self._devices = list(placement.mesh.devices)
@@ -106,7 +122,9 @@ class DeviceBatch:
                     while not wait([games], 1).done:  # Windows interrupts no endless wait
                         pass
                     for place, played in zip(part, games.result(), strict=True):
-                        result = confirmed(problems[place], played, self._selector, on_host)
+                        result = confirmed(
+                            problems[place], played, self._selector, on_host, self._steering
+                        )
                         if not is_scored:
                             result = replace(result, unscored_rounds=result.iterations)
                         yield place, result
@@ -138,10 +156,11 @@ class DeviceBatch:
     def _environment(self, problems: Sequence[Problem]) -> Environment:
         form = sizing.rounded_up(sizing.form_of(problems), len(problems) < _FEW_INSTANCES)
         pool, rounds = self._options.pool or PAPER_POOL, 4 * (form.rows + 10)
-        return sizing.environment(form, observe, pool=pool, max_rounds=rounds)
+        steering = None if self._steering is None else DevicePolicy(self._steering.on_device()[0])
+        return sizing.environment(form, observe, pool=pool, max_rounds=rounds, steering=steering)
 
-    def _scheduler(self, problems: Sequence[Problem]) -> tuple[Scheduler, Any, bool]:
-        """Also the selector's parameters, and whether it is asked."""
+    def _scheduler(self, problems: Sequence[Problem]) -> tuple[Scheduler, Parameters, bool]:
+        """Return a scheduler for these problems, its parameters, and whether it asks a selector."""
         env, devices = self._environment(problems), len(self._devices)
         sizing.check_fits(env, 1, self._dtype, self._devices[0])
         room = sizing.memory_of(self._devices[0]) / 2 / sizing.bytes_needed(env, self._dtype)
@@ -154,10 +173,11 @@ class DeviceBatch:
         is_scored = self._is_scored(len(problems[0].rows().lower))
         selector: Any = self._selector.selector if is_scored else rules.add_all
         select, parameters = selector.on_device()
-        return Scheduler(env, select, slots), parameters, is_scored
+        weights = None if self._steering is None else self._steering.on_device()[1]
+        return Scheduler(env, select, slots), Parameters(parameters, weights), is_scored
 
     def _play(
-        self, scheduler: Scheduler, parameters: Any, problems: list[Any]
+        self, scheduler: Scheduler, parameters: Parameters, problems: list[Any]
     ) -> list[DeviceSolve]:
         """Instance i goes to device i % D."""
         if self._is_abandoned:
@@ -167,7 +187,7 @@ class DeviceBatch:
         products = jax.default_matmul_precision(self._products)
         with watch("total"), jax.enable_x64(is_double), jax.default_device(home), products:
             places = np.arange(size * devices).reshape(size, devices).T  # [D, C]
-            stack = scheduler.env.form.stack(problems, self._dtype)
+            stack = scheduler.env.stack(problems, self._dtype)
             queues = jax.tree.map(lambda part: part[np.minimum(places, len(problems) - 1)], stack)
             counts = (places < len(problems)).sum(axis=1, dtype=np.int32)
             progress = self._run(
@@ -186,7 +206,7 @@ class DeviceBatch:
     def _run(
         self,
         scheduler: Scheduler,
-        parameters: Any,
+        parameters: Parameters,
         queues: Any,
         counts: np.ndarray,
         watch: Stopwatch,

@@ -16,6 +16,7 @@ from ffcgjax.colgen.state import name_of
 from ffcgjax.colgen.steering_state import Steering
 from ffcgjax.errors import InputError
 from ffcgjax.registry import Named
+from ffcgjax.steering.policy import SteeringPolicy
 
 LEAST_BATCH = 32
 """Fewer instances cannot repay the seconds that a solve or a pricer takes to compile."""
@@ -60,7 +61,8 @@ def _dispatched(
     is_offered &= placement.platform != "cpu" and options.pricer != "numba"
     host_only = _host_only(selector, steering)
     if (options.master == "jax" or is_offered) and not host_only:
-        whole = DeviceBatch(selector, options, placement)
+        assert steering is None or isinstance(steering, SteeringPolicy)
+        whole = DeviceBatch(selector, options, placement, steering)
         places = [place for place in left if not is_offered or whole.suits(left[place])]
         places = [] if is_offered and min(len(places), size) < LEAST_BATCH else places
         for index, result in whole.results([left.pop(place) for place in places]):
@@ -79,7 +81,7 @@ def _host_only(selector: Named, steering: Steering | None) -> str | None:
     """Name the selector or the steering that has no form in JAX, if there is one."""
     if not hasattr(selector.selector, "on_device"):
         return f"the selector {selector.name}"
-    if steering is not None:
+    if steering is not None and not isinstance(steering, SteeringPolicy):
         return f"the steering {name_of(steering)}"
     return None
 

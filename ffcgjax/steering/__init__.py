@@ -4,5 +4,6 @@
 `network`   Our Flax module over those features.
 `policy`    A trained network or the smoothing rule, as a steering for the host's loop.
 `training`  An evolution strategy on the cost of whole solves.
+`device`    A policy as the device's loop takes it. `device_training` solves populations there.
 `method`    Its settings, for `train`.
 """

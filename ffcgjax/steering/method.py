@@ -22,6 +22,7 @@ _OF_SELECTORS = "reward", "alpha", "beta", "discount", "least_rows", "steering"
 
 class SteeringMethod(Method):
     name = "steering"
+    has_device_rollouts = True
     defaults: ClassVar[dict[str, Any]] = {
         "width": 8,
         "learning_rate": 0.02,
@@ -50,6 +51,10 @@ class SteeringMethod(Method):
         from ffcgjax.steering.training import EvolutionLearner
 
         policy = SteeringPolicy({}, settings.width, settings.depth, settings.network)
+        if settings.rollouts == "device":
+            from ffcgjax.steering.device_training import DeviceEvolutionLearner
+
+            return DeviceEvolutionLearner(settings, policy, problems)
         return EvolutionLearner(settings, policy)
 
     def policy(self, checkpoint: Checkpoint, network: Any = None) -> SteeringPolicy:

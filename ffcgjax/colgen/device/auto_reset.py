@@ -12,7 +12,7 @@ from ffcgjax.colgen.device.types import State, Status, TimeStep
 from ffcgjax.errors import InputError
 
 _MOST_DRAWS = 100  # in search of an instance whose starting master is not yet optimal
-_FINAL = "status", "objective", "iterations", "columns_added"
+_FINAL = "status", "objective", "iterations", "columns_added", "pricing_calls"
 
 
 class AutoReset:
@@ -20,7 +20,7 @@ class AutoReset:
 
     A last step keeps its step type, reward and discount, but its state and observation are those
     of a new instance. The extras hold what they replace: `next_obs`, and the state's `status`,
-    `objective`, `iterations` and `columns_added`.
+    `objective`, `iterations` and `columns_added`. Under a steering they add `pricing_calls`.
 
     Args:
         env: from `make` or `make_random`.
@@ -71,5 +71,6 @@ class AutoReset:
 
 
 def _with_extras(state: State, timestep: TimeStep) -> TimeStep:
-    extras = {name: getattr(state, name) for name in _FINAL} | {"next_obs": timestep.observation}
+    extras = {name: getattr(state, name) for name in _FINAL if name in state._fields}
+    extras["next_obs"] = timestep.observation
     return timestep._replace(extras=timestep.extras | extras)

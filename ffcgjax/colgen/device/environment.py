@@ -3,7 +3,7 @@
 Axes: R rows, N places for the master's columns, P for candidates.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,7 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ffcgjax.colgen.bound import PRICING_TOLERANCE
-from ffcgjax.colgen.device.masters import Master
+from ffcgjax.colgen.device import steerer
+from ffcgjax.colgen.device.masters import Master, Solution
+from ffcgjax.colgen.device.steerer import DeviceSteering, Guessed, SteeredState
 from ffcgjax.colgen.device.types import (
     Columns,
     DeviceForm,
@@ -51,7 +53,10 @@ class ObjectiveDecrease:
 
 @dataclass(frozen=True)
 class Environment:
-    """Column generation as two pure functions, with the observation that `observe` makes."""
+    """Column generation as two pure functions, with the observation that `observe` makes.
+
+    With a `steering`, its states are `SteeredState`s.
+    """
 
     form: DeviceForm
     master: Master
@@ -60,6 +65,7 @@ class Environment:
     columns: int  # N
     max_rounds: int
     observe: Callable[[State], Any]
+    steering: DeviceSteering | None = None
 
     @property
     def observation_spec(self) -> Any:
@@ -102,8 +108,17 @@ class Environment:
         earned = tree_where(has_grown, self.reward(state, picks, after), self.reward.zero(state))
         return after, self._timestep(after, StepType.MID, *earned)
 
+    def stack(self, problems: Sequence[Any], dtype: Any) -> Any:
+        """Return the instances as NumPy arrays, stacked on axis 0, with what steering needs."""
+        if self.steering is None:
+            return self.form.stack(problems, dtype)
+        return steerer.with_guesses(self.form, problems, dtype)
+
     def initial_state(self, instance: Any) -> State:
         instance = jax.tree.map(jnp.asarray, instance)
+        guess = None
+        if isinstance(instance, Guessed):
+            instance, guess = instance
         rows, first, is_basic, is_penalty, row_mask = self.form.start(instance)
 
         def padded(array: Array, size: int = self.columns) -> Array:
@@ -111,7 +126,7 @@ class Environment:
 
         columns = jax.tree.map(padded, first)
         never, zero = jnp.zeros(self.columns, bool), jnp.int32(0)
-        return State(
+        state = State(
             instance=instance,
             rows=rows,
             columns=columns,
@@ -131,6 +146,9 @@ class Environment:
             status=zero + Status.RUNNING,
             row_mask=jnp.ones_like(is_basic) if row_mask is None else row_mask,
         )
+        if self.steering is None:
+            return state
+        return steerer.first_state(self.steering, self.form, state, guess)
 
     def valid_picks(self, state: State, picks: Array) -> Array:
         picks = jnp.asarray(picks)
@@ -174,15 +192,66 @@ class Environment:
 
     def price(self, state: State) -> State:
         """Take in the master's solution, find candidates, and say whether that is the end."""
+        if self.steering is None:
+            return self.price_once(state, None)
+        weights = self.steering.weights
+
+        def is_due(carry: tuple[Any, Any]) -> Any:
+            state, is_first = carry
+            return is_first | state.course.is_mispriced
+
+        # A loop, so that the pricer is traced once, and a `vmap` prices again only when it must.
+        return lax.while_loop(  # type: ignore[no-any-return]
+            is_due,
+            lambda carry: (self.price_once(carry[0], weights), False),
+            (state, True),
+        )[0]
+
+    def price_once(self, state: Any, weights: Any) -> Any:
+        """As `price`, with one call of the pricer, and these weights for any steering.
+
+        After a misprice the round is still to be played: call it again.
+        """
         solution = self.master.solution(state.rows, state.columns, state.master)
-        is_double = solution.duals.dtype == jnp.float64
-        tolerance = state.rows.unit * (PRICING_TOLERANCE if is_double else _SINGLE_TOLERANCE)
-        candidates, bound = self.form.price(
-            state.instance, solution.duals, tolerance + solution.violation, self.pool
+        tolerance = state.rows.unit * _relative_tolerance(solution) + solution.violation
+        if self.steering is not None:
+            return self._price_steered(state, solution, tolerance, weights)
+        candidates, bound = self.form.price(state.instance, solution.duals, tolerance, self.pool)
+        return self._priced(state, solution, candidates, bound)
+
+    def _price_steered(
+        self, state: SteeredState, solution: Solution, tolerance: Array, weights: Any
+    ) -> Any:
+        assert self.steering is not None
+        # The duals of penalties tell a policy nothing, as those of phase one do on the host.
+        may_steer = (state.status == Status.RUNNING) & (solution.status == Status.RUNNING)
+        may_steer &= ~self._is_uncovered(state, solution)
+        course, point, is_steered = steerer.next_point(
+            self.steering, weights, state, solution, may_steer
         )
+        found, bound = self.form.price(state.instance, point, tolerance, self.pool)
+        candidates = steerer.improving(found, solution.duals, tolerance, is_steered)
+        remembered = steerer.after_pricing(course, point, bound, candidates, is_steered)
+        course = tree_where(may_steer, remembered, course._replace(is_mispriced=is_steered))
+
+        state = state._replace(pricing_calls=state.pricing_calls + 1, course=course)
+        priced = self._priced(state, solution, candidates, bound)
+        failed = priced._replace(
+            candidates=candidates._replace(held=jnp.zeros_like(candidates.held)),
+            status=jnp.int32(Status.FAILED),
+        )
+        priced = tree_where(course.is_not_finite, failed, priced)
+        waiting = state._replace(lower_bound=priced.lower_bound)
+        return tree_where(course.is_mispriced, waiting, priced)
+
+    def _is_uncovered(self, state: State, solution: Solution) -> Array:
+        noise = _relative_tolerance(solution) if self.master.is_exact else _INEXACT_LEVEL
+        return (state.is_penalty & (solution.primal > noise)).any()
+
+    def _priced(self, state: State, solution: Solution, candidates: Columns, bound: Array) -> State:
+        """Return the state with this solution, its improving columns and the status they give."""
         end = Status.OPTIMAL if self.form.is_exact and self.master.is_exact else Status.UNPROVED
-        noise = tolerance / state.rows.unit if self.master.is_exact else _INEXACT_LEVEL
-        is_uncovered = (state.is_penalty & (solution.primal > noise)).any()
+        is_uncovered = self._is_uncovered(state, solution)
         status = jnp.select(
             [
                 state.status != Status.RUNNING,
@@ -234,6 +303,10 @@ class Environment:
         step_type = jnp.where(is_running, kind, StepType.LAST).astype(jnp.int8)
         discount = (is_running | (state.status >= Status.OUT_OF_ROUNDS)).astype(reward.dtype)
         return TimeStep(step_type, reward, discount, self.observe(state), extras)
+
+
+def _relative_tolerance(solution: Solution) -> float:
+    return PRICING_TOLERANCE if solution.duals.dtype == jnp.float64 else _SINGLE_TOLERANCE
 
 
 def _is_key(instance: Any) -> bool:

@@ -2,7 +2,8 @@
 
 Under a plain `vmap`, every round takes as many pivots as its slowest instance. Here all slots pivot
 until some of them have solved their master. Only those are then priced, selected for and grown, and
-the slot of one that ends takes the next instance.
+the slot of one that ends takes the next instance. After a misprice a slot keeps its solved master,
+and is served again in a later turn.
 
 Axes: C instances of the queue, S slots, R rows, W entries of a column, H rounds.
 """
@@ -21,11 +22,17 @@ from ffcg_kernels.simplex import device as simplex
 from ffcg_kernels.simplex.device import Ending
 from ffcgjax.colgen.device.environment import Environment
 from ffcgjax.colgen.device.masters import SimplexMaster, with_slacks
+from ffcgjax.colgen.device.steerer import SteeredState
 from ffcgjax.colgen.device.types import State, Status, tree_where
 
 Select = Callable[[Any, Any], Array]
 """From its parameters and an observation to the picks, bool [P]. It must be hashable."""
 _SERVED, _REFILLED = 4, 16  # one slot in so many, at a time
+
+
+class Parameters(NamedTuple):
+    of_selector: Any
+    of_steering: Any  # None without one
 
 
 class Limits(NamedTuple):
@@ -41,6 +48,8 @@ class Outcome(NamedTuple):
     status: Array
     iterations: Array
     columns_added: Array
+    pricing_calls: Array
+    is_not_finite: Array  # bool: so was the steering's last answer
     turns: Array
     duals: Array  # [R]
     levels: Array  # [R] of the basic columns; 0 for a slack or a penalty
@@ -87,7 +96,12 @@ class Scheduler:
         return Progress(zeros(self.slots, state), turns + count, turns, turns[0], outcomes, history)
 
     def advance(
-        self, progress: Progress, queue: Any, parameters: Any, limits: Limits, most_turns: Array
+        self,
+        progress: Progress,
+        queue: Any,
+        parameters: Parameters,
+        limits: Limits,
+        most_turns: Array,
     ) -> tuple[Progress, Counters]:
         def goes_on(carry: tuple[Progress, Counters, Array]) -> Array:
             return ~carry[1].is_done & (carry[2] < most_turns)
@@ -140,17 +154,17 @@ class Scheduler:
         pivots = (masters.pivots - first.pivots).sum(dtype=jnp.int32)
         return progress._replace(slots=slots._replace(master=masters)), steps, pivots
 
-    def _served(self, progress: Progress, parameters: Any, limits: Limits) -> Progress:
+    def _served(self, progress: Progress, parameters: Parameters, limits: Limits) -> Progress:
         nobody = len(progress.history)
         is_waiting = _is_busy(progress) & (progress.slots.master.status != Ending.PIVOTING)
         places = _first(is_waiting, -(-self.slots // _SERVED))
         before, owners, turns = _taken(progress[:3], places)
         owners = jnp.where(places < self.slots, owners, nobody)
         serve = partial(self._serve, parameters=parameters, limits=limits)
-        after, is_solved, record, outcome = jax.vmap(serve)(before, turns)
-        has_ended = is_solved & (outcome.status != Status.RUNNING)
+        after, is_played, record, outcome = jax.vmap(serve)(before, turns)
+        has_ended = is_played & (outcome.status != Status.RUNNING)
         slots, kept = _put(progress[:2], places, (after, jnp.where(has_ended, nobody, owners)))
-        lines = jnp.where(is_solved, owners, nobody), before.iterations
+        lines = jnp.where(is_played, owners, nobody), before.iterations
         return progress._replace(
             slots=slots,
             owners=kept,
@@ -159,22 +173,26 @@ class Scheduler:
         )
 
     def _serve(
-        self, state: State, turns: Array, parameters: Any, limits: Limits
+        self, state: State, turns: Array, parameters: Parameters, limits: Limits
     ) -> tuple[State, Array, Array, Outcome]:
-        """Check one master, and if it is solved play the round."""
+        """Check one master, and if it is solved play the round, unless that misprices."""
         env, lp = self.env, with_slacks(state.rows, state.columns)
         state = state._replace(master=simplex.check(lp, state.master, self._max_pivots))
-        is_solved, priced = state.master.status > Ending.DUE, env.price(state)
+        is_played = state.master.status > Ending.DUE
+        priced = env.price_once(state, parameters.of_steering)
+        if isinstance(priced, SteeredState):
+            state = tree_where(is_played, priced, state)
+            is_played &= ~priced.course.is_mispriced
         candidates, objective = priced.candidates.held.sum(), priced.objective
         is_over = (priced.iterations >= limits.rounds) | (turns > limits.turns)
         is_over |= objective - priced.lower_bound < limits.gap * abs(objective)
         is_over &= priced.status == Status.RUNNING
         priced = priced._replace(status=jnp.where(is_over, Status.OUT_OF_ROUNDS, priced.status))
-        picks = env.valid_picks(priced, self.select(parameters, env.observe(priced)))
+        picks = env.valid_picks(priced, self.select(parameters.of_selector, env.observe(priced)))
         shown = jnp.where((priced.is_penalty & (priced.primal > 0)).any(), jnp.inf, objective)
         record = jnp.array([shown, priced.lower_bound, candidates, picks.sum()], objective.dtype)
-        after = tree_where(is_solved, env.add_columns(priced, picks), state)
-        return after, is_solved, record, _outcome(priced, turns)
+        after = tree_where(is_played, env.add_columns(priced, picks), state)
+        return after, is_played, record, _outcome(priced, turns)
 
     @property
     def _max_pivots(self) -> int:
@@ -185,9 +203,14 @@ class Scheduler:
 def _outcome(state: State, turns: Array) -> Outcome:
     places = state.master.basis - len(state.duals)
     levels = jnp.where((places >= 0) & ~state.is_penalty[places], state.master.levels, 0)
-    counts = state.status, state.iterations, state.columns_added, turns
+    pricing_calls = state.iterations + 1
+    is_not_finite = jnp.bool_(False)
+    if isinstance(state, SteeredState):
+        pricing_calls = state.pricing_calls
+        is_not_finite = state.course.is_not_finite
+    counts = state.status, state.iterations, state.columns_added, pricing_calls
     entries = (part[places] for part in state.columns[:4])
-    return Outcome(*counts, state.duals, levels, *entries)
+    return Outcome(*counts, is_not_finite, turns, state.duals, levels, *entries)
 
 
 def _is_busy(progress: Progress) -> Array:

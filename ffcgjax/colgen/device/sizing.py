@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from ffcgjax.colgen.device.environment import Environment, ObjectiveDecrease, Reward
 from ffcgjax.colgen.device.masters import FirstOrderMaster, SimplexMaster
+from ffcgjax.colgen.device.steerer import DeviceSteering
 from ffcgjax.colgen.device.types import DeviceForm, State
 from ffcgjax.colgen.members import check_has_device_form
 from ffcgjax.colgen.options import (
@@ -60,6 +61,7 @@ def environment(
     columns: int | None = None,
     max_rounds: int | None = None,
     max_pivots: int | None = None,
+    steering: DeviceSteering | None = None,
 ) -> Environment:
     reward, rows = reward or ObjectiveDecrease(), form.rows
     check_count("the pool", pool, 1, MAX_POOL)
@@ -73,7 +75,7 @@ def environment(
     check_count("the most rounds", max_rounds, 0, 2**31 - 1)
     check_count("the most pivots", max_pivots, 0, 2**31 - 1)
     solver = SimplexMaster(max_pivots) if master == "simplex" else FirstOrderMaster()
-    return Environment(form, solver, reward, pool, columns, max_rounds, observe)
+    return Environment(form, solver, reward, pool, columns, max_rounds, observe, steering)
 
 
 def bytes_needed(env: Environment, dtype: Any) -> int:

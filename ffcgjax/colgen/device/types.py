@@ -33,7 +33,7 @@ class Status(IntEnum):
     OUT_OF_ROOM = 6
     """The picks did not fit beside the basic columns."""
     FAILED = 7
-    """The master lost its accuracy, or met numbers that are not finite."""
+    """The master lost its accuracy, or it or a steering met numbers that are not finite."""
 
 
 class StepType(IntEnum):
@@ -166,10 +166,11 @@ class State(NamedTuple):
     """An episode's state, with R rows, N places in the master and P for candidates.
 
     Cutting stock's rows run from the narrowest width. Routing's are the customers, and then the
-    fleet.
+    fleet. Under a steering the state is another named tuple, which adds `pricing_calls`, an int32
+    scalar, and the steering's private `course`.
 
     Attributes:
-        instance: as it was given to `reset`.
+        instance: as it was given to `reset`, without any guess that `make` added for a steering.
         rows: the constraints.
         columns: the master's N.
         is_penalty: bool `[N]`, true for an artificial column.
@@ -222,6 +223,8 @@ class DeviceForm(Protocol):
     - `to_host(problem, rows, values, duals)`: needed unless the first rows here are the problem's
       own, in their order. It gets K columns as `[K, W]` arrays. It returns the host's `Columns` of
       those that the problem has, bool `[K]` which they are, and the duals in the order of its rows.
+    - `dual_guess(instance)`: in JAX, `[R]` numbers in proportion to the likely duals, for a
+      steering. Without it, each instance carries its problem's `dual_guess()`.
     """
 
     @property
@@ -245,7 +248,10 @@ class DeviceForm(Protocol):
     def price(
         self, instance: Any, duals: Array, tolerance: Array, pool: int
     ) -> tuple[Columns, Array]:
-        """In JAX: `pool` columns, the best first and `held` where they improve; and a bound."""
+        """In JAX: `pool` columns, the best first and `held` where they improve; and a bound.
+
+        Under a steering the duals are any of the right signs, and the bound must still hold.
+        """
 
 
 def tree_where(condition: Array, first: Any, second: Any) -> Any:

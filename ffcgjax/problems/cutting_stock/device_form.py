@@ -37,6 +37,7 @@ class CuttingForm:
     max_copies: int
     narrow: int | None = None  # the most widths that fit more than FEW_COPIES times
     is_exact: ClassVar[bool] = True
+    kind: ClassVar[str] = CuttingModel.kind
 
     @classmethod
     def holding(cls, problems: Sequence[CuttingModel]) -> Self:
@@ -86,6 +87,10 @@ class CuttingForm:
         columns = _patterns(instance, rows, jnp.zeros_like(rows).at[:, 0].set(copies), copies > 0)
         limits = Rows(instance.demands, -ones, ones[0])
         return Start(limits, columns, columns.held, jnp.zeros(self.rows, bool), columns.held)
+
+    def dual_guess(self, instance: CuttingInstance) -> Array:
+        """Return each width's share of the roll, [R], also for an instance drawn in JAX."""
+        return instance.widths / instance.roll_length
 
     def price(
         self, instance: CuttingInstance, duals: Array, tolerance: Array, pool: int

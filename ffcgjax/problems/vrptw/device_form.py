@@ -36,6 +36,7 @@ class RoutingForm:
     rows: int  # as many as nodes
     width: int
     is_exact: ClassVar[bool] = False
+    kind: ClassVar[str] = "vrptw"
 
     @classmethod
     def holding(cls, problems: Sequence[RoutingModel]) -> Self:
