@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ffcg_kernels.first_order import device as first_order
 from ffcg_kernels.first_order.contract import Point
@@ -39,6 +39,42 @@ def with_slacks(rows: Rows, columns: Columns) -> Lp:
     )
 
 
+def _plain_start(lp: Lp, basis: Array) -> tuple[Simplex, Array]:
+    """Return the start from a basis that is inverted entry by entry, and whether this one is such.
+
+    Let it be D + E, for its diagonal D. If E D⁻¹ E = 0, its inverse is D⁻¹ − D⁻¹ E D⁻¹. That holds
+    for single entries, and for round trips that share the fleet's row. It spares a call of LAPACK,
+    whose threads compete with those of a batch.
+    """
+    size = len(basis)
+    rows = lp.rows[basis]
+    values = lp.values[basis]
+    own = jnp.arange(size)[:, None]
+    diagonal = values.sum(1, where=rows == own)
+    others = jnp.where(rows == own, 0, values)
+    has_others = (others != 0).any(1)
+    is_plain = (diagonal != 0).all() & ~((others != 0) & has_others[rows]).any()
+    inverse = jnp.diag(1 / diagonal).at[own, rows].add(-others / diagonal[own] / diagonal[rows])
+
+    zero = jnp.int32(0)
+    blank = Simplex(
+        basis=basis,
+        inverse=inverse,
+        levels=jnp.zeros_like(lp.sides),
+        duals=jnp.zeros_like(lp.sides),
+        reduced=jnp.zeros_like(lp.costs),
+        weights=jnp.ones_like(lp.costs),
+        entering=zero,
+        status=zero + Ending.DUE,
+        pivots=zero,
+        age=zero,
+        stall=zero,
+    )
+    # Only the slacks and the R starting columns have entries yet.
+    weights = simplex.admit(lp, blank, jnp.arange(2 * size)).weights
+    return blank._replace(weights=weights.at[basis].set(jnp.inf)), is_plain
+
+
 @dataclass(frozen=True)
 class SimplexMaster:
     max_pivots: int  # in one episode
@@ -46,7 +82,14 @@ class SimplexMaster:
 
     def start(self, rows: Rows, columns: Columns, is_basic: Array) -> Simplex:
         size = len(is_basic)
-        return simplex.start(with_slacks(rows, columns), jnp.arange(size) + size * is_basic)
+        lp = with_slacks(rows, columns)
+        basis = (jnp.arange(size) + size * is_basic).astype(jnp.int32)
+        # A loop on the carry's basis, so that neither `vmap` nor hoisting factorises in vain.
+        return lax.while_loop(
+            lambda carry: ~carry[1],
+            lambda carry: (simplex.start(lp, carry[0].basis), jnp.bool_(True)),
+            _plain_start(lp, basis),
+        )[0]
 
     def admit(self, rows: Rows, columns: Columns, state: Simplex, places: Array) -> Simplex:
         return simplex.admit(with_slacks(rows, columns), state, places + len(rows.sides))
