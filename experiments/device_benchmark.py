@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ from ffcgjax.colgen.devices import Placement, find_devices
 from ffcgjax.colgen.options import DEFAULT_BATCH, Options
 from ffcgjax.formats.bpplib import to_text
 from ffcgjax.problems.cutting_stock.curriculum import instances
-from ffcgjax.registry import make_selector
+from ffcgjax.registry import STEERINGS, make_selector
 
 Sets = dict[str, list[Any]]
 
@@ -61,6 +61,36 @@ def beside_the_host(sets: Sets, batch: int, device: str | None) -> Iterator[Line
             "wrong": _wrong(problems, ours) + _wrong(problems, theirs),
             "compiling, s": sum(result.seconds.compile for result in ours),
         }
+
+
+def steering(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
+    """Steered whole solves over unsteered ones of the same selector, once both have compiled."""
+    for (name, problems), selector in product(sets.items(), ("ffcg", "greedy-m")):
+        solve = partial(
+            ffcgjax.solve_batch,
+            problems,
+            selector,
+            "paper",
+            master="jax",
+            batch=batch,
+            device=device,
+        )
+        calls = {way: partial(solve, steering=way) for way in STEERINGS} | {"none": solve}
+        results = {way: call() for way, call in calls.items()}
+        times = common.best_times(calls, len(calls))
+        for way in STEERINGS:
+            ours, plain = results[way], results["none"]
+            yield {
+                "set": name,
+                "selector": selector,
+                "steering": way,
+                "device, ms each": 1000 * times[way] / len(problems),
+                "time": times[way] / times["none"],
+                "rounds": _total(ours, "iterations") / _total(plain, "iterations"),
+                "pricing calls": _total(ours, "pricing_calls") / _total(plain, "pricing_calls"),
+                "columns": _total(ours, "columns_added") / _total(plain, "columns_added"),
+                "wrong": _wrong(problems, ours) + _wrong(problems, plain),
+            }
 
 
 def _wrong(problems: Sequence[Any], results: Sequence[ffcgjax.Result]) -> int:
@@ -180,8 +210,16 @@ def cache(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
     yield {"first run, s": seconds[0], "second over first": seconds[1] / seconds[0]}
 
 
-PARTS = {"cache": cache, "host": beside_the_host, "shares": shares, "float32": float32}
-PARTS |= {"programmes": programmes, "training": training, "scaling": scaling}
+PARTS = {
+    "cache": cache,
+    "host": beside_the_host,
+    "steering": steering,
+    "shares": shares,
+    "float32": float32,
+    "programmes": programmes,
+    "training": training,
+    "scaling": scaling,
+}
 
 
 @click.command(help=__doc__)

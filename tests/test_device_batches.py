@@ -8,6 +8,7 @@ import sys
 from dataclasses import replace
 from itertools import pairwise
 
+import jax
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ import ffcgjax
 from ffcg_kernels.deadlines import interrupted
 from ffcgjax import InputError
 from ffcgjax.batches import device, dispatch
+from ffcgjax.colgen.compiled import Compiled
 from ffcgjax.colgen.devices import Placement
 from ffcgjax.colgen.options import Options
 from ffcgjax.evaluation.store import read_results
@@ -43,6 +45,7 @@ def test_the_device_takes_the_hosts_rounds_to_proved_optima(selector, optima):
         assert (result.instance, result.objective) == (problem.name, pytest.approx(optimum))
         assert_proved(problem, result)
         assert result.seconds.master == 0 and len(result.history) == result.iterations + 1
+        assert (result.pricing_calls, result.steering) == (result.iterations + 1, None)
         assert sum(entry.columns_added for entry in result.history) == result.columns_added
         assert all(a.objective >= b.objective - 1e-9 for a, b in pairwise(result.history))
         assert all(entry.lower_bound <= optimum + 1e-9 for entry in result.history)
@@ -76,6 +79,7 @@ def test_the_host_trusts_no_optimum_that_fails_its_check(monkeypatch, optima, fi
     results = on_device()
     assert [result.objective for result in results] == pytest.approx(optima)
     assert all(result.status == "optimal" and result.seconds.master > 0 for result in results)
+    assert all(result.pricing_calls == result.iterations + 2 for result in results)
 
 
 @pytest.mark.parametrize(
@@ -174,6 +178,10 @@ def test_the_call_lowers_for_accelerators(monkeypatch, platform, precision):
     monkeypatch.setattr(device, "advance", lower)
     with pytest.raises(Caught, match="while"):
         on_device("ffcg", precision=precision)
+
+
+def test_a_hint_that_xla_does_not_know_is_dropped():
+    assert Compiled(jax.jit(lambda x: x + 1), {"no_such_option": "1"})("key", 1) == 2
 
 
 def test_evaluate_shards_over_three_devices(tmp_path):

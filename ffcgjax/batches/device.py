@@ -50,6 +50,8 @@ _FEW_INSTANCES = 4  # below this, they take a coarse shape that later calls can 
 _CALL_SECONDS = 0.1
 _SUITED_CELLS = 4_000_000  # of one instance; `auto` leaves a larger one to the host
 _NO_LIMIT = 2**31 - 1
+# On a CPU, XLA hands sums to a threaded library, whose calls cost more than a pivot's small sums.
+_OWN_SUMS = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"}
 
 
 @Compiled
@@ -58,7 +60,7 @@ def begin(queues: Any, *, scheduler: Scheduler, placement: Placement) -> Any:
     return placement.on_each(lambda _, queue: scheduler.begin(queue))((), queues)
 
 
-@Compiled
+@partial(Compiled, hints=_OWN_SUMS)
 @partial(jax.jit, static_argnames=("scheduler", "placement"), donate_argnums=0)
 def advance(
     progress: Progress, given: Any, common: Any, *, scheduler: Scheduler, placement: Placement

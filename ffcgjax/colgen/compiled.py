@@ -2,7 +2,8 @@
 
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ffcgjax.colgen.clock import compiling
@@ -19,9 +20,11 @@ class Compiled:
     """Calls a jitted function, and books the first call for each `key` as compilation.
 
     The key stands for the shapes, dtypes and static arguments, which are dear to compare.
+    `hints` are options for XLA that only save time, and are dropped if it does not know them.
     """
 
-    def __init__(self, jitted: Any) -> None:
+    def __init__(self, jitted: Any, hints: Mapping[str, str] | None = None) -> None:
+        self._hints = hints
         self.jitted, self._lock = jitted, threading.RLock()
         self.programmes: dict[Any, Callable[..., Any]] = {}
 
@@ -32,8 +35,16 @@ class Compiled:
         if key not in self.programmes:
             with compiling(), self._lock:  # another thread may be at the same one
                 if key not in self.programmes:
-                    self.programmes[key] = self.jitted.lower(*arguments, **static).compile()
+                    self.programmes[key] = self._compile(self.jitted.lower(*arguments, **static))
         return self.programmes[key](*arguments)
+
+    def _compile(self, lowered: Any) -> Any:
+        import jax
+
+        if self._hints:
+            with suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(dict(self._hints))
+        return lowered.compile()
 
 
 class Static:

@@ -63,7 +63,7 @@ class Result:
         master: the LP solvers that really ran, in order, as in `highs` or `first-order, highs`.
         steering: the name of the one used, or None.
         pricing_calls: every call of the pricer for the LP. That is one more than the iterations,
-            unless the duals were steered or stabilised.
+            unless the duals were steered or stabilised, or the host finished a device's solve.
     """
 
     instance: str
