@@ -76,7 +76,7 @@ def make_selector(
         if engine == "auto":
             engine = "jax" if preset == "paper" else "numba"
         if model is None:
-            found = _shipped(problem, name, preset, is_steered)
+            found = _shipped(problem, name, preset, engine, is_steered)
         else:
             found = load_policy(model, None, name)
     else:
@@ -92,7 +92,8 @@ def make_selector(
         raise InputError(f"the model is for {found.kind}, not for {problem}", model)
     if has_stop and preset == "fast" and not found.scorings:
         found = replace(found, scorings=PAPER_POOL)  # a wide pool is scored as often as the paper's
-    found = replace(found, engine=found.engine if engine == "auto" else engine)
+    if engine not in ("auto", found.engine):  # a copy must prepare its weights again
+        found = replace(found, engine=engine)
     if stop_offset is None:
         return Named(name, found)
     if math.isnan(stop_offset):
@@ -117,7 +118,7 @@ def make_steering(
     found: Any = steering
     if isinstance(steering, str) and steering in STEERINGS:
         found = SMOOTHING if steering == "smoothing" else _shipped_steering(problem)
-    elif isinstance(steering, str) and not (steering.endswith(".npz") or Path(steering).exists()):
+    elif isinstance(steering, str) and not (steering.endswith(".npz") or _exists(steering)):
         choices = ", ".join(STEERINGS)
         raise InputError(f"unknown steering {steering!r}; choose from {choices} or a checkpoint")
     elif isinstance(steering, str | PathLike):
@@ -130,6 +131,10 @@ def make_steering(
         if engine == "reference":
             found = replace(found, engine=engine)
     return found  # type: ignore[no-any-return]
+
+
+def _exists(path: str) -> bool:
+    return bool(path) and Path(path).exists()  # the empty path would be the current folder
 
 
 @cache
@@ -146,10 +151,10 @@ def _has_stop(method: str) -> bool:
 
 
 @cache
-def _shipped(problem: str, method: str, preset: str, is_steered: bool) -> Any:
+def _shipped(problem: str, method: str, preset: str, engine: str, is_steered: bool) -> Any:
     """Return the shipped policy. It always scores, whatever `least_rows` its file holds."""
     policy = method_named(method).policy(shipped_checkpoint(problem, method, preset, is_steered))
-    return replace(policy, least_rows=0)
+    return replace(policy, least_rows=0, engine=engine)
 
 
 def load_policy(path: Any, network: Any = None, method: str | None = None) -> Any:

@@ -39,6 +39,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
         "column_budget": 0.7,
     },
 }
+_STEERED_BUDGET = 0.78  # of steered greedy-m's columns, fewer of which are wasted
 
 
 class Ffcg(SelectorMethod):
@@ -55,6 +56,11 @@ class Ffcg(SelectorMethod):
         if callable(settings.reward):
             stored["reward"] = f"a function with the digest {digest_of(settings.reward)}"
         return stored
+
+    def settings(self, problem: Any = None, quick: bool = False, **changes: Any) -> Settings:
+        if changes.get("steering") is not None and changes.get("column_budget") is None:
+            changes["column_budget"] = _STEERED_BUDGET
+        return super().settings(problem, quick, **changes)
 
     def recipe(self, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         def among(*names: str) -> str:
