@@ -262,6 +262,20 @@ def test_the_device_benchmark(script, tmp_path):
     assert (line["wrong"], line["finished by the host"]) == (0, 0)
 
 
+def test_the_device_benchmark_compares_steered_batches(script, tmp_path, monkeypatch):
+    solve_batch = ffcgjax.solve_batch
+
+    def on_the_host(*arguments, master, **options):  # six programmes would take a minute
+        assert master == "jax"
+        return solve_batch(*arguments, **options)
+
+    monkeypatch.setattr(ffcgjax, "solve_batch", on_the_host)
+    assert script("device_benchmark", "--set", "test-200", "--most", 1, "--only", "steering") == 0
+    lines = json.loads((tmp_path / "steering.json").read_text())["lines"]
+    assert len({(line["selector"], line["steering"]) for line in lines}) == 4
+    assert all(not line["wrong"] and line["pricing calls"] < 0.9 for line in lines)
+
+
 @pytest.mark.parametrize("peer", ["multi-pattern loop", "linprog loop", "arc-flow"])
 def test_the_peers_that_need_no_extra(peer):
     instance = random_rolls(0, 12, 40)

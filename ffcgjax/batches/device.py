@@ -158,8 +158,15 @@ class DeviceBatch:
     def _environment(self, problems: Sequence[Problem]) -> Environment:
         form = sizing.rounded_up(sizing.form_of(problems), len(problems) < _FEW_INSTANCES)
         pool, rounds = self._options.pool or PAPER_POOL, 4 * (form.rows + 10)
-        steering = None if self._steering is None else DevicePolicy(self._steering.on_device()[0])
-        return sizing.environment(form, observe, pool=pool, max_rounds=rounds, steering=steering)
+        steering = None
+        columns = None
+        if self._steering is not None:
+            steering = DevicePolicy(self._steering.on_device()[0])
+            if hasattr(form, "steered_places"):
+                columns = form.steered_places + pool
+        return sizing.environment(
+            form, observe, pool=pool, columns=columns, max_rounds=rounds, steering=steering
+        )
 
     def _scheduler(self, problems: Sequence[Problem]) -> tuple[Scheduler, Parameters, bool]:
         """Return a scheduler for these problems, its parameters, and whether it asks a selector."""

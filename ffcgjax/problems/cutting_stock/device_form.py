@@ -60,6 +60,15 @@ class CuttingForm:
         narrow = self.narrow and -(-self.narrow // 4) * 4
         return CuttingForm(rows, self.width, capacity, bucket(self.max_copies + 1, 4) - 1, narrow)
 
+    @property
+    def steered_places(self) -> int:
+        """The places for columns that a steered batch needs beside the pool, in place of 3 R.
+
+        It adds half the columns, and each place costs time in every pivot. Without steering, so
+        few would cost a fifth more rounds.
+        """
+        return 2 * self.rows
+
     def pricing_cells(self, pool: int) -> int:
         lines = 32 if self._is_long else self.rows
         return lines * self.max_capacity + 4 * pool * (self.max_copies + self.rows)
