@@ -33,6 +33,7 @@ nav:
   - tutorial.md
   - Tasks:
       - reproduce.md
+      - steering.md
       - own-network.md
       - own-problem.md
       - reinforcement-learning.md

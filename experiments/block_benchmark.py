@@ -100,7 +100,7 @@ def selectors(quick: bool) -> Iterator[Line]:
     count, jobs = (6, 30) if quick else (120, 60)
     problems = [example.random_instance(20, jobs, seed) for seed in range(count + count // 2)]
     with tempfile.TemporaryDirectory() as folder:
-        trained = ffcgjax.load(ffcgjax.train(problems[:count], folder, reward="hindsight"))
+        trained: Any = ffcgjax.load(ffcgjax.train(problems[:count], folder, reward="hindsight"))
     baseline = None
     for name, selector in ("greedy-m", "greedy-m"), ("top-6", "top-6"), ("ffcg, trained", trained):
         results = [ffcgjax.solve(problem, selector, "paper") for problem in problems[count:]]

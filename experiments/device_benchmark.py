@@ -162,7 +162,8 @@ def training(sets: Sets, batch: int, device: str | None) -> Iterator[Line]:
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
             path = ffcgjax.train(problems, folder, reward="hindsight", rollouts=rollouts)
-            seconds, trained = time.perf_counter() - began, ffcgjax.load(path)
+            seconds = time.perf_counter() - began
+            trained: Any = ffcgjax.load(path)
         results = [ffcgjax.solve(problem, trained, "paper", engine="numba") for problem in tests]
         yield {
             **{"rollouts": rollouts, "instances": len(problems), "seconds": seconds},

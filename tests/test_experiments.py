@@ -342,3 +342,11 @@ def test_selector_scaling_puts_a_users_network_beside_ours(script, tmp_path):
     assert script("selector_scaling", "--quick", "--seconds", 0.01, "--network", network) == 0
     variants = [line["variant"] for line in table(tmp_path, "scaling")]
     assert variants == [*inference.VARIANTS, "Attention, from Python", "Attention, in while_loop"]
+
+
+def test_tuning_moves_the_shares_of_smoothing(capsys):
+    from experiments import tune_smoothing
+
+    tune_smoothing.main(["csp", "--quick", "--updates", "2"], standalone_mode=False)
+    tuned, shipped = (line.split(": ")[1] for line in capsys.readouterr().out.splitlines())
+    assert tuned.split("]")[0] != shipped.split("]")[0] and "pricing calls 0." in shipped

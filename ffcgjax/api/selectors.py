@@ -5,10 +5,12 @@ from os import PathLike
 from typing import Any
 
 from ffcgjax.errors import InputError
+from ffcgjax.learning.selectors.policy import Policy
 from ffcgjax.registry import ModelPath, load_policy, make_selector
+from ffcgjax.steering.policy import SteeringPolicy
 
 
-def load(path: ModelPath, network: Any = None) -> Any:
+def load(path: ModelPath, network: Any = None) -> Policy | SteeringPolicy:
     """Return the selector or the steering that `train` stored. No code is imported or unpickled.
 
     It serves `solve`, `solve_batch` and `evaluate`. A selector that is called on an environment's

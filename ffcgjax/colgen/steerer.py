@@ -19,14 +19,11 @@ from ffcgjax.errors import InputError
 
 
 class Steerer:
-    """Asks a steering for the points of one run, and remembers what pricing found at them.
-
-    A steering with a memory has the method `for_run()`, which returns the function for one run.
-    """
+    """Asks a steering for the points of one run, and remembers what pricing found at them."""
 
     def __init__(self, steering: Steering, problem: Problem, rows: Rows) -> None:
-        for_run = getattr(steering, "for_run", None)
-        self._steering: Steering = steering if for_run is None else for_run()
+        self._steering = steering
+        self._memory: dict[object, object] = {}
         self._problem = problem
         self._rows = rows
         self._guess = checked_guess(problem, len(rows.lower))
@@ -57,6 +54,7 @@ class Steerer:
                 self._best_point,
                 self._last_candidates,
                 self._last_yield,
+                self._memory,
             )
         )
         self._last_yield = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ class SteeringState:
         last_candidates: the improving columns that it found in the last iteration.
         last_yield: the candidates that the last steered point gave, over the most that any pricing
             has given. It is None if the last iteration was not steered.
+        memory: one dictionary for the whole solve, in which a steering may keep what it likes.
     """
 
     problem: Problem
@@ -46,6 +48,7 @@ class SteeringState:
     best_point: np.ndarray | None
     last_candidates: Columns
     last_yield: float | None
+    memory: dict[Any, Any]
 
 
 Steering = Callable[[SteeringState], ArrayLike]

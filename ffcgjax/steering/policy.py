@@ -14,7 +14,6 @@ from ffcg_kernels.steering.layout import FEATURES, POINTS, ROW_FEATURES
 from ffcgjax.colgen.clock import compiling
 from ffcgjax.colgen.compiled import Static
 from ffcgjax.colgen.steering_state import Steering, SteeringState
-from ffcgjax.errors import InputError
 from ffcgjax.steering.engines import KernelEngine, ModuleEngine, ReferenceEngine
 
 if TYPE_CHECKING:
@@ -28,7 +27,8 @@ START_SHARES = 0.1, 0.12, 0.06, 0.18, 0.0
 class SteeringPolicy:
     """A trained network that chooses the duals at which to price. `load` returns one.
 
-    Pass it as `steering`. The members that are not listed here are private.
+    Pass it as `steering`, or call it on a `SteeringState`. The members that are not listed here
+    are private.
 
     Attributes:
         name: `steering`, or `learned` for the shipped weights.
@@ -50,10 +50,12 @@ class SteeringPolicy:
         return self.name
 
     def __call__(self, state: SteeringState) -> np.ndarray:
-        raise InputError(
-            "a steering policy remembers its run: call `for_run()` once for each solve, and give "
-            "the states to the function that it returns"
-        )
+        """Return the duals to price at, `[R]`. Call it in every iteration, since it remembers."""
+        engine, last_state, point = state.memory.get(self) or (self.for_run(), None, None)
+        if state is not last_state:
+            point = engine(state)
+            state.memory[self] = engine, state, point
+        return point  # type: ignore[return-value]
 
     def for_run(self) -> Steering:
         """Return the steering function for one solve, with a fresh memory."""

@@ -13,7 +13,7 @@ from ffcg_kernels.knapsack import greedy
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LIGHT = {
-    bookkeeping: ("_rank", "_is_sound", "extended", "total", "_continue_history"),
+    bookkeeping: ("_rank", "_is_sound", "extended", "total", "_continue_history", "clip_point"),
     greedy: ("_fit",),
     routes: ("make_feasible", "spread", "lower_prizes"),
     arcs: ("choose_cheapest",),
@@ -48,6 +48,7 @@ def test_python_and_machine_code_give_the_same(monkeypatch):
             monkeypatch.setattr(module, name, compared(getattr(module, name)))
     ffcgjax.solve(ffcgjax.read(EXAMPLES / "shelves.csv", stock=6000))
     ffcgjax.solve(ffcgjax.read(EXAMPLES / "deliveries.txt"))
+    ffcgjax.solve(ffcgjax.read(EXAMPLES / "rolls.txt"), steering=lambda state: state.duals - 0.1)
     assert met == {name for names in LIGHT.values() for name in names}
 
 

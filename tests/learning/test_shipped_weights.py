@@ -7,7 +7,7 @@ import pytest
 
 import ffcgjax
 from experiments.controls import with_random_weights
-from ffcgjax.learning.checkpoint import SHIPPED
+from ffcgjax.learning.checkpoint import SHIPPED, load_checkpoint
 from ffcgjax.problems.vrptw.generator import generate
 from ffcgjax.registry import make_selector
 from tests.support import random_rolls, totals
@@ -29,9 +29,33 @@ BARS = {
     "vrptw-ffcg-wide": (routing(16, 60), "greedy-m", (1.15, 0.95)),
     "vrptw-rlcg": (routing(12, 20), "greedy-s", (1, 1)),
 }
+NAMES = [path.stem for path in SHIPPED.glob("*.npz")]
+STEERINGS = {
+    "csp-steering": [random_rolls(seed, 100, 400) for seed in range(24)],
+    "vrptw-steering": routing(24, 25),
+}
+STEERED = {f"{name.split('-')[0]}-ffcg-steered": own for name, own in STEERINGS.items()}
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in SHIPPED.glob("*.npz")))
+@pytest.mark.parametrize("name", STEERINGS)
+def test_a_shipped_steering_beats_the_smoothing_that_it_started_from(name):
+    plain, smoothing, learned = (
+        totals(STEERINGS[name], "greedy-m", steering=own) for own in (None, "smoothing", "learned")
+    )
+    assert (learned < 0.97 * smoothing).all() and (learned < 0.75 * plain).all()
+
+
+@pytest.mark.parametrize("name", STEERED)
+def test_a_steered_selector_beats_a_rule_and_its_untrained_self(name):
+    problems = STEERED[name]
+    shipped = make_selector("ffcg", problems[0].kind, "paper", is_steered=True).selector
+    assert shipped.stop.value == load_checkpoint(SHIPPED / f"{name}.npz").stop_offset
+    bar = totals(problems, "top-7", steering="learned")
+    assert (totals(problems, "ffcg", steering="learned") < bar).all()
+    assert not (totals(problems, with_random_weights(shipped, 0), steering="learned") < bar).all()
+
+
+@pytest.mark.parametrize("name", sorted(set(NAMES) - {*STEERED, *STEERINGS}))
 def test_training_made_the_difference(name):
     problems, rule, shares = BARS[name]
     kind, method, *wide = name.split("-")

@@ -96,3 +96,15 @@ def test_the_reference_engine_runs_the_flax_module(monkeypatch):
     assert ffcgjax.solve(random_rolls(0), preset="paper", steering=policy).status == "optimal"
     with pytest.raises(ZeroDivisionError):
         ffcgjax.solve(random_rolls(0), preset="paper", steering=policy, engine="reference")
+
+
+def test_a_policy_is_a_function_of_the_state_however_often_it_is_called():
+    def twice(state):
+        SMOOTHING(state)
+        return SMOOTHING(state)
+
+    for problem in random_rolls(0), random_rolls(1):
+        wrapped, named = (
+            ffcgjax.solve(problem, preset="paper", steering=own) for own in (twice, "smoothing")
+        )
+        assert [entry[:4] for entry in wrapped.history] == [entry[:4] for entry in named.history]
