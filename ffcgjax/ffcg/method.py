@@ -39,7 +39,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
         "column_budget": 0.7,
     },
 }
-_STEERED_BUDGET = 0.78  # of steered greedy-m's columns, fewer of which are wasted
+_STEERED_BUDGET = 0.82  # of steered greedy-m's columns, fewer of which are wasted
 
 
 class Ffcg(SelectorMethod):
