@@ -46,7 +46,7 @@ class Steerer:
                 iteration,
                 solution.objective,
                 bound,
-                duals,
+                duals.copy(),  # the proof rests on these, and a steering may work in place
                 master.columns,
                 solution.primal,
                 self._guess,
@@ -58,8 +58,6 @@ class Steerer:
             )
         )
         self._last_yield = None
-        if answer is duals:
-            return None
         point = _as_duals(answer, len(duals), "a steering must return")
         ending = bookkeeping.clip_point(point, duals, self._least, self._greatest, master.row_units)
         if ending == bookkeeping.NOT_FINITE:

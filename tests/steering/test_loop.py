@@ -106,6 +106,18 @@ def test_the_masters_own_duals_are_the_plain_loop_with_one_call_an_iteration():
         assert result.pricing_calls == plain.pricing_calls
 
 
+def test_a_steering_that_works_in_place_keeps_the_optimum():
+    def in_place(state):
+        point = state.duals
+        point *= 0.5
+        return point
+
+    problem = random_rolls(0)
+    plain = ffcgjax.solve(problem, preset="paper")
+    result = ffcgjax.solve(problem, preset="paper", steering=in_place)
+    assert result.objective == pytest.approx(plain.objective)
+
+
 def test_a_point_that_finds_nothing_costs_a_second_call():
     problem = random_rolls(0)
     plain = ffcgjax.solve(problem, preset="paper")
