@@ -12,6 +12,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax.errors import FlaxError
 from flax.traverse_util import flatten_dict
 from jax import Array
 
@@ -110,7 +111,8 @@ def _traced(module: Any, rows: int) -> dict[str, tuple[int, ...]]:
     rule = f"a steering network takes [rows, {FEATURES}] features to [rows] numbers"
     try:
         answer, variables = jax.eval_shape(module.init_with_output, jax.random.key(0), features)
-    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        jax.eval_shape(module.apply, variables, features)  # without a key, as in a solve
+    except (AttributeError, FlaxError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{rule}, but {name} fails on those: {error}") from error
     if (shape := getattr(answer, "shape", None)) not in ((rows,), (rows, 1)):
         raise InputError(f"{rule}, but {name} gives the shape {shape} for {rows} rows")

@@ -105,12 +105,19 @@ class Across(nn.Module):
         return nn.Dense(len(features))(features.T)[0]
 
 
+class Dropping(nn.Module):
+    @nn.compact
+    def __call__(self, features):
+        return nn.Dropout(0.1, deterministic=False)(nn.Dense(1)(features))
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"network": Linear}, r"pass Linear\(\)"),
         ({"network": Pooled()}, r"gives the shape \(\)"),
         ({"network": Across()}, "depend on the number of rows"),
+        ({"network": Dropping()}, "Dropping.*needs PRNG"),
         ({"network": ffcgjax.QNetwork()}, "takes .rows, 19. features"),
         ({"network": Linear(), "width": 3}, "brings its own size"),
         ({"alpha": 1, "steering": "smoothing"}, "no use for alpha or steering"),
