@@ -266,6 +266,7 @@ def test_a_training_state_of_format_3_resumes_to_its_weights_and_metrics(tmp_pat
         for folder in (FOURTH, tmp_path)
     )
     assert [line["instance"] for line in now] == [line["instance"] for line in then]
+    assert (then[0].pop("format_version"), now[0]["format_version"]) == ("1", "2")
     assert now[0].items() >= then[0].items()  # its seconds too, so it was not played again
 
 

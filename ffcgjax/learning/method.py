@@ -11,7 +11,6 @@ from ffcgjax.colgen.problem import Problem
 from ffcgjax.colgen.state import name_of
 from ffcgjax.errors import InputError
 from ffcgjax.learning.checkpoint import Checkpoint
-from ffcgjax.learning.identity import Identity
 from ffcgjax.learning.settings import Settings
 
 if TYPE_CHECKING:
@@ -78,6 +77,8 @@ class Method(ABC):
         """The settings as JSON values, by which a resumed run is recognised."""
         stored = dict(vars(settings))
         if (steering := settings.steering) is not None:
+            from ffcgjax.learning.identity import Identity  # loads Numba
+
             stored["steering"] = f"{name_of(steering)} with the digest {Identity(steering).digest}"
         return stored
 

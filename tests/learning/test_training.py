@@ -19,7 +19,7 @@ from ffcgjax.ffcg.backends.numba_engine import NumbaEngine, neighbourhood
 from ffcgjax.ffcg.calibration import calibrate
 from ffcgjax.learning.checkpoint import SHIPPED, shipped_checkpoint
 from ffcgjax.learning.curriculum import Curriculum
-from ffcgjax.learning.learner import Learner
+from ffcgjax.learning.learner import EpisodeLearner
 from ffcgjax.learning.selectors.minibatch import Minibatch, NextStates
 from ffcgjax.learning.selectors.padding import joined
 from ffcgjax.learning.selectors.picks import Stop
@@ -45,7 +45,7 @@ def trained(out, settings=SETTINGS, resume=False, curriculum=TINY):
 @pytest.mark.parametrize("changes", [{}, {"reward": "hindsight", "discount": 0, "stop_rise": 0.1}])
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes):
     settings = replace(SETTINGS, **changes)
-    whole, episode, played = trained(tmp_path / "whole.npz", settings), Learner.play, []
+    whole, episode, played = trained(tmp_path / "whole.npz", settings), EpisodeLearner.play, []
 
     def dying(self, problems, rates):
         played.append(problems[0].name)
@@ -53,7 +53,7 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes
             raise KeyboardInterrupt
         return episode(self, problems, rates)
 
-    monkeypatch.setattr(Learner, "play", dying)
+    monkeypatch.setattr(EpisodeLearner, "play", dying)
     out = tmp_path / "killed.npz"
     with pytest.raises(KeyboardInterrupt):
         trained(out, settings)
@@ -69,7 +69,7 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, changes
 
 
 def test_a_second_run_is_kept_from_a_checkpoint_that_is_being_trained(tmp_path, monkeypatch):
-    out, play, refusals = tmp_path / "model.npz", Learner.play, []
+    out, play, refusals = tmp_path / "model.npz", EpisodeLearner.play, []
 
     def play_and_try_another(self, problems, rates):
         for path in out, tmp_path:
@@ -78,7 +78,7 @@ def test_a_second_run_is_kept_from_a_checkpoint_that_is_being_trained(tmp_path, 
             refusals.append(refusal)
         return play(self, problems, rates)
 
-    monkeypatch.setattr(Learner, "play", play_and_try_another)
+    monkeypatch.setattr(EpisodeLearner, "play", play_and_try_another)
     assert trained(out).training["settings"]["seed"] == 0 and len(refusals) == 16
     assert {file.name for file in tmp_path.iterdir()} == {"model.npz", "model.metrics.csv"}
 
@@ -241,13 +241,14 @@ def test_the_function_and_the_command_take_the_same_options(cli, monkeypatch, tm
     shared |= {"preset": "fast", "tuned": True, "quick": True, "resume": True, "rollouts": "host"}
     assert {option.name for option in train_command.params} == {
         *shared,
+        "steering",  # a name, which both resolve before the method sees it
         "out",
         "problem",
         "problems",
         "data",
     }
     arguments = set(inspect.signature(ffcgjax.train).parameters)
-    assert arguments == {*shared, "out", "problems", "validation"}
+    assert arguments == {*shared, "steering", "out", "problems", "validation"}
     calls = []
 
     def record(curriculum, settings, out, resume, command):
