@@ -17,6 +17,7 @@ from ffcgjax.steering.method import METHOD
 from ffcgjax.steering.training import EvolutionLearner
 from tests.envs.test_making import ROLLS, ROUTING
 from tests.ffcg.test_device_training import LISTED, pretend  # noqa: F401
+from tests.steering.killing import killed_after
 from tests.steering.test_training import Linear
 from tests.test_lowering import Caught, lowered
 from tests.test_third_problem import FullCover
@@ -67,16 +68,8 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     train = partial(ffcgjax.train, COVERS, method="steering", **TRAINING)
     monkeypatch.setattr(EvolutionLearner, "solve_each", lambda *_: pytest.fail("on the host"))
     whole = train(tmp_path / "whole.npz")
-    play = EvolutionLearner.play
-
-    def killed(self, problems, rates):
-        if self.updates == 6:
-            raise KeyboardInterrupt
-        return play(self, problems, rates)
-
     path = tmp_path / "killed.npz"
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(EvolutionLearner, "play", killed)
+    with killed_after(6):
         train(path)
     train(path, resume=True, rollouts="auto")  # goes on where the run began
     expected, resumed = load_checkpoint(whole), load_checkpoint(path)

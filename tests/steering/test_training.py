@@ -11,7 +11,7 @@ from experiments.common import load_tool
 from ffcgjax import InputError
 from ffcgjax.learning.checkpoint import load_checkpoint
 from ffcgjax.steering import policy
-from ffcgjax.steering.training import EvolutionLearner
+from tests.steering.killing import killed_after
 from tests.support import ROLLS, ROOT, random_rolls
 
 SMALL = [random_rolls(seed, 30, 100) for seed in range(12)]
@@ -45,18 +45,10 @@ def test_training_mends_a_bad_start(tmp_path, monkeypatch, network):
     assert calls(problems[20:], trained) < 0.9 * calls(problems[20:], untrained)
 
 
-def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
+def test_a_killed_run_resumes_to_the_same_weights(tmp_path):
     whole = ffcgjax.train(SMALL, tmp_path / "whole.npz", method="steering", quick=True)
-    play = EvolutionLearner.play
-
-    def killed(self, problems, rates):
-        if self.updates == 6:
-            raise KeyboardInterrupt
-        return play(self, problems, rates)
-
     path = tmp_path / "killed.npz"
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(EvolutionLearner, "play", killed)
+    with killed_after(6):
         ffcgjax.train(SMALL, path, method="steering", quick=True)
     assert (tmp_path / "killed.state.npz").exists()
     ffcgjax.train(SMALL, path, method="steering", quick=True, resume=True)
